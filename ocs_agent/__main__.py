@@ -1,0 +1,3 @@
+from ocs_agent.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""One driver per charger protocol: messages to readings, currents to messages."""

@@ -1,0 +1,48 @@
+"""What the controller is told about the world. None always means "not known", never zero."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+
+@dataclass(frozen=True, slots=True)
+class ChargerReading:
+    connected: bool | None = None
+    power_kw: float | None = None
+    # A lifetime or per-session counter. It may restart or glitch; the ledger copes with both.
+    energy_kwh: float | None = None
+    # The current that the charger says it offers, where it says; 0 in a pause.
+    offered_a: float | None = None
+    # The phases on which the car draws, where the charger measures them.
+    phases: int | None = None
+    # The charger's own ceiling, where it reports one.
+    limit_a: float | None = None
+    # False after the charger's last will, or when a charger that reports regularly falls silent.
+    online: bool = True
+    # A fault or a manual override, as a sentence for the driver.
+    fault: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class MeterReading:
+    """Fresh values only: a stale or retained one is None."""
+
+    # Import is positive. The chargers are included.
+    grid_kw: float | None = None
+    solar_kw: float | None = None
+    # Charging the home battery is positive.
+    battery_kw: float | None = None
+    # Current through the grid meter on L1, L2 and L3, import positive.
+    grid_a: tuple[float, ...] | None = None
+    # When the newest of the grid values arrived.
+    grid_at: datetime | None = None
+    # One sentence for each configured meter that should be reporting and is not.
+    problems: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class LevelReading:
+    """The car's state of charge. It stays valid while the car sleeps."""
+
+    percent: float
+    # When this value was first seen.
+    at: datetime

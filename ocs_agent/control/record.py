@@ -1,0 +1,22 @@
+"""A finished charge, as it is stored and shown."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+
+@dataclass(frozen=True)
+class FinishedCharge:
+    charger: str
+    plugged_in: datetime
+    unplugged: datetime
+    departure: datetime
+    goal_kwh: float
+    energy_kwh: float
+    solar_kwh: float
+    shortfall_kwh: float
+    co2_g: float
+    # The same energy at full power from plug-in.
+    asap_co2_g: float
+    # None without a tariff.
+    cost: float | None
+    asap_cost: float | None

@@ -1,0 +1,1 @@
+"""Clients for carbon intensity, solar forecasts and prices."""

@@ -1,0 +1,1 @@
+"""Simulated cars, chargers and grids, for the demo, the backtest and the tests."""

@@ -1,0 +1,1 @@
+"""Replays past charges under each policy and scores them against hindsight."""

@@ -1,0 +1,42 @@
+"""What a backtest is given and what it produces."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from ocs_agent.control.tuning import Tuning
+from ocs_agent.series import Array, Period
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Hourly data; index 0 is hour number `first_hour`. NaN marks a gap."""
+
+    first_hour: int
+    intensity: Array
+    forecast: Array | None = None
+    # Already scaled to the roof, in kW.
+    solar_kw: Array | None = None
+    # Money per kWh, in order and at its own step.
+    prices: tuple[Period, ...] = ()
+
+
+@dataclass(frozen=True)
+class Session:
+    id: str
+    arrival: datetime
+    departure: datetime
+    energy_kwh: float
+
+
+@dataclass(frozen=True)
+class Setup:
+    max_kw: float
+    tuning: Tuning = field(default_factory=Tuning)
+    # The rest matters in closed loop alone.
+    voltage: float = 240.0
+    phases: int = 1
+    min_current_a: int = 6
+
+
+# Each power in kW holds until the next step, and the last one until departure.
+Schedule = list[tuple[datetime, float]]
