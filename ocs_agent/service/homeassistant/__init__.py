@@ -1,0 +1,1 @@
+"""Home Assistant: our entities there, and its entities as devices of ours."""

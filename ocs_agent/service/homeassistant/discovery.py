@@ -1,0 +1,192 @@
+"""MQTT discovery: one Home Assistant device for each charger."""
+
+import json
+import re
+from typing import Any, get_args
+
+from ocs_agent import __version__
+from ocs_agent.service.snapshot import STATUSES
+from ocs_agent.settings.charger import ChargerSettings
+from ocs_agent.settings.site import Settings
+from ocs_agent.wire import Publish
+
+# The recorder drops attributes of over 16,384 bytes, and a slot takes at most 220.
+PLAN_SLOTS = 72
+
+_PLANNED_KWH = (
+    "{% set sum = namespace(kwh=0) %}{% for slot in value_json.slots %}"
+    "{% set sum.kwh = sum.kwh + slot.power_kw * (as_timestamp(slot.end) - as_timestamp(slot.start)) / 3600 %}"
+    "{% endfor %}{{ sum.kwh | round(1) }}"
+)
+
+Entity = dict[str, Any]
+
+
+def discovery_messages(settings: Settings) -> list[Publish]:
+    if not settings.ha_discovery:
+        return []
+    return [_device(settings, charger) for charger in settings.chargers]
+
+
+def _device(settings: Settings, charger: ChargerSettings) -> Publish:
+    device_name = f"OCS {charger.name}"
+    device_id = _slug(device_name)
+    base = f"ocs/{charger.name}"
+    groups = [
+        (True, _controls(base) + _sensors(base)),
+        (bool(charger.soc_topic or charger.soc_entity), _level(base)),
+        (getattr(settings, "price_provider", None) is not None, _money(settings.currency)),
+    ]
+    components = {}
+    for wanted, entities in groups:
+        for entity in entities:
+            # Before 2025.10 an entity's id always follows from its name, so we derive it the same way.
+            # Users' automations and history hang on these ids: an entity's name must never change.
+            key = _slug(entity["name"])
+            ids = {
+                "unique_id": f"{device_id}_{key}",
+                "default_entity_id": f"{entity['platform']}.{device_id}_{key}",
+            }
+            # An entry with nothing but its platform removes an entity that earlier settings created.
+            components[key] = entity | ids if wanted else {"platform": entity["platform"]}
+    payload = {
+        "device": {
+            "identifiers": [device_id],
+            "name": device_name,
+            "manufacturer": "ocs-agent",
+            "model": charger.charger,
+            "sw_version": __version__,
+        },
+        "origin": {"name": "ocs-agent", "sw_version": __version__},
+        "availability_topic": "ocs/status",
+        "state_topic": f"{base}/state",
+        "components": components,
+    }
+    topic = f"{settings.ha_discovery_prefix}/device/{device_id}/config"
+    return Publish(topic, json.dumps(payload), retain=True)
+
+
+def _controls(base: str) -> list[Entity]:
+    # Departures are text: one platform that it does not know, such as `time` before 2026.5, makes
+    # Home Assistant drop the whole device.
+    modes = get_args(ChargerSettings.model_fields["mode"].annotation)
+    return [
+        _control("select", "Mode", "mode", f"{base}/set/mode", options=modes, icon="mdi:ev-station"),
+        _control("text", "Departure", "departure[11:16]", f"{base}/set/departure", icon="mdi:car-clock"),
+        _control(
+            "text",
+            "Usual departure",
+            "usual_departure",
+            f"{base}/set/usual_departure",
+            icon="mdi:calendar-clock",
+        ),
+        {
+            "platform": "button",
+            "name": "Reset departure",
+            "command_topic": f"{base}/set/departure",
+            "payload_press": "usual",
+            "icon": "mdi:restore",
+        },
+        _control(
+            "number",
+            "Energy goal",
+            "energy_setting_kwh",
+            f"{base}/set/energy_kwh",
+            min=0,
+            max=300,
+            step=0.1,
+            mode="box",
+            unit_of_measurement="kWh",
+            icon="mdi:flag-checkered",
+        ),
+    ]
+
+
+def _sensors(base: str) -> list[Entity]:
+    state, plan = f"{base}/state", f"{base}/plan"
+    return [
+        _entity("sensor", "Status", "status", device_class="enum", options=STATUSES, icon="mdi:car-electric"),
+        # A longer state would be shown as unknown.
+        _entity("sensor", "Reason", "reason | truncate(255, true, '...', 0)", icon="mdi:message-text"),
+        _entity("binary_sensor", "Plug", "connected | iif('ON', 'OFF')", device_class="plug"),
+        _entity(
+            "binary_sensor",
+            "Problem",
+            "problems | default(value_json.shortfall_kwh, true) | iif('ON', 'OFF')",
+            device_class="problem",
+            json_attributes_topic=state,
+            json_attributes_template="{{ {'problems': value_json.problems} | to_json }}",
+        ),
+        _figure("Current", "current_a", "A", 0, device_class="current", state_class="measurement"),
+        _figure("Power", "power_kw", "kW", 2, device_class="power", state_class="measurement"),
+        _figure(
+            "Energy", "total_energy_kwh", "kWh", 1, device_class="energy", state_class="total_increasing"
+        ),
+        _figure("Goal", "goal_kwh", "kWh", 1, device_class="energy"),
+        _figure("Delivered", "delivered_kwh", "kWh", 1, device_class="energy"),
+        _figure("Shortfall", "shortfall_kwh", "kWh", 1, device_class="energy"),
+        _entity("sensor", "Next departure", "departure", device_class="timestamp"),
+        _entity("sensor", "Next start", "next_start", device_class="timestamp"),
+        _entity("sensor", "Expected finish", "expected_finish", device_class="timestamp"),
+        _figure(
+            "Intensity", "intensity_g_per_kwh", "g/kWh", 0, state_class="measurement", icon="mdi:factory"
+        ),
+        _figure("Solar share", "solar_share_percent", "%", 0, icon="mdi:solar-power"),
+        _figure("CO2 emitted", "co2_g", "g", 0, icon="mdi:molecule-co2"),
+        _figure("CO2 saved", "co2_saved_g", "g", 0, icon="mdi:leaf"),
+        {
+            "platform": "sensor",
+            "name": "Plan",
+            "state_topic": plan,
+            "value_template": _PLANNED_KWH,
+            "unit_of_measurement": "kWh",
+            "json_attributes_topic": plan,
+            "json_attributes_template": (
+                "{{ {'slots': value_json.slots[:" + str(PLAN_SLOTS) + "]} | to_json }}"
+            ),
+            "icon": "mdi:chart-timeline",
+        },
+    ]
+
+
+def _level(base: str) -> list[Entity]:
+    return [
+        _control(
+            "number",
+            "Target level",
+            "target_soc_percent",
+            f"{base}/set/target_soc",
+            min=1,
+            max=100,
+            unit_of_measurement="%",
+            icon="mdi:battery-check",
+        ),
+        _figure("Level", "soc_percent", "%", 0, device_class="battery", state_class="measurement"),
+    ]
+
+
+def _money(currency: str) -> list[Entity]:
+    return [
+        _figure("Price", "price_per_kwh", f"{currency}/kWh", 3, state_class="measurement", icon="mdi:cash"),
+        _figure("Cost", "cost", currency, 2, device_class="monetary"),
+        _figure("Money saved", "cost_saved", currency, 2, device_class="monetary"),
+    ]
+
+
+def _entity(platform: str, name: str, value: str, **options: Any) -> Entity:
+    """`value` is a key of our state, perhaps followed by Jinja filters."""
+    return {"platform": platform, "name": name, "value_template": f"{{{{ value_json.{value} }}}}", **options}
+
+
+def _control(platform: str, name: str, value: str, topic: str, **options: Any) -> Entity:
+    return _entity(platform, name, value, command_topic=topic, **options)
+
+
+def _figure(name: str, value: str, unit: str, decimals: int, **options: Any) -> Entity:
+    return _entity(
+        "sensor", name, value, unit_of_measurement=unit, suggested_display_precision=decimals, **options
+    )
+
+
+def _slug(name: str) -> str:
+    return "_".join(re.findall("[a-z0-9]+", name.lower()))
