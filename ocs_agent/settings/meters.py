@@ -1,10 +1,196 @@
 """The solar, grid and home battery meters."""
 
-from pydantic import Field
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from ocs_agent.settings.values import Group, Topic
+from pydantic import BeforeValidator, Field, model_validator
+
+from ocs_agent.settings.meter_presets import PRESETS, ROLES, Preset, Role
+from ocs_agent.settings.values import AnyCase, Entity, Group, Seconds, Topic, Watts, with_unit
+
+if TYPE_CHECKING:
+    PresetName = str
+else:
+    PresetName = Annotated[Literal[*PRESETS], AnyCase]
+
+_UnitCase = BeforeValidator(
+    lambda unit: {"w": "W", "kw": "kW", "a": "A"}.get(str(unit).strip().lower(), unit)
+)
+PowerUnit = Annotated[Literal["W", "kW"], _UnitCase]
+Channel = Annotated[int, with_unit(), Field(ge=0)]
+StaleAfter = Annotated[Seconds, Field(ge=5, le=86400)]
+
+
+@dataclass(frozen=True)
+class MeterSource:
+    """The settings of one meter, whatever its role."""
+
+    role: Role
+    preset: Preset
+    # The base topic, or the entity.
+    address: str
+    is_entity: bool
+    path: str | None
+    unit: str | None
+    invert: bool
+    channel: int
+    stale_s: float
+    # Where L1, L2 and L3 are, if the user says.
+    phases: tuple[str, ...]
+    phase_unit: str | None
+
+    def setting(self, suffix: str) -> str:
+        return _setting(self.role, suffix)
 
 
 class MeterSettings(Group):
-    solar_topic: Topic | None = Field(None, description="Solar production, in watts unless set otherwise.")
     grid_topic: Topic | None = Field(None, description="Grid power, in watts; import is positive.")
+    grid_meter: PresetName | None = Field(
+        None, description="The kind of grid meter; the topic is then its base topic."
+    )
+    grid_entity: Entity | None = Field(
+        None, description="A Home Assistant entity with the grid power, in place of a topic."
+    )
+    grid_path: str | None = Field(
+        None, description="Where the grid power is in a JSON message: ENERGY.Power."
+    )
+    grid_unit: PowerUnit | None = Field(None, description="The unit of the grid power: W or kW.")
+    grid_invert: bool = Field(False, description="Whether the grid meter shows export as positive.")
+    grid_channel: Channel | None = Field(None, description="The grid meter's channel, counted from 0.")
+    grid_stale_after: StaleAfter | None = Field(
+        None, description="Seconds for which a grid reading counts; it depends on the meter."
+    )
+    grid_l1: str | None = Field(None, description="The topic, JSON path or entity of the grid's phase L1.")
+    grid_l2: str | None = Field(None, description="The same for L2.")
+    grid_l3: str | None = Field(None, description="The same for L3.")
+    grid_phase_unit: Annotated[Literal["A", "W", "kW"], _UnitCase] | None = Field(
+        None, description="The unit of those three: A (the default), W or kW."
+    )
+
+    solar_topic: Topic | None = Field(None, description="Solar production, in watts unless set otherwise.")
+    solar_meter: PresetName | None = Field(
+        None, description="The kind of solar meter; the topic is then its base topic."
+    )
+    solar_entity: Entity | None = Field(
+        None, description="A Home Assistant entity with the solar power, in place of a topic."
+    )
+    solar_path: str | None = Field(
+        None, description="Where the solar power is in a JSON message: ENERGY.Power."
+    )
+    solar_unit: PowerUnit | None = Field(None, description="The unit of the solar power: W or kW.")
+    solar_invert: bool = Field(False, description="Whether the solar meter shows production as negative.")
+    solar_channel: Channel | None = Field(None, description="The solar meter's channel, counted from 0.")
+    solar_stale_after: StaleAfter | None = Field(
+        None, description="Seconds for which a solar reading counts; it depends on the meter."
+    )
+    base_load: Watts = Field(
+        300, ge=0, le=100_000, description="Watts that the house is taken to use when only solar is measured."
+    )
+
+    battery_topic: Topic | None = Field(
+        None, description="The home battery's power, in watts; charging is positive."
+    )
+    battery_meter: PresetName | None = Field(
+        None, description="The kind of home battery meter; the topic is then its base topic."
+    )
+    battery_entity: Entity | None = Field(
+        None, description="A Home Assistant entity with the battery power, in place of a topic."
+    )
+    battery_path: str | None = Field(
+        None, description="Where the battery power is in a JSON message: ENERGY.Power."
+    )
+    battery_unit: PowerUnit | None = Field(None, description="The unit of the battery power: W or kW.")
+    battery_invert: bool = Field(
+        False, description="Whether the battery meter shows discharging as positive."
+    )
+    battery_channel: Channel | None = Field(
+        None, description="The home battery meter's channel, counted from 0."
+    )
+    battery_stale_after: StaleAfter | None = Field(
+        None, description="Seconds for which a battery reading counts; it depends on the meter."
+    )
+
+    @property
+    def meter_sources(self) -> tuple[MeterSource, ...]:
+        return tuple(source for role in ROLES if (source := self._source(role)))
+
+    @model_validator(mode="after")
+    def _check_meters(self) -> Self:
+        if self.meter_sources and not any(source.role != "battery" for source in self.meter_sources):
+            raise ValueError(
+                "a home battery meter needs OCS_GRID_TOPIC or OCS_SOLAR_TOPIC (or an entity) too"
+            )
+        return self
+
+    def _source(self, role: Role) -> MeterSource | None:
+        given = {
+            name.removeprefix(f"{role}_"): value
+            for name in MeterSettings.model_fields
+            if name.startswith(f"{role}_")
+            and (value := getattr(self, name)) is not None
+            and value is not False
+        }
+        if not given:
+            return None
+        name = given.get("meter", "homeassistant" if "entity" in given else "plain")
+        _check_address(role, name, set(given))
+        preset = PRESETS[name].get(role)
+        if preset is None:
+            able = ", ".join(other for other in PRESETS if role in PRESETS[other])
+            raise ValueError(
+                f"{_setting(role, 'meter')}={name} cannot measure {role} power; these can: {able}"
+            )
+        source = MeterSource(
+            role=role,
+            preset=preset,
+            address=given.get("entity") or given["topic"],
+            is_entity="entity" in given,
+            path=given.get("path"),
+            unit=given.get("unit"),
+            invert="invert" in given,
+            channel=given.get("channel", 0),
+            stale_s=given.get("stale_after", preset.stale_s),
+            phases=tuple(given[phase] for phase in ("l1", "l2", "l3") if phase in given),
+            phase_unit=given.get("phase_unit"),
+        )
+        _check_fit(source, name)
+        return source
+
+
+def _setting(role: Role, suffix: str) -> str:
+    return f"OCS_{role}_{suffix}".upper()
+
+
+def _check_address(role: Role, name: str, given: set[str]) -> None:
+    topic, entity = _setting(role, "topic"), _setting(role, "entity")
+    if {"topic", "entity"} <= given:
+        raise ValueError(f"set {topic} or {entity}, not both")
+    if ("entity" if name == "homeassistant" else "topic") in given:
+        return
+    if "meter" in given:
+        raise ValueError(
+            f"{_setting(role, 'meter')}={name} needs {entity if name == 'homeassistant' else topic}"
+        )
+    raise ValueError(f"{_setting(role, min(given))} needs {topic} or {entity}")
+
+
+def _check_fit(source: MeterSource, name: str) -> None:
+    preset = source.preset
+    if source.path and not preset.any_field:
+        raise ValueError(f"{source.setting('path')} does not apply to a meter of the kind {name}: remove it")
+    if source.channel and source.channel >= len(preset.channels):
+        allowed = f"channels 0 to {len(preset.channels) - 1}" if preset.channels else "no channels"
+        raise ValueError(
+            f"{source.setting('channel')}={source.channel}, but a meter of the kind {name} has {allowed}"
+        )
+    if (source.phases or source.phase_unit) and len(set(source.phases)) != 3:
+        raise ValueError(
+            "OCS_GRID_L1, OCS_GRID_L2 and OCS_GRID_L3 must all be set, and differ; one phase needs none"
+        )
+    if source.phases and preset.phase_power:
+        raise ValueError(f"OCS_GRID_METER={name} reads the phases by itself: remove OCS_GRID_L1, _L2 and _L3")
+    for number, place in enumerate(source.phases, 1):
+        if place in (source.address, source.path, *preset.power):
+            raise ValueError(f"OCS_GRID_L{number}={place} is the total power, not one phase")
+        if set(place) & set("+#"):
+            raise ValueError(f"OCS_GRID_L{number}={place} must not hold the wildcards + or #")

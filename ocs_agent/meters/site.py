@@ -1,0 +1,102 @@
+"""The house's meters together, and the sun that they leave for the chargers."""
+
+from datetime import datetime
+
+from ocs_agent.control.readings import MeterReading
+from ocs_agent.errors import PayloadError
+from ocs_agent.meters.meter import Meter
+from ocs_agent.settings.meters import MeterSettings
+from ocs_agent.wire import Message, Publish
+
+# More export than meters' errors and a home battery's overshoot explain.
+SUNLIT_EXPORT_KW = 1.0
+
+
+class SiteMeters:
+    def __init__(self, settings: MeterSettings, voltage: float) -> None:
+        self.meters = tuple(Meter(source, voltage) for source in settings.meter_sources)
+        self.subscriptions = tuple(dict.fromkeys(t for meter in self.meters for t in meter.subscriptions))
+        self.entities = tuple(dict.fromkeys(e for meter in self.meters for e in meter.entities))
+        self._listeners = {
+            address: [meter for meter in self.meters if address in meter.subscriptions + meter.entities]
+            for address in self.subscriptions + self.entities
+        }
+        by_role = {meter.source.role: meter for meter in self.meters}
+        self._grid, self._solar, self._battery = (
+            by_role.get("grid"),
+            by_role.get("solar"),
+            by_role.get("battery"),
+        )
+        self.has_grid = self._grid is not None
+        self.has_solar = self._solar is not None
+        self._base_load_kw = settings.base_load / 1000
+
+    def receive(self, message: Message, now: datetime) -> None:
+        """Take any message; one on a topic that is not ours is ignored."""
+        refusal = None
+        for meter in self._listeners.get(message.topic, ()):
+            try:
+                meter.receive(message, now)
+            except PayloadError as error:
+                refusal = error  # One device can be two meters, and the other's value may be good.
+        if refusal:
+            raise refusal
+
+    def poll(self, now: datetime) -> list[Publish]:
+        """The keepalives and requests for a report that are due. None of them commands anything."""
+        return list(dict.fromkeys(publish for meter in self.meters for publish in meter.poll(now)))
+
+    def reconnected(self) -> None:
+        for meter in self.meters:
+            meter.reconnected()
+
+    def reading(self, now: datetime) -> MeterReading:
+        grid, solar, battery = self._grid, self._solar, self._battery
+        grid_kw = grid.power_kw(now) if grid else None
+        solar_kw = solar.power_kw(now) if solar else None
+        battery_kw = battery.power_kw(now) if battery else None
+        if solar and solar_kw is None and self._exports_sun(grid_kw, battery_kw):
+            solar.should_be_awake()
+        problems = tuple(
+            meter.why_no_reading(now)
+            for meter, kw in ((grid, grid_kw), (solar, solar_kw), (battery, battery_kw))
+            if meter and kw is None and meter.overdue(now) and not meter.asleep(now)
+        )
+        if solar and solar_kw is None and solar.last_kw is not None and solar.asleep(now):
+            solar_kw = 0.0
+        live_grid = grid if grid_kw is not None else None
+        if live_grid and (phase_problem := live_grid.phase_problem(now)):
+            problems += (phase_problem,)
+        return MeterReading(
+            grid_kw=grid_kw,
+            solar_kw=None if solar_kw is None else max(0.0, solar_kw),
+            battery_kw=battery_kw,
+            grid_a=live_grid.phases_a(now) if live_grid else None,
+            grid_at=live_grid.measured_at if live_grid else None,
+            problems=problems,
+        )
+
+    def surplus_kw(self, reading: MeterReading, chargers_kw: float) -> float | None:
+        """The sun available to all chargers together, what they take now included; None if it is not known.
+
+        The home battery goes first: what it takes is not offered to the cars.
+        """
+        battery_kw = reading.battery_kw or 0.0
+        battery_known = self._battery is None or reading.battery_kw is not None
+        ceilings = []
+        if reading.grid_kw is not None:
+            ceilings.append(chargers_kw - reading.grid_kw + min(battery_kw, 0))
+        if reading.grid_kw is not None and battery_known:
+            if reading.solar_kw is not None:
+                ceilings.append(reading.solar_kw)
+        elif reading.solar_kw is not None:
+            ceilings.append(reading.solar_kw - self._base_load_kw - max(battery_kw, 0))
+        else:
+            # A battery that feeds the car looks just like sun at the grid meter.
+            return None
+        return max(0.0, min(ceilings))
+
+    def _exports_sun(self, grid_kw: float | None, battery_kw: float | None) -> bool:
+        if grid_kw is None or (self._battery and battery_kw is None):
+            return False
+        return min(battery_kw or 0, 0) - grid_kw > SUNLIT_EXPORT_KW
