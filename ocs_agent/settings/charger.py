@@ -1,17 +1,22 @@
 """Everything that belongs to one charger: the device, its car and the goal."""
 
-from typing import Annotated, Literal
+import math
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from ocs_agent.daytime import Departures
+from ocs_agent.settings.broker import check_host, spread_address
 from ocs_agent.settings.device import DeviceSettings
 from ocs_agent.settings.level import LevelSettings
-from ocs_agent.settings.values import AnyCase, Kwh, Percent, Weekly, with_unit
+from ocs_agent.settings.values import AnyCase, Kwh, Name, Share, Weekly, with_unit
 
 
 class ChargerSettings(DeviceSettings, LevelSettings):
-    name: str = Field("charger", description="The charger's name in our topics.")
+    # Not a setting: 2 for the charger whose settings start with OCS_2_.
+    number: int = 1
+    name: Name = Field("charger", description="The charger's name in our topics and in Home Assistant.")
     mode: Annotated[Literal["smart", "now", "solar", "off"], AnyCase] = Field(
         "smart", description="The mode, until it is changed over MQTT."
     )
@@ -26,9 +31,9 @@ class ChargerSettings(DeviceSettings, LevelSettings):
         15, ge=0, le=240, description="How long before departure the charge is meant to be finished."
     )
     battery_kwh: Kwh | None = Field(None, gt=0, le=300, description="The car's usable battery size.")
-    efficiency: Percent = Field(90, ge=50, le=100, description="The percentage that reaches the battery.")
-    target_soc: Percent = Field(80, ge=1, le=100, description="The charge level to reach by departure.")
-    min_soc: Percent = Field(0, ge=0, le=100, description="Below this level the car charges at once.")
+    efficiency: Share = Field(90, ge=50, le=100, description="The percentage that reaches the battery.")
+    target_soc: Share = Field(80, ge=1, le=100, description="The charge level to reach by departure.")
+    min_soc: Share = Field(0, ge=0, le=100, description="Below this level the car charges at once.")
     on_exit: Annotated[Literal["release", "hold"], AnyCase] = Field(
         "release", description="When the agent stops: hand the charger back, or hold the last command."
     )
@@ -38,3 +43,51 @@ class ChargerSettings(DeviceSettings, LevelSettings):
         le=3,
         description="The house phase on the charger's L1. Unset, it counts against every phase.",
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spread_address(cls, values: Any) -> Any:
+        return spread_address(values, "charger_mqtt_")
+
+    @field_validator("charger_mqtt_host")
+    @classmethod
+    def _check_host(cls, host: str | None) -> str | None:
+        return None if host is None else check_host(host)
+
+    @model_validator(mode="after")
+    def _currents_leave_a_whole_amp(self) -> Self:
+        if math.ceil(self.min_current) > self.max_current:
+            raise ValueError(
+                f"OCS_MIN_CURRENT={self.min_current:g} needs an OCS_MAX_CURRENT of at least "
+                f"{math.ceil(self.min_current)}, not {self.max_current:g}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _level_has_a_battery(self) -> Self:
+        if (self.soc_topic or self.soc_entity) and self.battery_kwh is None:
+            source = "OCS_SOC_TOPIC" if self.soc_topic else "OCS_SOC_ENTITY"
+            raise ValueError(f"{source} needs OCS_BATTERY_KWH, the car's usable battery size")
+        return self
+
+    @model_validator(mode="after")
+    def _levels_are_in_order(self) -> Self:
+        if self.min_soc > self.target_soc:
+            raise ValueError(
+                f"OCS_MIN_SOC={self.min_soc:g} must not be above OCS_TARGET_SOC={self.target_soc:g}"
+            )
+        return self
+
+    def renumber(self, text: str) -> str:
+        """Give the settings that a text names this charger's number."""
+        return renumber(text, self.number)
+
+
+def renumber(text: str, number: int) -> str:
+    """Turn OCS_MAX_CURRENT into OCS_2_MAX_CURRENT, and leave the house's settings as they are."""
+
+    def numbered(match: re.Match[str]) -> str:
+        own = number > 1 and match[1].lower() in ChargerSettings.model_fields
+        return f"OCS_{number}_{match[1]}" if own else match[0]
+
+    return re.sub(r"\bOCS_([A-Z0-9_]+)", numbered, text)

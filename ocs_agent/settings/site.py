@@ -1,31 +1,78 @@
 """Settings for the whole house."""
 
+import math
+import os
+import re
+import ssl
+from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, SecretStr
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from ocs_agent.control.tuning import CARBON_ONLY, Tuning
+from ocs_agent.settings.broker import check_host, spread_address
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.meters import MeterSettings
 from ocs_agent.settings.signals import SignalSettings
-from ocs_agent.settings.values import Amps, AnyCase, Group, Number, Seconds, Url, Windows
+from ocs_agent.settings.values import (
+    Amps,
+    AnyCase,
+    CarbonValue,
+    Currency,
+    Group,
+    Intensity,
+    Number,
+    OrOff,
+    Seconds,
+    Topic,
+    Url,
+    Windows,
+    Zone,
+)
+
+HomePath = Annotated[Path, AfterValidator(lambda path: Path(os.path.expanduser(path)))]  # noqa: PTH111
 
 
 class ConnectionSettings(Group):
-    mqtt_host: str = Field("localhost", description="The MQTT broker.")
+    mqtt_host: Annotated[str, AfterValidator(check_host)] = Field(
+        "localhost", description="The MQTT broker: a host, host:port or mqtts://host."
+    )
     mqtt_port: int | None = Field(None, ge=1, le=65535, description="Its port; 1883, or 8883 with TLS.")
     mqtt_username: str | None = Field(None, description="Its user name.")
     mqtt_password: SecretStr | None = Field(None, description="Its password.")
     mqtt_tls: bool = Field(
         False, description="Whether brokers' certificates are checked and traffic encrypted."
     )
-    mqtt_ca_file: Path | None = Field(None, description="A certificate authority to trust for TLS.")
+    mqtt_ca_file: HomePath | None = Field(None, description="A certificate authority to trust for TLS.")
     ha_url: Url | None = Field(None, description="Home Assistant's address, for entities.")
     ha_token: SecretStr | None = Field(None, description="A long-lived access token for it.")
     ha_discovery: bool = Field(True, description="Whether chargers announce themselves to Home Assistant.")
-    ha_discovery_prefix: str = Field("homeassistant", description="Home Assistant's discovery prefix.")
+    ha_discovery_prefix: Topic = Field("homeassistant", description="Home Assistant's discovery prefix.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spread_address(cls, values: Any) -> Any:
+        return spread_address(values, "mqtt_")
+
+    @field_validator("mqtt_ca_file")
+    @classmethod
+    def _check_ca_file(cls, path: Path | None) -> Path | None:
+        if path is not None:
+            try:
+                ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(path)
+            except ssl.SSLError:
+                raise ValueError("must be a file of certificates in PEM format") from None
+            except OSError as error:
+                raise ValueError(f"cannot be read: {error.strerror}") from None
+        return path
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if self.mqtt_password and not self.mqtt_username:
+            raise ValueError("OCS_MQTT_PASSWORD needs OCS_MQTT_USERNAME")
+        return self
 
 
 class PolicySettings(Group):
@@ -39,17 +86,33 @@ class PolicySettings(Group):
         0.95, ge=0, le=1, description="The share of each decision that follows the forecast."
     )
     epsilon: Number | None = Field(None, ge=0, description="The paper's epsilon, in place of the trust.")
-    guard: Number | None = Field(0.5, ge=0, le=1, description="How loose the worst-case guard is, or off.")
-    carbon_min: Number | None = Field(None, ge=0, description="A fixed lowest intensity, L, in g/kWh.")
-    carbon_max: Number | None = Field(None, gt=0, description="A fixed highest intensity, U, in g/kWh.")
-    carbon_value: float = Field(
+    guard: Annotated[Number | None, OrOff] = Field(
+        0.5, ge=0, le=1, description="How loose the worst-case guard is, or off."
+    )
+    carbon_min: Intensity | None = Field(None, ge=0, description="A fixed lowest intensity, L, in g/kWh.")
+    carbon_max: Intensity | None = Field(None, gt=0, description="A fixed highest intensity, U, in g/kWh.")
+    carbon_value: CarbonValue = Field(
         CARBON_ONLY,
         ge=0,
         allow_inf_nan=True,
         description="What a tonne of CO2 is worth to you: carbon-only, an amount of money, or price-only.",
     )
     feed_in_price: Number = Field(0, description="What an exported kWh earns.")
-    currency: str = Field("EUR", description="The currency of all prices.")
+    currency: Currency = Field("EUR", description="The currency of all prices.")
+
+    @model_validator(mode="after")
+    def _bounds_are_in_order(self) -> Self:
+        if self.carbon_min is not None and self.carbon_max is not None and self.carbon_min >= self.carbon_max:
+            raise ValueError(
+                f"OCS_CARBON_MIN={self.carbon_min:g} must be below OCS_CARBON_MAX={self.carbon_max:g}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _trust_is_given_once(self) -> Self:
+        if self.epsilon is not None and "trust" in self.model_fields_set:
+            raise ValueError("OCS_TRUST and OCS_EPSILON say the same thing in two ways; keep one")
+        return self
 
     @property
     def tuning(self) -> Tuning:
@@ -57,7 +120,7 @@ class PolicySettings(Group):
 
 
 class HouseSettings(Group):
-    timezone: ZoneInfo = Field(ZoneInfo("UTC"), description="The home's time zone, such as Europe/London.")
+    timezone: Zone = Field(ZoneInfo("UTC"), description="The home's time zone, such as Europe/London.")
     blocked_hours: Windows = Field((), description="When never to charge from the grid: mon-fri 16:00-19:00.")
     blocked_hours_yield: bool = Field(
         False, description="Whether blocked hours may be used to meet a departure."
@@ -79,7 +142,7 @@ class HouseSettings(Group):
 
 
 class ServiceSettings(Group):
-    data_dir: Path = Field(Path("data"), description="The folder of the database.")
+    data_dir: HomePath = Field(Path("data"), description="The folder of the database.")
     http_host: str = Field("127.0.0.1", description="The address on which the status page listens.")
     http_port: int = Field(8099, ge=0, le=65535, description="The status page's port; 0 switches it off.")
     http_password: SecretStr | None = Field(None, description="A password for the status page.")
@@ -93,3 +156,60 @@ class Settings(
     ConnectionSettings, SignalSettings, MeterSettings, PolicySettings, HouseSettings, ServiceSettings
 ):
     chargers: tuple[ChargerSettings, ...]
+
+    @model_validator(mode="after")
+    def _entities_can_be_reached(self) -> Self:
+        missing = [f"OCS_{name.upper()}" for name in ("ha_url", "ha_token") if not getattr(self, name)]
+        users = _home_assistant_users(self) + [
+            charger.renumber(user) for charger in self.chargers for user in _home_assistant_users(charger)
+        ]
+        if users and missing:
+            raise ValueError(f"{users[0]} needs {' and '.join(missing)}")
+        return self
+
+    @model_validator(mode="after")
+    def _circuit_fits_each_charger(self) -> Self:
+        for charger in self.chargers:
+            if self.circuit_limit is not None and self.circuit_limit < math.ceil(charger.min_current):
+                raise ValueError(
+                    f"OCS_CIRCUIT_LIMIT={self.circuit_limit:g} is below "
+                    + charger.renumber(
+                        f"OCS_MIN_CURRENT={charger.min_current:g}, so the car would never charge"
+                    )
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        # Home Assistant's ids know neither capitals nor hyphens.
+        if twins := _twins(self.chargers, lambda charger: charger.name.lower().replace("-", "_")):
+            first, second = (charger.renumber(f"OCS_NAME={charger.name}") for charger in twins)
+            raise ValueError(f"{second} is too like {first}; each charger needs its own name")
+        return self
+
+    @model_validator(mode="after")
+    def _devices_differ(self) -> Self:
+        if twins := _twins(self.chargers, _device):
+            first, second = (charger.renumber("OCS_CHARGER") for charger in twins)
+            raise ValueError(f"{second} is the same device as {first}; give it its own topic or entities")
+        return self
+
+
+def _home_assistant_users(group: Group) -> list[str]:
+    return [f"OCS_{name.upper()}" for name, value in group if name.endswith("_entity") and value]
+
+
+def _device(charger: ChargerSettings) -> Hashable:
+    places = (value for name, value in charger if re.fullmatch(r"charger_.*(host|port|topic|entity)", name))
+    return charger.charger, *places
+
+
+def _twins(
+    chargers: Iterable[ChargerSettings], identity: Callable[[ChargerSettings], Hashable]
+) -> tuple[ChargerSettings, ChargerSettings] | None:
+    seen: dict[Hashable, ChargerSettings] = {}
+    for charger in chargers:
+        if identity(charger) in seen:
+            return seen[identity(charger)], charger
+        seen[identity(charger)] = charger
+    return None

@@ -1,0 +1,61 @@
+"""Which settings there are, and what each allows, in words."""
+
+from collections.abc import Iterator
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import SecretStr
+from pydantic.fields import FieldInfo
+
+from ocs_agent.settings.charger import ChargerSettings
+from ocs_agent.settings.site import Settings
+from ocs_agent.settings.values import OrOff
+
+HOUSE_FIELDS = {name: field for name, field in Settings.model_fields.items() if name != "chargers"}
+CHARGER_FIELDS = {name: field for name, field in ChargerSettings.model_fields.items() if name != "number"}
+FIELDS = HOUSE_FIELDS | CHARGER_FIELDS
+
+
+def variable(name: str, number: int = 1) -> str:
+    """The environment variable of a field, for the charger with this number."""
+    return f"OCS_{name.upper()}" if number == 1 else f"OCS_{number}_{name.upper()}"
+
+
+def is_secret(name: str) -> bool:
+    return SecretStr in _types(FIELDS[name].annotation)
+
+
+def choices(name: str) -> tuple[str, ...]:
+    literals = (kind for kind in _types(FIELDS[name].annotation) if get_origin(kind) is Literal)
+    return tuple(str(choice) for literal in literals for choice in get_args(literal))
+
+
+def allowed(name: str) -> str | None:
+    """What a choice, switch or number may be. Other types explain themselves when they refuse a value."""
+    field = FIELDS[name]
+    types = list(_types(field.annotation))
+    if words := choices(name):
+        return f"{', '.join(words[:-1])} or {words[-1]}" if len(words) > 1 else words[0]
+    if bool in types:
+        return "true or false"
+    if int in types or float in types:
+        kind = "a number" if float in types else "a whole number"
+        return kind + _range(field) + (", or off" if OrOff in field.metadata else "")
+    return None
+
+
+def _range(field: FieldInfo) -> str:
+    low, above, high = (
+        next((getattr(limit, bound) for limit in field.metadata if hasattr(limit, bound)), None)
+        for bound in ("ge", "gt", "le")
+    )
+    start = f" from {low}" if low is not None else f" above {above}" if above is not None else ""
+    if high is None:
+        return start + (" up" if low is not None else "")
+    return start + (f" to {high}" if low is not None else f" up to {high}")
+
+
+def _types(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    if get_origin(annotation) not in (Literal, tuple):
+        for argument in get_args(annotation):
+            yield from _types(argument)

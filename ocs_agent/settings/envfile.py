@@ -1,0 +1,89 @@
+"""The text of env files, as people and their editors save it.
+
+Nothing is escaped or expanded, so that a password means the same here as in Docker's --env-file.
+"""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ocs_agent.errors import InputError
+
+MAX_FILE_BYTES = 1024 * 1024
+
+# UTF-32 comes first, because its mark starts with UTF-16's.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_BLANKS = " \t\r\n\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\x1a"
+_ASSIGNMENT = re.compile(r"(?:export\s+)?([\w.-]+)\s*=(.*)", re.IGNORECASE | re.DOTALL)
+# Word processors and phones turn straight quotes into the curly ones.
+_QUOTES = ('"', "'", "\u201c\u201d\u201e", "\u2018\u2019\u201a")
+_COMMENT = re.compile(r"\s#|^#\s")
+_COMMENT_AFTER_SECRET = re.compile(r"\s#(\s|$)|^#\s")
+
+
+@dataclass(frozen=True)
+class Assignment:
+    name: str
+    # All that follows the equals sign.
+    text: str
+    # None in the real environment.
+    line: int | None = None
+
+
+def read_assignments(path: Path) -> tuple[list[Assignment], list[str]]:
+    """The file's NAME=value lines, and a complaint about each line that is something else."""
+    assignments, problems = [], []
+    for number, raw in enumerate(re.split(r"\r\n|\r|\n", _read_text(path)), start=1):
+        line = raw.strip(_BLANKS)
+        if match := _ASSIGNMENT.fullmatch(line):
+            assignments.append(Assignment(match[1], match[2], number))
+        elif line and not line.startswith(("#", ";")):
+            # Only a name is quoted: the rest of the line may be a secret.
+            name = re.search(r"\bOCS_\w{1,40}", line, re.IGNORECASE)
+            problems.append(f"line {number} must be {name[0] if name else 'NAME'}=value, or a # comment")
+    return assignments, problems
+
+
+def clean_value(text: str, secret: bool) -> str:
+    """A value without its quotes and trailing comment. In a secret, only a lone # starts a comment."""
+    value = text.strip(_BLANKS)
+    for quotes in _QUOTES:
+        for comment in (r"(?:\s+#.*)?", r"#.*"):
+            if match := re.fullmatch(f"[{quotes}](.*?)[{quotes}]{comment}", value, re.DOTALL):
+                return match[1] if secret else match[1].strip(_BLANKS)
+    value = (_COMMENT_AFTER_SECRET if secret else _COMMENT).split(text)[0].strip(_BLANKS)
+    if not secret and value.startswith(tuple("".join(_QUOTES))):
+        raise ValueError("has a quote that does not close at the end of the value")
+    return value
+
+
+def format_value(value: str, secret: bool) -> str:
+    """Text that `clean_value` reads back as this value, and that Docker Compose and systemd leave alone."""
+    if re.fullmatch(r"[\w.:/,@%+=-]*", value):
+        return value
+    for text in (f"'{value}'", f'"{value}"')[:: -1 if "'" in value else 1]:
+        if value.isprintable() and clean_value(text, secret) == value:
+            return text
+    raise ValueError("cannot be written to an env file; set it in the environment")
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the env file {path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is over {MAX_FILE_BYTES} bytes, too large for an env file")
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
+    if encoding == "utf-8" and 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    # A legacy code page does no harm in a comment. In a value, the replacement character is refused.
+    text = data.decode(encoding, errors="replace")
+    if "\0" in text or (encoding != "utf-8" and text.endswith("\N{REPLACEMENT CHARACTER}")):
+        raise InputError(f"{path} is not plain text, or mixes encodings; save it as UTF-8")
+    return text
