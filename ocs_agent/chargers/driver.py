@@ -1,0 +1,230 @@
+"""The contract between a charger's protocol and the port."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any, ClassVar, Literal
+
+from ocs_agent.chargers.own import OwnSettings, Value
+from ocs_agent.errors import PayloadError
+from ocs_agent.settings.device import DeviceSettings
+from ocs_agent.wire import Message, Publish, decode_bool, decode_json, decode_number, excerpt, to_bool
+
+# Values for the device's controls, by name, in the order in which they are to be written.
+Controls = dict[str, Value]
+
+LEAST_CURRENT_A = 6
+_ACTIVE_PHASE_A = 1.0
+_METER_NOISE_KW = 0.1
+# A charger that ignores us may deliver a full 32 A on three phases, whatever our settings say.
+_LEAST_ABSURD_KW = 25.0
+_ABSURD_CURRENT_A = 100
+_ABSURD_ENERGY_KWH = 1e7
+
+
+class Driver(ABC):
+    """Translates one protocol. Timing, confirmation and retries belong to the port.
+
+    A driver registers its readers in `listen`, says in `wanted` and `released` which values the device's
+    controls should have, and spells out a write in `command`. All else is optional.
+    """
+
+    transport: ClassVar[Literal["mqtt", "homeassistant"]] = "mqtt"
+    # Silence for this long means offline. None for a device that only reports changes.
+    silence_s: ClassVar[float | None] = None
+    # The time that the device gets to act before a command is first repeated.
+    settle_s: ClassVar[float] = 10
+    # Controls that are written only when their read-back differs, because a write costs flash or quota.
+    stored: ClassVar[tuple[str, ...]] = ()
+    # Controls that hold a setting of the user's, to be put back.
+    borrowed: ClassVar[tuple[str, ...]] = ()
+    # Values of those that stop the charge. They may be our own leftovers, so they are never put back.
+    pauses: ClassVar[tuple[Value, ...]] = ()
+    # Whether a write can undo another that has not yet taken effect.
+    one_at_a_time: ClassVar[bool] = False
+
+    def __init__(self, settings: DeviceSettings, own: OwnSettings) -> None:
+        self.settings = settings
+        self.base = settings.base_topic
+        self.own = own
+        self.on_off = False
+        self.senses_plug = True
+        # While False, the port estimates the power.
+        self.metered = True
+
+        # What the device has said. None is "not known".
+        self.reported: Controls = {}
+        self.connected: bool | None = None
+        self.charging: bool | None = None
+        self.power_kw: float | None = None
+        self.energy_kwh: float | None = None
+        self.drawn_a: float | None = None
+        self.drawn_phases: int | None = None
+        # The phases that a charger with phase switching has switched on.
+        self.live_phases: float | None = None
+        self.floor_a: float | None = None
+        self.limit_a: float | None = None
+        self.online: bool | None = None
+        self.uptime: float | None = None
+        self.power_reports = 0
+
+        self._phase_currents_a = [0.0, 0.0, 0.0]
+        self._readers: dict[str, list[Callable[[bytes], object]]] = {}
+        self.listen()
+
+    @abstractmethod
+    def listen(self) -> None:
+        """Register a reader for each topic with `on`, and set the capabilities that differ."""
+
+    @abstractmethod
+    def wanted(self, current_a: int) -> Controls:
+        """The controls for this current, which is 0 or within the charger's range."""
+
+    @abstractmethod
+    def command(self, control: str, value: Value) -> Publish:
+        """The message that writes one control."""
+
+    def released(self, limit_a: int | None) -> Controls:
+        """The controls to leave behind. They may be written in any order."""
+        return self.wanted(self.highest_a if limit_a is None else limit_a)
+
+    def wills(self, limit_a: int | None) -> Controls:
+        return self.released(limit_a)
+
+    def keepalive(self, current_a: int, now: datetime) -> list[Publish]:
+        """What the device's watchdog needs every ten seconds."""
+        return []
+
+    @property
+    def offered_a(self) -> float | None:
+        return None
+
+    @property
+    def fault(self) -> str | None:
+        return None
+
+    @property
+    def highest_a(self) -> int:
+        return int(min(self.settings.max_current, self.limit_a or self.settings.max_current))
+
+    @property
+    def topics(self) -> tuple[str, ...]:
+        return tuple(self._readers)
+
+    def on(self, topic: str | None, reader: Callable[[bytes], object]) -> None:
+        if topic is not None:
+            self._readers.setdefault(topic, []).append(reader)
+
+    def receive(self, message: Message) -> bool:
+        """Read a message, and say whether it came from this device."""
+        readers = self._readers.get(message.topic, ())
+        refusal = None
+        for reader in readers:
+            # One bad value in a JSON object must not hide the others.
+            try:
+                reader(message.payload)
+            except PayloadError as error:
+                refusal = refusal or error
+        if refusal:
+            raise refusal
+        return bool(readers)
+
+    def report(self, control: str, value: Value | None) -> None:
+        """Record a control's read-back."""
+        if value is None:
+            self.reported.pop(control, None)
+            return
+        self.reported[control] = value
+        if control in self.borrowed and value not in self.pauses:
+            self.own.notice(control, value)
+
+    def own_current_a(self, control: str, limit_a: int | None) -> float:
+        """The user's own current, or failing that the maximum, within a limit if there is one."""
+        own_a = float(self.own.get(control, self.highest_a))
+        return min(own_a, self.limit_a or own_a, own_a if limit_a is None else limit_a)
+
+    def set_plug(self, connected: bool | None) -> None:
+        # "No reading" is not an unplugging, so the last known state stands.
+        if connected is not None:
+            self.connected = connected
+
+    def set_power(self, power: float | None, per_kw: float = 1000) -> None:
+        if power is not None:
+            power /= per_kw
+            rated_kw = self.settings.max_current * self.settings.voltage * self.settings.phases / 1000
+            if not -_METER_NOISE_KW <= power <= max(_LEAST_ABSURD_KW, 1.25 * rated_kw):
+                raise PayloadError(f"{power:g} kW is not a plausible charging power")
+            power = max(power, 0.0)
+            self.metered = True
+        self.power_kw = power
+        self.power_reports += 1
+
+    def set_energy(self, energy: float | None, per_kwh: float = 1000) -> None:
+        if energy is not None and not 0 <= energy / per_kwh <= _ABSURD_ENERGY_KWH:
+            raise PayloadError(f"{energy / per_kwh:g} kWh is not a plausible energy count")
+        self.energy_kwh = None if energy is None else energy / per_kwh
+
+    def set_phase_current(self, phase: int, current_a: float | None) -> None:
+        """Record the measured current on phase 0, 1 or 2."""
+        self._phase_currents_a[phase] = current_a or 0.0
+        self.drawn_a = None if current_a is None else max(self._phase_currents_a)
+        self.drawn_phases = sum(each_a > _ACTIVE_PHASE_A for each_a in self._phase_currents_a)
+
+    # Readers for the commonest payloads.
+
+    def read_plug(self, payload: bytes) -> None:
+        self.set_plug(decode_bool(payload))
+
+    def read_online(self, payload: bytes) -> None:
+        self.online = decode_bool(payload)
+
+    def read_watts(self, payload: bytes) -> None:
+        self.set_power(decode_number(payload))
+
+    def read_watt_hours(self, payload: bytes) -> None:
+        self.set_energy(decode_number(payload))
+
+    def read_kwh(self, payload: bytes) -> None:
+        self.set_energy(decode_number(payload), per_kwh=1)
+
+
+def amps(current: float | None, per_amp: float = 1) -> float | None:
+    """A reported current in amps."""
+    if current is None:
+        return None
+    if not -_ACTIVE_PHASE_A <= current / per_amp <= _ABSURD_CURRENT_A:
+        raise PayloadError(f"{current / per_amp:g} A is not a plausible charging current")
+    return max(current / per_amp, 0.0)
+
+
+def json_object(payload: bytes) -> dict[str, Any]:
+    """A JSON object; an empty one where there is no reading."""
+    document = decode_json(payload)
+    if not isinstance(document, dict | None):
+        raise PayloadError(f"{excerpt(document)} is not a JSON object")
+    return document or {}
+
+
+def json_list(document: object, length: int) -> list[Any]:
+    """The start of a JSON list; all None where there is no reading."""
+    if document is None:
+        return [None] * length
+    if not isinstance(document, list) or len(document) < length:
+        raise PayloadError(f"{excerpt(document)} is not a list of {length} values")
+    return document[:length]
+
+
+def one_of(word: object, known: tuple[str, ...]) -> str | None:
+    """A mode's name, spelt as the device spells it. It may be sent back, so nothing else is accepted."""
+    if means_no_reading(word):
+        return None
+    if word not in known:
+        raise PayloadError(f"{excerpt(word)} is not one of {', '.join(known)}")
+    return str(word)
+
+
+def means_no_reading(word: object) -> bool:
+    try:
+        return to_bool(word) is None
+    except PayloadError:
+        return False

@@ -1,0 +1,101 @@
+"""Any MQTT charger that takes a current, and any on/off plug, on topics of the user's choice."""
+
+from collections.abc import Callable
+
+from ocs_agent.chargers.driver import Controls, Driver, amps, means_no_reading
+from ocs_agent.chargers.own import Value
+from ocs_agent.errors import PayloadError
+from ocs_agent.settings.device import CURRENT_PLACEHOLDER, CURRENT_UNITS, ENERGY_UNITS, POWER_UNITS
+from ocs_agent.wire import Publish, decode_json, decode_text, excerpt, json_path, to_bool, to_number
+
+
+class Generic(Driver):
+    def listen(self) -> None:
+        settings = self.settings
+        self._current_topic = settings.topic("current")
+        self._switch_topic = settings.topic("switch")
+        self.on_off = self._current_topic is None
+        self.senses_plug = settings.topic("connected") is not None
+        self.metered = settings.topic("power") is not None
+        self._on_value(
+            settings.topic("connected"),
+            settings.charger_connected_path,
+            lambda value: self.set_plug(plug_state(value, settings.charger_unplugged)),
+        )
+        self._on_value(
+            settings.topic("power"),
+            settings.charger_power_path,
+            lambda value: self.set_power(to_number(value), POWER_UNITS[settings.charger_power_unit]),
+        )
+        self._on_value(
+            settings.topic("energy"),
+            settings.charger_energy_path,
+            lambda value: self.set_energy(to_number(value), ENERGY_UNITS[settings.charger_energy_unit]),
+        )
+        self._on_value(settings.charger_readback_topic, settings.charger_readback_path, self._read_back)
+        self.on(settings.charger_online_topic, self.read_online)
+
+    def wanted(self, current_a: int) -> Controls:
+        if self._switch_topic is None:
+            return {"current": current_a}
+        if self.on_off or current_a == 0:
+            return {"switch": current_a > 0}
+        return {"current": current_a, "switch": True}
+
+    def command(self, control: str, value: Value) -> Publish:
+        settings = self.settings
+        if control == "switch":
+            payload = settings.charger_on_payload if value else settings.charger_off_payload
+            return Publish(str(self._switch_topic), payload)
+        number = str(int(value) * CURRENT_UNITS[settings.charger_current_unit])
+        payload = settings.charger_current_payload.replace(CURRENT_PLACEHOLDER, number)
+        return Publish(str(self._current_topic), payload)
+
+    @property
+    def offered_a(self) -> float | None:
+        offer = self.reported.get("switch" if self.on_off else "current")
+        if offer is None or (self._switch_topic and not self.on_off):
+            # The current alone does not tell whether the switch is on.
+            return None
+        return float(offer) * (self.highest_a if self.on_off else 1)
+
+    def _read_back(self, value: object) -> None:
+        settings = self.settings
+        if not self.on_off:
+            self.report("current", amps(to_number(value), CURRENT_UNITS[settings.charger_current_unit]))
+        elif value in (settings.charger_on_payload, settings.charger_off_payload):
+            self.report("switch", value == settings.charger_on_payload)
+        else:
+            self.report("switch", to_bool(value))
+
+    def _on_value(self, topic: str | None, path: str | None, use: Callable[[object], None]) -> None:
+        found_before = False
+
+        def read(payload: bytes) -> None:
+            nonlocal found_before
+            if path is None:
+                use(decode_text(payload))
+                return
+            document = decode_json(payload)
+            try:
+                value = None if document is None else json_path(document, path)
+            except KeyError:
+                # Some devices send only the keys that changed.
+                if not found_before:
+                    raise PayloadError(f"there is no {path} in {excerpt(document)}") from None
+            else:
+                found_before = found_before or document is not None
+                use(value)
+
+        self.on(topic, read)
+
+
+def plug_state(value: object, unplugged: str | None) -> bool | None:
+    """Whether a car is there, from true or false, or from a status and the values that mean no car."""
+    if unplugged is None:
+        return to_bool(value)
+    if means_no_reading(value):
+        return None
+    if isinstance(value, dict | list):
+        raise PayloadError(f"{excerpt(value)} is not a plug state")
+    return str(value).strip().lower() not in (word.strip() for word in unplugged.lower().split(","))

@@ -1,0 +1,107 @@
+"""What all simulated chargers share: a socket with a car in it, a counter and an MQTT client."""
+
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from datetime import datetime
+
+from ocs_agent.settings.device import DeviceSettings
+from ocs_agent.simulation.car import Car
+from ocs_agent.wire import Publish
+
+
+class ChargerSimulator(ABC):
+    """A device as its own documentation describes it. It shares no code with the drivers."""
+
+    subscriptions: tuple[str, ...]
+    will: Publish | None = None
+    # How often everything is published; None for a device that only publishes changes.
+    period_s: float | None = None
+
+    def __init__(self, settings: DeviceSettings, car: Car) -> None:
+        self.settings = settings
+        self.base = settings.base_topic
+        self.car = car
+        self.counter_kwh = 0.0
+        self.obeys = True
+        # The plug as last noticed.
+        self.plugged = False
+        self.now_s = 0.0
+        self.uptime_s = 0.0
+        self._started = False
+        self._published: dict[str, str] = {}
+        self._published_all_s = 0.0
+        self.install()
+        self.boot()
+
+    @abstractmethod
+    def install(self) -> None:
+        """Set up the topics, and the settings that survive a reboot."""
+
+    @abstractmethod
+    def boot(self) -> None:
+        """Reset what is kept in RAM."""
+
+    @abstractmethod
+    def obey(self, topic: str, payload: str) -> None:
+        """Act on a command. A ValueError, KeyError or TypeError drops it silently, as devices do."""
+
+    @abstractmethod
+    def state(self) -> dict[str, str]:
+        """The present payload of each topic."""
+
+    @property
+    @abstractmethod
+    def offer_a(self) -> float:
+        """The current that a car is offered."""
+
+    def retains(self, topic: str) -> bool:
+        return True
+
+    def unplugged(self) -> None:
+        """React to the car's leaving. Most devices keep their settings."""
+        return
+
+    @property
+    def power_w(self) -> float:
+        return self.car.power_kw(self.offer_a) * 1000
+
+    @property
+    def currents_a(self) -> list[float]:
+        current_a = round(self.car.current_a(self.offer_a), 2)
+        return [current_a if phase < self.car.phases else 0.0 for phase in range(3)]
+
+    def receive(self, publish: Publish, now: datetime) -> None:
+        self._charge_until(now)
+        if self.obeys and publish.topic in self.subscriptions:
+            with suppress(ValueError, KeyError, TypeError):
+                self.obey(publish.topic, publish.payload)
+
+    def advance(self, now: datetime) -> list[Publish]:
+        self._charge_until(now)
+        was_plugged, self.plugged = self.plugged, self.car.plugged
+        if was_plugged and not self.plugged:
+            self.unplugged()
+        if self.period_s is not None and self.now_s - self._published_all_s >= self.period_s:
+            self.reconnect()
+        before, self._published = self._published, self.state()
+        return [
+            Publish(topic, payload, self.retains(topic))
+            for topic, payload in self._published.items()
+            if before.get(topic) != payload
+        ]
+
+    def reboot(self) -> None:
+        self.uptime_s = 0.0
+        self.boot()
+        self.reconnect()
+
+    def reconnect(self) -> None:
+        self._published, self._published_all_s = {}, self.now_s
+
+    def _charge_until(self, now: datetime) -> None:
+        now_s = now.timestamp()
+        if self._started and now_s > self.now_s:
+            self.uptime_s += now_s - self.now_s
+            if self.plugged:
+                self.counter_kwh += self.car.charge(self.offer_a, (now_s - self.now_s) / 3600)
+        self.now_s, self._started = now_s, True
