@@ -56,7 +56,7 @@ class ChargerSettings(DeviceSettings, LevelSettings):
 
     @model_validator(mode="after")
     def _currents_leave_a_whole_amp(self) -> Self:
-        if math.ceil(self.min_current) > self.max_current:
+        if self.min_current <= self.max_current < math.ceil(self.min_current):
             raise ValueError(
                 f"OCS_MIN_CURRENT={self.min_current:g} needs an OCS_MAX_CURRENT of at least "
                 f"{math.ceil(self.min_current)}, not {self.max_current:g}"

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 import ssl
 from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
@@ -200,8 +199,15 @@ def _home_assistant_users(group: Group) -> list[str]:
 
 
 def _device(charger: ChargerSettings) -> Hashable:
-    places = (value for name, value in charger if re.fullmatch(r"charger_.*(host|port|topic|entity)", name))
-    return charger.charger, *places
+    """Where the charger's commands go."""
+    if charger.charger == "homeassistant":
+        return charger.charger_current_entity or charger.charger_switch_entity
+    broker = charger.charger_mqtt_host, charger.charger_mqtt_port
+    if charger.charger == "generic":
+        return broker, charger.topic("current"), charger.charger_current_payload
+    if charger.charger == "switch":
+        return broker, charger.topic("switch"), charger.charger_on_payload
+    return broker, charger.base_topic
 
 
 def _twins(

@@ -13,6 +13,8 @@ from ocs_agent.settings.values import closest
 # The house's settings are filed beside those of chargers 1, 2, 3...
 HOUSE = 0
 
+_MAX_VALUE_LENGTH = 2000
+_MAX_SECRET_LENGTH = 16_000
 _OURS = re.compile(r"OCS_(?:([1-9][0-9]{0,2})_)?(.*)")
 # The test suite's variables, and those that Kubernetes sets for a service named ocs-agent.
 _RESERVED = ("OCS_TEST_", "OCS_AGENT_")
@@ -81,6 +83,8 @@ def locate(problem: str, assignment: Assignment) -> str:
 
 def _read(text: str, secret: bool) -> str:
     value = clean_value(text, secret)
+    if len(value) > (_MAX_SECRET_LENGTH if secret else _MAX_VALUE_LENGTH):
+        raise ValueError(f"is too long, at {len(value)} characters")
     if _UNDECODED.search(value):
         raise ValueError("has a character that is not UTF-8; save the file as UTF-8")
     if _SECOND_SETTING.search(value):

@@ -6,6 +6,7 @@ A validator's message follows `OCS_NAME=value: ` in the error, so it need not re
 import difflib
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
@@ -67,12 +68,9 @@ def parse_carbon_value(text: str) -> float:
 def parse_zone(text: str) -> ZoneInfo:
     """A time zone from its name in any letter case."""
     name = text.strip().replace(" ", "_").replace("\\", "/")
-    # Listing every zone takes a second on a Raspberry Pi, so a name that looks right is tried first.
-    if re.fullmatch(r"UTC|[A-Z][a-z]+(/[A-Z][a-z]+)+", name):
-        try:
-            return ZoneInfo(name)
-        except (LookupError, OSError, ValueError):
-            pass
+    # Listing every zone takes a second on a Raspberry Pi, so the name is tried as it is first.
+    with suppress(LookupError, OSError, ValueError):
+        return ZoneInfo(name)
     zones = {zone.lower(): zone for zone in sorted(available_timezones())}
     if name.lower() in zones:
         return ZoneInfo(zones[name.lower()])
