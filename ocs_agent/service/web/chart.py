@@ -1,0 +1,153 @@
+"""The chart's geometry. Every coordinate is a percentage, so that it fits any width without a script."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start, hours_between
+from ocs_agent.service.web.timeline import Series, Timeline, cut, runs
+from ocs_agent.service.web.wording import Wording, quantity
+
+_MOST_TICKS = 12
+_TICK_HOURS = (1, 2, 3, 6, 12, 24)
+
+
+@dataclass(frozen=True)
+class Tick:
+    at: float
+    label: str
+    # Left out on a narrow screen.
+    minor: bool = False
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One series as SVG paths in a 100 by 100 box. `style` is its CSS class."""
+
+    style: str
+    label: str
+    line: str
+    area: str
+
+
+@dataclass(frozen=True)
+class Panel:
+    style: str
+    title: str
+    unit: str
+    ticks: list[Tick]
+    layers: list[Layer]
+
+
+@dataclass(frozen=True)
+class Chart:
+    timeline: Timeline
+    wording: Wording
+    max_kw: float
+
+    def x(self, moment: datetime) -> float:
+        start, end = self.timeline.start, self.timeline.end
+        return round(100 * hours_between(start, moment) / hours_between(start, end), 2)
+
+    def panels(self) -> list[Panel]:
+        line = self.timeline
+        measured_until = hour_start(hour_number(line.now) + 1)
+        sun = tuple(period for period in line.surplus_kw if period.value > 0)
+        power = [
+            ("past", "Charged", line.past_kw),
+            ("planned", "Planned", line.planned_kw),
+            ("sun", "Spare sun", sun),
+        ]
+        carbon = [
+            ("measured", "Measured", cut(line.intensity, line.start, measured_until)),
+            ("expected", "Expected", cut(line.intensity, measured_until, line.end)),
+        ]
+        panels = [self._panel("power", "Power", "kW", power, reach=self.max_kw)]
+        if line.intensity:
+            panels.append(self._panel("carbon", "Carbon", "g/kWh", carbon))
+        if line.price:
+            unit = f"{self.wording.currency}/kWh"
+            panels.append(self._panel("price", "Price", unit, [("tariff", "", line.price)]))
+        return panels
+
+    def bands(self) -> list[tuple[float, float]]:
+        """Where the car charges, as left edge and width: these are shaded on every panel."""
+        charging = runs(self.timeline.past_kw + self.timeline.planned_kw)
+        return [(self.x(run.start), round(self.x(run.end) - self.x(run.start), 2)) for run in charging]
+
+    def time_ticks(self) -> list[Tick]:
+        """Round hours of the home's own clock; midnight shows the weekday."""
+        start, end, zone = self.timeline.start, self.timeline.end, self.wording.zone
+        step = next((h for h in _TICK_HOURS if hours_between(start, end) / h <= _MOST_TICKS), 24)
+        ticks = []
+        moment = start + timedelta(minutes=-start.astimezone(zone).minute % 60)
+        while moment <= end:
+            local = moment.astimezone(zone)
+            if local.hour % step == 0 and not local.fold:
+                label = f"{local:%H:%M}" if local.hour else f"{local:%a}"
+                count = (local.toordinal() * 24 + local.hour) // step
+                ticks.append(Tick(self.x(moment), label, minor=count % 2 == 1))
+            moment += HOUR
+        return ticks
+
+    def summary(self) -> str:
+        """What the picture says, for those who cannot see it."""
+        line, when = self.timeline, self.wording.when
+        sentences = [f"Chart from {when(line.start)} to {when(line.end)}."]
+        for verb, power_kw in (("Charged", line.past_kw), ("Planned", line.planned_kw)):
+            if found := runs(power_kw):
+                energy = quantity(sum(run.value for run in found), "kWh")
+                sentences.append(
+                    f"{verb}: {energy} between {when(found[0].start)} and {when(found[-1].end)}."
+                )
+        if ahead := cut(line.intensity, line.now, line.end):
+            best = min(ahead, key=lambda period: period.value)
+            cleanest = quantity(best.value, "g/kWh", 0)
+            sentences.append(f"The cleanest hour ahead starts {when(best.start)}, at {cleanest}.")
+        return " ".join(sentences)
+
+    def _panel(
+        self, style: str, title: str, unit: str, series: Sequence[tuple[str, str, Series]], reach: float = 0.0
+    ) -> Panel:
+        values = [0.0, reach, *(period.value for *_, periods in series for period in periods)]
+        levels = axis_levels(min(values), max(values))
+        scale = _Scale(levels[0], levels[-1])
+        ticks = [Tick(scale.y(level), f"{level:g}".replace("-", "\N{MINUS SIGN}")) for level in levels]
+        layers = [
+            Layer(name, label, *self._steps(periods, scale)) for name, label, periods in series if periods
+        ]
+        return Panel(style, title, unit, ticks, layers)
+
+    def _steps(self, periods: Series, scale: "_Scale") -> tuple[str, str]:
+        """A stepped line and the area under it. A gap in the data stays a gap."""
+        stretches: list[list[Period]] = []
+        for period in periods:
+            if not stretches or period.start - stretches[-1][-1].end >= MINUTE:
+                stretches.append([])
+            stretches[-1].append(period)
+        line = area = ""
+        for stretch in stretches:
+            left, zero = self.x(stretch[0].start), scale.y(0)
+            steps = "".join(f"V{scale.y(period.value):g}H{self.x(period.end):g}" for period in stretch)
+            line += f"M{left:g} {scale.y(stretch[0].value):g}{steps}"
+            area += f"M{left:g} {zero:g}{steps}V{zero:g}"
+        return line, area
+
+
+@dataclass(frozen=True)
+class _Scale:
+    low: float
+    high: float
+
+    def y(self, value: float) -> float:
+        return round(100 * (self.high - value) / (self.high - self.low), 1)
+
+
+def axis_levels(low: float, high: float) -> list[float]:
+    """A few round numbers that span `low` to `high`."""
+    span = high - low if high - low > 1e-6 else 1.0
+    magnitude = 10 ** math.floor(math.log10(span / 4))
+    step = next(factor * magnitude for factor in (1, 2, 3, 5, 10) if factor * magnitude >= span / 4)
+    first, last = math.floor(low / step + 1e-9), math.ceil((low + span) / step - 1e-9)
+    return [round(count * step, 9) for count in range(first, last + 1)]

@@ -1,0 +1,140 @@
+"""The page in a real Chromium."""
+
+import pytest
+
+from tests.support.browser import chromium
+from tests.support.status_page import Site, charger_view, finished_charge, snapshot
+
+CROWDED = snapshot(
+    chargers=(
+        charger_view(
+            status="charging", power_kw=11.0, shortfall_kwh=3.0, problems=("It is deaf",), dry_run=True
+        ),
+        charger_view("a-charger-with-a-very-long-name-" * 2, hours=170, soc_percent=50.0),
+    ),
+    charges=tuple(finished_charge(days, shortfall_kwh=days % 2) for days in range(1, 51)),
+)
+
+# WCAG's contrast ratio of each visible text against the nearest background behind it.
+LOWEST_CONTRAST = """() => {
+  const light = (colour) => colour.match(/[\\d.]+/g).slice(0, 3).map((c) => c / 255)
+    .map((c) => (c <= 0.04045 ? c / 12.92 : ((c + 0.055) / 1.055) ** 2.4))
+    .reduce((sum, c, i) => sum + c * [0.2126, 0.7152, 0.0722][i], 0.05);
+  const behind = (element) => {
+    const colour = getComputedStyle(element).backgroundColor;
+    return colour === "rgba(0, 0, 0, 0)" ? behind(element.parentElement) : colour;
+  };
+  return Math.min(...[...document.body.querySelectorAll("*")]
+    .filter((e) => [...e.childNodes].some((n) => n.nodeType === Node.TEXT_NODE && n.data.trim()))
+    .map((e) => light(getComputedStyle(e)[e instanceof SVGElement ? "fill" : "color"]) / light(behind(e)))
+    .map((ratio) => Math.max(ratio, 1 / ratio)));
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def site():
+    with Site() as running:
+        yield running
+
+
+@pytest.fixture
+def page(browser):
+    """Its own zone is not the home's."""
+    with browser.new_context(timezone_id="Pacific/Auckland") as context:
+        yield context.new_page()
+
+
+def test_it_fills_in_after_starting_with_no_error_and_nothing_from_outside(site, page):
+    requested, errors = [], []
+    page.on("request", lambda request: requested.append(request.url))
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("pageerror", errors.append)
+    site.snapshot = None
+    page.goto(site.url)
+    assert page.get_by_role("heading", name="Starting").is_visible()
+    site.snapshot = snapshot()
+    page.get_by_role("img", name="Planned: 14.0 kWh").wait_for()
+    assert page.get_by_text("Departure 07:00", exact=True).is_visible()
+    assert page.title() == "Waiting · ocs-agent"
+    assert errors == []
+    assert all(url.startswith(f"{site.url}/") for url in requested)
+
+
+def test_an_update_keeps_focus_scrolling_and_the_open_table_and_equals_a_reload(site, page):
+    page.goto(site.url)
+    page.get_by_text("Show the chart as a table").press("Enter")
+    page.keyboard.press("Tab")
+    table = page.evaluate_handle("() => document.activeElement")
+    table.evaluate("table => table.scrollTop = 90")
+    site.snapshot, site.healthy = CROWDED, False
+    page.get_by_text("It is deaf").wait_for()
+    assert table.evaluate("table => [table === document.activeElement, table.scrollTop > 0]") == [True, True]
+    page.get_by_text("Show the chart as a table").first.click()
+    updated = page.locator("#page").element_handle()
+    assert updated.evaluate(
+        "(shown, html) => shown.isEqualNode(Document.parseHTMLUnsafe(html).getElementById('page'))",
+        site.get().text,
+    )
+
+
+def test_it_says_when_the_agent_is_gone_and_recovers(site, page):
+    page.goto(site.url)
+    warning = page.get_by_role("alert").filter(has_text="cannot be reached")
+    assert not warning.is_visible()
+    site.server.stop()
+    warning.wait_for()
+    assert page.get_by_text("6.0 of 20.0 kWh").is_visible()
+    site.server.start()
+    warning.wait_for(state="hidden")
+
+
+def test_it_works_in_a_frame_under_an_ingress_prefix(site, page):
+    prefix = f"{site.url}/api/hassio_ingress/token"
+
+    def proxy(route):
+        url = route.request.url
+        if url == f"{site.url}/panel":
+            route.fulfill(content_type="text/html", body=f'<iframe src="{prefix}/" width="900"></iframe>')
+        elif url.startswith(f"{prefix}/"):
+            answer = site.get(url.removeprefix(prefix))
+            route.fulfill(status=answer.status_code, headers=dict(answer.headers), body=answer.content)
+        else:
+            route.abort()
+
+    page.route("**/*", proxy)
+    page.goto(f"{site.url}/panel")
+    frame = page.frame_locator("iframe")
+    assert frame.locator("header").evaluate("header => getComputedStyle(header).display") == "flex"
+    assert frame.locator("h1 img").evaluate("icon => icon.naturalWidth") > 0
+    assert frame.get_by_role("link", name="CSV").evaluate("link => link.href") == f"{prefix}/charges.csv"
+    site.snapshot = CROWDED
+    frame.get_by_text("It is deaf").wait_for()
+
+
+def test_it_updates_and_downloads_behind_a_password(page):
+    with Site(http_password="secret") as site:
+        site.charges = [finished_charge()]
+        page.goto(site.url.replace("//", "//me:secret@"))
+        site.snapshot = CROWDED
+        page.get_by_text("It is deaf").wait_for()
+        with page.expect_download() as download:
+            page.get_by_role("link", name="CSV").click()
+        assert "2026-06-09T19:45:00+02:00" in download.value.path().read_text()
+
+
+@pytest.mark.parametrize(("width", "scheme"), [(320, "light"), (390, "dark"), (1280, "dark")])
+def test_a_crowded_page_fits_and_is_legible(site, page, width, scheme):
+    site.snapshot, site.healthy = CROWDED, False
+    page.set_viewport_size({"width": width, "height": 800})
+    page.emulate_media(color_scheme=scheme)
+    page.goto(site.url)
+    assert page.evaluate("() => document.documentElement.scrollWidth") <= width
+    assert page.evaluate(LOWEST_CONTRAST) >= 4.5
+    red = page.evaluate("() => Number(getComputedStyle(document.body).backgroundColor.match(/\\d+/)[0])")
+    assert (red < 128) == (scheme == "dark")

@@ -1,0 +1,145 @@
+import html
+import math
+import random
+import re
+from dataclasses import replace
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from ocs_agent.series import HOUR, Period
+from ocs_agent.service.snapshot import STATUSES
+from ocs_agent.service.web.chart import Chart, axis_levels
+from ocs_agent.service.web.page import render_page
+from ocs_agent.service.web.timeline import build_timeline
+from ocs_agent.service.web.wording import Wording
+from tests.support.status_page import NOW, charger_view, finished_charge, snapshot
+
+
+def text_of(shown):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", render_page(shown, healthy=True))).split())
+
+
+def chart_of(shown):
+    charger = shown.chargers[0]
+    return Chart(
+        build_timeline(shown, charger), Wording(shown.now, shown.zone, shown.currency), charger.max_kw
+    )
+
+
+def with_state(**changes):
+    return snapshot(chargers=(charger_view(**changes),))
+
+
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [
+        pytest.param(snapshot(), "Waiting 380 g/kWh now, about 190 expected", id="the reason"),
+        pytest.param(snapshot(), "Starts 02:00 tomorrow Finishes 04:00 tomorrow", id="the home's clock"),
+        pytest.param(snapshot(), "Forecast error 23 g/kWh", id="the forecast's error"),
+        pytest.param(snapshot(), "Worst case 2.61\N{MULTIPLICATION SIGN}", id="the bound"),
+        pytest.param(snapshot(), "CO₂ saved 13.2 kg 59% less Money saved €10.50", id="savings"),
+        pytest.param(snapshot(currency="SEK"), "Money saved 10.50 SEK", id="a currency without a sign"),
+        pytest.param(snapshot(), "Carbon data: Example Grid", id="attribution"),
+        pytest.param(snapshot(charges=()), "Past charges None yet", id="no charges"),
+        pytest.param(snapshot(forecast_error=None), "Forecast error Not yet known", id="no error yet"),
+        pytest.param(
+            snapshot(charges=(finished_charge(co2_g=8140.0, cost=7.0),)),
+            "CO₂ saved \N{MINUS SIGN}740 g 10% more Money saved \N{MINUS SIGN}€1.00",
+            id="a loss is shown as one",
+        ),
+        pytest.param(snapshot(charges=(finished_charge(shortfall_kwh=2.0),)), "2.0 kWh short", id="a miss"),
+        pytest.param(with_state(status="charging", power_kw=7.36), "Charging at 7.4 kW", id="charging"),
+        pytest.param(with_state(problems=("It is deaf",)), "Problem: It is deaf", id="a problem"),
+        pytest.param(with_state(shortfall_kwh=3.2), "3.2 kWh short at departure", id="a shortfall"),
+        pytest.param(with_state(bound=None, bound_note="Flat grid"), "No bound Flat grid", id="no bound"),
+        pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "55% target 80%", id="level"),
+        pytest.param(with_state(goal_kwh=0.0), "6.0 of 0.0 kWh", id="a goal of nothing"),
+        pytest.param(with_state(dry_run=True), "Dry run", id="a dry run"),
+        pytest.param(
+            snapshot(chargers=(charger_view(), charger_view("drive", bound=3.0))),
+            "Worst case for drive 3.00",
+            id="two chargers",
+        ),
+    ],
+)
+def test_the_page_says(shown, expected):
+    assert expected in text_of(shown)
+
+
+@pytest.mark.parametrize("status", STATUSES)
+def test_a_home_without_sun_tariff_history_or_plan_shows_none_of_them(status):
+    unknown = dict.fromkeys(["surplus_kw", "price_per_kwh", "cost", "cost_saved", "intensity_g_per_kwh"])
+    charger = replace(charger_view(status=status, **unknown), plan=(), past_kw=())
+    charge = finished_charge(
+        energy_kwh=0.0, solar_kwh=0.0, co2_g=0.0, asap_co2_g=0.0, cost=None, asap_cost=None
+    )
+    text = text_of(snapshot(chargers=(charger,), intensity=(), surplus_kw=(), charges=(charge,)))
+    assert "no reading" in text
+    assert not re.search(r"sun|Price|Money|€|None|nan", text)
+
+
+def test_users_text_stays_text():
+    text = '<b title="x">&amp;'
+    charger = charger_view(text, reason=text, problems=(text,), bound_note=text, mode=text)
+    credits = ((text, f"https://grid.example/{text}"), ("no link", "javascript:void(0)"))
+    shown = snapshot(chargers=(charger,), currency=text, attributions=credits)
+    page = render_page(shown, healthy=True)
+    assert not re.search(r'<b |"x"|javascript:', page)
+    assert f"Problem: {text}" in text_of(shown)
+
+
+def test_the_chart_is_described_in_words():
+    assert chart_of(snapshot()).summary().replace("\N{NO-BREAK SPACE}", " ") == (
+        "Chart from today 14:00 to tomorrow 08:00. "
+        "Charged: 6.0 kWh between today 15:00 and today 17:00. "
+        "Planned: 14.0 kWh between tomorrow 02:00 and tomorrow 04:00. "
+        "The cleanest hour ahead starts tomorrow 03:00, at 180 g/kWh."
+    )
+
+
+def test_the_table_holds_the_charts_energy_and_the_tariffs_steps():
+    rows = chart_of(snapshot()).timeline.rows()
+    assert sum((row.power_kw or 0) * ((row.end - row.start) / HOUR) for row in rows) == pytest.approx(20)
+    assert [round(row.price, 2) for row in rows if row.power_kw == 7] == [0.1, 0.1]
+
+
+def test_a_plan_for_monday_is_drawn_whole_although_the_forecast_ends_on_sunday():
+    shown = snapshot(chargers=(charger_view(hours=70),))
+    assert chart_of(shown).timeline.intensity[-1].end == shown.chargers[0].state.departure
+
+
+def test_a_gap_in_the_intensity_is_not_drawn_as_a_value():
+    hours = list(snapshot().intensity)
+    hours[20] = Period(hours[20].start, hours[20].end, math.nan)
+    del hours[22]
+    measured = chart_of(snapshot(intensity=tuple(hours))).panels()[1].layers[0]
+    assert measured.line.count("M") == 3
+
+
+@pytest.mark.parametrize(
+    ("zone", "now", "midnight_to_six_h"),
+    [
+        pytest.param("Asia/Kolkata", NOW, 6, id="half an hour off UTC"),
+        pytest.param("Europe/Berlin", datetime(2026, 3, 28, 21, tzinfo=UTC), 5, id="clocks go forward"),
+        pytest.param("Europe/Berlin", datetime(2026, 10, 24, 20, tzinfo=UTC), 7, id="clocks go back"),
+    ],
+)
+def test_the_time_axis_shows_round_local_hours_at_true_distances(zone, now, midnight_to_six_h):
+    chart = chart_of(snapshot(now, zone=ZoneInfo(zone)))
+    ticks = {tick.label: tick.at for tick in chart.time_ticks()}
+    (midnight,) = (at for label, at in ticks.items() if not label.endswith(":00"))
+    assert len(ticks) == len(chart.time_ticks())
+    hour_width = chart.x(now + HOUR) - chart.x(now)
+    assert (ticks["06:00"] - midnight) / hour_width == pytest.approx(midnight_to_six_h, abs=0.05)
+
+
+def test_an_axis_spans_its_values_in_a_few_steps():
+    rng = random.Random(1)
+    for _ in range(500):
+        low, high = (sign * rng.choice([0, 10 ** rng.uniform(-3, 4)]) for sign in (-1, 1))
+        levels = axis_levels(low, high)
+        assert levels[0] <= low <= high <= levels[-1]
+        assert 0 in levels
+        assert 3 <= len(levels) <= 6
