@@ -109,14 +109,14 @@ def _sensors(base: str) -> list[Entity]:
         # A longer state would be shown as unknown.
         _entity("sensor", "Reason", "reason | truncate(255, true, '...', 0)", icon="mdi:message-text"),
         _entity("binary_sensor", "Plug", "connected | iif('ON', 'OFF')", device_class="plug"),
-        _entity(
-            "binary_sensor",
-            "Problem",
-            "problems | default(value_json.shortfall_kwh, true) | iif('ON', 'OFF')",
-            device_class="problem",
-            json_attributes_topic=state,
-            json_attributes_template="{{ {'problems': value_json.problems} | to_json }}",
-        ),
+        {
+            "platform": "binary_sensor",
+            "name": "Problem",
+            "value_template": "{{ 'ON' if value_json.problems or value_json.shortfall_kwh else 'OFF' }}",
+            "device_class": "problem",
+            "json_attributes_topic": state,
+            "json_attributes_template": "{{ {'problems': value_json.problems} | to_json }}",
+        },
         _figure("Current", "current_a", "A", 0, device_class="current", state_class="measurement"),
         _figure("Power", "power_kw", "kW", 2, device_class="power", state_class="measurement"),
         _figure(

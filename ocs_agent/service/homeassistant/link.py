@@ -44,7 +44,7 @@ class _Command:
 
 
 class HomeAssistantLink:
-    """One thread polls and another sends, so that a slow charger and a slow meter never hold each other up."""
+    """One thread polls and another sends, so that a slow charger never makes a meter stale."""
 
     def __init__(
         self,

@@ -1,0 +1,89 @@
+"""Shows that the committed project installs and runs outside its checkout.
+
+It replays the Dockerfile's build stage, checks that the pinned wheels exist for both of the image's
+architectures, and runs the demo from a wheel and from a git URL. Run it with the Python of .venv.
+"""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+IMAGE_VENV = "/opt/ocs-agent"
+# Debian 12 has glibc 2.36.
+MANYLINUX = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, 37))]
+
+
+def run(*command: str | Path, cwd: Path) -> str:
+    return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def replay_build_stage(source: Path, scratch: Path) -> Path:
+    """Carry out its COPY and RUN lines with the venv moved to `scratch`, and return that venv."""
+    venv, workdir = scratch / "image", scratch / "workdir"
+    workdir.mkdir()
+    stage = (source / "Dockerfile").read_text().split("\nFROM ")[1]
+    for instruction, rest in re.findall(r"^(COPY|RUN) (.*)", stage, re.MULTILINE):
+        if instruction == "RUN":
+            line = re.sub(r"^python ", f"'{sys.executable}' ", rest.replace(IMAGE_VENV, str(venv)))
+            run("sh", "-c", line, cwd=workdir)
+        else:
+            *names, target = rest.split()
+            for name in names:
+                copy = shutil.copytree if (source / name).is_dir() else shutil.copy
+                copy(source / name, workdir / target)
+    shutil.rmtree(workdir)
+    return venv
+
+
+def find_wheels(source: Path, scratch: Path, machine: str) -> None:
+    python = re.findall(r"^FROM python:(\d+\.\d+)", (source / "Dockerfile").read_text(), re.MULTILINE)[0]
+    target = [f"--python-version={python}", *(f"--platform={tag}_{machine}" for tag in MANYLINUX)]
+    download = ["download", "--only-binary=:all:", f"--dest={scratch / machine}", "-r", "requirements.txt"]
+    run(sys.executable, "-m", "pip", *download, *target, cwd=source)
+    print(f"Every pinned package has a wheel for {machine}")
+
+
+def install(requirement: str, venv: Path, source: Path) -> Path:
+    run(sys.executable, "-m", "venv", venv, cwd=venv.parent)
+    run(venv / "bin/pip", "install", "-c", source / "requirements-dev.txt", requirement, cwd=venv.parent)
+    return venv
+
+
+def check_demo(venv: Path, origin: str) -> None:
+    result = json.loads(run(venv / "bin/ocs-agent", "demo", "--json", cwd=venv))
+    if result["delivered_kwh"] < 0.98 * result["goal_kwh"]:
+        sys.exit(f"From {origin}, the demo left the car short: {result}")
+    print(f"From {origin}, the demo delivered {result['delivered_kwh']:.1f} of {result['goal_kwh']:.1f} kWh")
+
+
+def check_wheel_is_whole(source: Path, venv: Path) -> None:
+    (site,) = venv.glob("lib/python*/site-packages")
+    names = run("git", "ls-files", "ocs_agent", cwd=source).splitlines()
+    if absent := [name for name in names if not (site / name).exists()]:
+        sys.exit(f"The wheel lacks {', '.join(absent)}")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        source = scratch / "source"
+        run("git", "clone", "--quiet", ROOT, source, cwd=scratch)
+        for machine in ("x86_64", "aarch64"):
+            find_wheels(source, scratch, machine)
+        check_demo(replay_build_stage(source, scratch), "the Dockerfile's install steps")
+
+        run(sys.executable, "-m", "build", "--outdir", scratch / "dist", cwd=source)
+        (wheel,) = scratch.glob("dist/*.whl")
+        venv = install(str(wheel), scratch / "wheel", source)
+        check_wheel_is_whole(source, venv)
+        check_demo(venv, "a wheel")
+        check_demo(install(f"ocs-agent[demo] @ git+{source.as_uri()}", scratch / "git", source), "a git URL")
+
+
+if __name__ == "__main__":
+    main()
