@@ -1,0 +1,134 @@
+"""Carbon intensity and Nord Pool style prices from Home Assistant's entities."""
+
+import re
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import Any
+
+from ocs_agent.series import MINUTE
+from ocs_agent.settings.site import Settings
+from ocs_agent.signals.allowance import Limit
+from ocs_agent.signals.carbon import G_PER_KWH_IN_LB_PER_MWH, Sampler
+from ocs_agent.signals.client import Api, Client
+from ocs_agent.signals.feed import FeedMemory, Kind, Update
+from ocs_agent.signals.polling import HttpFeed
+from ocs_agent.signals.prices import PriceFeed
+from ocs_agent.signals.rows import field, from_spans, moment, number, records, scaled, tidy
+
+_CARBON_API = Api(
+    "Home Assistant",
+    "",
+    "OCS_HA_URL",
+    Limit(20, MINUTE),
+    request_fix="Look up OCS_CARBON_ENTITY under Developer tools, States",
+    key_fix="Put a long-lived access token from your profile there in OCS_HA_TOKEN",
+)
+_G_PER_KWH_IN = {
+    "": 1.0,
+    "g/kwh": 1.0,
+    "kg/mwh": 1.0,
+    "kg/kwh": 1000.0,
+    "lb/mwh": G_PER_KWH_IN_LB_PER_MWH,
+    "lbs/mwh": G_PER_KWH_IN_LB_PER_MWH,
+}
+_KWH_IN = {"wh": 0.001, "kwh": 1.0, "mwh": 1000.0}
+_CENTS = {"c", "ct", "cent", "cents", "¢", "p", "öre", "øre"}
+# Long enough to bridge a restart of Home Assistant.
+_READING_STANDS = 30 * MINUTE
+
+
+def _authorization(client: Client, settings: Settings) -> dict[str, str]:
+    return {"Authorization": f"Bearer {client.reveal(settings.ha_token or '')}"}
+
+
+class EntityCarbon(HttpFeed):
+    kind: Kind = "carbon"
+    api = _CARBON_API
+    interval = 5 * MINUTE
+    history_span = timedelta(days=10)
+
+    def __init__(self, settings: Settings, memory: FeedMemory) -> None:
+        self._entity = str(settings.carbon_entity)
+        super().__init__("homeassistant", self._entity, settings.ha_url, memory)
+        self._headers = _authorization(self.client, settings)
+        self._sampler = Sampler()
+        self._factor = 1.0
+
+    def fetch(self, now: datetime) -> Update:
+        entity = self.client.get("api", "states", self._entity, headers=self._headers)
+        state, unit = field(entity, "state"), field(entity, "attributes", "unit_of_measurement") or ""
+        factor = _G_PER_KWH_IN.get(re.sub(r"co[2₂]-?(eq?)?|[\s.]", "", unit.lower()))
+        if factor is None:
+            cause = f"gives {self._entity} in {self.client.quoted(unit)}, which is not a carbon intensity"
+            raise self.client.error(cause, "Set OCS_CARBON_ENTITY to a sensor in g/kWh, kg/kWh or lb/MWh")
+        self._factor = factor
+        value = number(state)
+        actual = () if value is None else self._sampler.add(value * factor, now, _READING_STANDS)
+        if not actual:
+            cause = f"shows {self._entity} as {self.client.quoted(state)}, which is no believable intensity"
+            raise self.client.error(cause, "Check the integration that provides it")
+        return Update(self.kind, self.key, actual)
+
+    def history(self, start: datetime, end: datetime) -> Update:
+        """What its recorder has kept, which is 10 days unless the user chose otherwise."""
+        query = {"filter_entity_id": self._entity, "end_time": end.isoformat()}
+        query |= {"minimal_response": "", "no_attributes": ""}
+        path = ("api", "history", "period", start.isoformat())
+        entities = self.client.get(*path, query=query, headers=self._headers)
+        changes = [
+            (changed, number(row.get("state")))
+            for row in records(entities[0] if entities else None)
+            if (changed := moment(row.get("last_changed"))) and changed < end
+        ]
+        sampler = Sampler()
+        actual = tidy(
+            period
+            for (since, value), (until, _) in pairwise([*changes, (end, None)])
+            if value is not None
+            for period in sampler.add(value * self._factor, since, until - since)
+        )
+        return Update(self.kind, self.key, actual)
+
+
+class EntityPrices(PriceFeed):
+    api = replace(_CARBON_API, request_fix="Look up OCS_PRICE_ENTITY under Developer tools, States")
+    interval = 15 * MINUTE
+
+    def __init__(self, settings: Settings, memory: FeedMemory) -> None:
+        self._entity = str(settings.price_entity)
+        super().__init__("homeassistant", self._entity, settings.ha_url, settings, memory)
+        self._headers = _authorization(self.client, settings)
+
+    def fetch(self, now: datetime) -> Update:
+        entity = self.client.get("api", "states", self._entity, headers=self._headers)
+        attributes = field(entity, "attributes")
+        if field(attributes, "raw_today") is None:
+            state = self.client.quoted(field(entity, "state"))
+            raise self.client.error(
+                f"shows {self._entity} as {state}, without a raw_today attribute",
+                "Set OCS_PRICE_ENTITY to a working sensor of the custom Nord Pool integration; "
+                "the built-in one has no price lists",
+            )
+        days = (
+            from_spans(
+                (row.get("start"), row.get("end"), row.get("value", row.get("price")))
+                for row in records(attributes.get(name))
+            )
+            for name in ("raw_today", "raw_tomorrow")
+        )
+        # Single prices of 0 are real. A whole day of them is a template's default for missing data.
+        prices = tidy(period for day in days if any(p.value for p in day) for period in day)
+        currency = str(attributes.get("currency")).upper()
+        self.currency = currency if re.fullmatch("[A-Z]{3}", currency) else None
+        return self.present(scaled(prices, self._per_kwh(attributes)), now)
+
+    def _per_kwh(self, attributes: dict[str, Any]) -> float:
+        """The factor from the entity's prices to whole currency units per kWh."""
+        money, _, energy = str(attributes.get("unit_of_measurement") or "").lower().partition("/")
+        unit = str(attributes.get("unit") or energy or "kWh").rpartition("/")[2].strip()
+        if unit.lower() not in _KWH_IN:
+            cause = f"gives {self._entity} per {self.client.quoted(unit)}"
+            raise self.client.error(cause, "Set OCS_PRICE_ENTITY to a sensor with prices per kWh, MWh or Wh")
+        in_cents = attributes.get("price_in_cents") is True or money.strip() in _CENTS
+        return (0.01 if in_cents else 1.0) / _KWH_IN[unit.lower()]

@@ -1,0 +1,149 @@
+"""What all HTTP feeds share: when to call, how to back off, and which history is still missing."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from typing import Any, ClassVar
+
+from ocs_agent.series import HOUR, MINUTE
+from ocs_agent.signals.client import Api, Client
+from ocs_agent.signals.feed import FeedError, FeedMemory, Kind, Update
+from ocs_agent.signals.rows import moment, tidy
+
+log = logging.getLogger(__name__)
+
+HISTORY = timedelta(days=30)
+# The newest values are estimates, so the filling of a gap starts this much earlier.
+_ESTIMATED_FOR = 6 * HOUR
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Timer:
+    """A wait. If the clock goes back it starts afresh, so it never lasts hours longer than meant."""
+
+    def __init__(self) -> None:
+        self._since, self._wait = _EPOCH, timedelta()
+
+    def start(self, now: datetime, wait: timedelta) -> None:
+        self._since, self._wait = now, wait
+
+    def due(self, now: datetime) -> datetime:
+        self._since = min(self._since, now)
+        return max(now, self._since + self._wait)
+
+    def running(self, now: datetime) -> bool:
+        return self.due(now) > now
+
+
+class HttpFeed(ABC):
+    kind: Kind
+    attribution: tuple[str, str] | None = None
+    api: ClassVar[Api]
+    # Polls fall on multiples of `interval`, plus an `offset` that gives new data time to appear.
+    interval = 15 * MINUTE
+    offset = MINUTE
+    # A poll does not start unless the rate limit has room for this many calls.
+    calls_needed = 1
+    # The most that one call to `history` may ask for; None where the provider has no history.
+    history_span: timedelta | None = None
+    # Names the provider's model. When it changes, the history is fetched again.
+    model: str | None = None
+
+    def __init__(self, provider: str, zone: str, url: str | None, memory: FeedMemory) -> None:
+        self.key = f"{self.kind}:{provider}:{zone}"
+        self.name = self.api.name
+        self.client = Client(self.api, url, f"{self.kind}:{provider}", memory)
+        self._memory = memory
+        self._saved = self._progress = memory.load(self.key) or {}
+        self._next_poll, self._next_backfill = Timer(), Timer()
+        self._failures = 0
+
+    @abstractmethod
+    def fetch(self, now: datetime) -> Update:
+        """The present and what is known ahead. Raises FeedError."""
+
+    def history(self, start: datetime, end: datetime) -> Update:
+        """The past from `start` to `end`, for feeds with a `history_span`. Raises FeedError."""
+        raise NotImplementedError
+
+    def next_due(self, now: datetime) -> datetime:
+        return max(self._next_poll.due(now), self.client.allowance.free_at(now, self.calls_needed))
+
+    def poll(self, now: datetime) -> Update | None:
+        # Saved one poll late: by now the caller has stored the periods, so a crash cannot lose them for good.
+        if self._progress != self._saved:
+            self._memory.save(self.key, self._progress)
+            self._saved = self._progress
+        update = None if self._next_poll.running(now) else self.probe(now)
+        if update and update.actual and self.history_span:
+            return self._backfill(update, self.history_span, now)
+        return update
+
+    def probe(self, now: datetime) -> Update | None:
+        if self.client.allowance.free_at(now, self.calls_needed) > now:
+            return None
+        self.client.set_time(now)
+        try:
+            update = self._guarded(self.fetch, now)
+        except FeedError as error:
+            # Asking again soon does not mend a wrong key or zone, and uses up the allowance.
+            first_wait = self.interval if 400 <= (error.status or 0) < 429 else MINUTE
+            self._next_poll.start(now, min(first_wait * 2 ** min(self._failures, 6), HOUR))
+            self._failures += 1
+            return Update(self.kind, self.key, problem=str(error))
+        self._failures = 0
+        self._next_poll.start(now, self.interval - (now - self.offset - _EPOCH) % self.interval)
+        return update
+
+    def _backfill(self, update: Update, span: timedelta, now: datetime) -> Update:
+        """Add the history between what was delivered before and the start of `update`."""
+        reached = oldest = now - HISTORY
+        if self._progress.get("model") == self.model:
+            reached = max(oldest, min(moment(self._progress.get("complete_until")) or oldest, now))
+        parts: list[Update] = []
+        if reached < update.actual[0].start and not self._next_backfill.running(now):
+            start = max(oldest, reached - _ESTIMATED_FOR)
+            parts, end = self._fetch_history(start, update.actual[0].start, span, now)
+            reached = max(reached, end)
+        if reached >= update.actual[0].start:
+            reached = min(update.actual[-1].end, now)
+        self._progress = {"complete_until": reached.timestamp(), "model": self.model}
+        parts.append(update)
+        return replace(
+            update,
+            actual=tidy(period for part in parts for period in part.actual),
+            forecast=tidy(period for part in parts for period in part.forecast),
+        )
+
+    def _fetch_history(
+        self, start: datetime, end: datetime, span: timedelta, now: datetime
+    ) -> tuple[list[Update], datetime]:
+        """The parts that could be had, oldest first, and how far they reach."""
+        parts, reached = [], start
+        try:
+            while reached < end:
+                until = min(reached + span, end)
+                parts.append(self._guarded(self.history, reached, until))
+                reached = until
+        except FeedError as error:
+            # The agent works without history, so this is no problem for the user to solve.
+            log.info("No history for now: %s", error)
+            self._next_backfill.start(now, 24 * HOUR if error.status in {401, 403, 404} else HOUR)
+        else:
+            # Some providers answer with nothing while they are down.
+            if not any(part.actual for part in parts):
+                self._next_backfill.start(now, HOUR)
+                return [], start
+        return parts, reached
+
+    def _guarded(self, call: Callable[..., Update], *arguments: Any) -> Update:
+        try:
+            return call(*arguments)
+        except FeedError:
+            raise
+        except Exception as error:
+            # Only the type is told: the text may quote the answer, which may hold a key or an address.
+            cause = f"sent an answer of an unexpected form ({type(error).__name__})"
+        raise self.client.error(cause, f"Check {self.api.url_setting}, or update ocs-agent")
