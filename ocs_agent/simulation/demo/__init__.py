@@ -1,0 +1,1 @@
+"""`ocs-agent demo`: the real service in a simulated home."""
