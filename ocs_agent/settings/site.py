@@ -1,5 +1,6 @@
 """Settings for the whole house."""
 
+import ipaddress
 import math
 import os
 import ssl
@@ -97,7 +98,7 @@ class PolicySettings(Group):
         description="What a tonne of CO2 is worth to you: carbon-only, an amount of money, or price-only.",
     )
     feed_in_price: Number = Field(0, description="What an exported kWh earns.")
-    currency: Currency = Field("EUR", description="The currency of all prices.")
+    currency: Currency = Field("EUR", description="The currency of all prices; GBP with neso or octopus.")
 
     @model_validator(mode="after")
     def _bounds_are_in_order(self) -> Self:
@@ -140,12 +141,31 @@ class HouseSettings(Group):
     min_off_time: Seconds = Field(300, ge=0, le=3600, description="The shortest pause, in seconds.")
 
 
+def _check_listening_address(text: str) -> str:
+    try:
+        return "127.0.0.1" if text.lower() == "localhost" else str(ipaddress.ip_address(text.strip("[]")))
+    except ValueError:
+        raise ValueError("must be an IP address without a port, such as 127.0.0.1 or 0.0.0.0") from None
+
+
+def _check_network(text: str) -> str:
+    try:
+        ipaddress.ip_network(text, strict=False)
+    except ValueError:
+        raise ValueError("must be an IP address or a network, such as 192.168.1.0/24") from None
+    return text
+
+
 class ServiceSettings(Group):
     data_dir: HomePath = Field(Path("data"), description="The folder of the database.")
-    http_host: str = Field("127.0.0.1", description="The address on which the status page listens.")
+    http_host: Annotated[str, AfterValidator(_check_listening_address)] = Field(
+        "127.0.0.1", description="The address on which the status page listens; 0.0.0.0 for every network."
+    )
     http_port: int = Field(8099, ge=0, le=65535, description="The status page's port; 0 switches it off.")
     http_password: SecretStr | None = Field(None, description="A password for the status page.")
-    http_allow_from: str | None = Field(None, description="The only client address that may open the page.")
+    http_allow_from: Annotated[str, AfterValidator(_check_network)] | None = Field(
+        None, description="The only client address or network that may open the page."
+    )
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = Field(
         "info", description="How much is logged."
     )
@@ -156,11 +176,23 @@ class Settings(
 ):
     chargers: tuple[ChargerSettings, ...]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _pounds_in_britain(cls, values: dict[str, Any]) -> dict[str, Any]:
+        providers = {str(values.get(name)).lower() for name in ("carbon_provider", "price_provider")}
+        return {"currency": "GBP", **values} if providers & {"neso", "octopus"} else values
+
+    @model_validator(mode="after")
+    def _carbon_value_has_prices(self) -> Self:
+        if self.carbon_value != CARBON_ONLY and not (self.price_windows or self.price_provider):
+            raise ValueError("OCS_CARBON_VALUE needs prices: set OCS_PRICE_WINDOWS or OCS_PRICE_PROVIDER")
+        return self
+
     @model_validator(mode="after")
     def _entities_can_be_reached(self) -> Self:
         missing = [f"OCS_{name.upper()}" for name in ("ha_url", "ha_token") if not getattr(self, name)]
-        users = _home_assistant_users(self) + [
-            charger.renumber(user) for charger in self.chargers for user in _home_assistant_users(charger)
+        users = _entity_settings(self) + [
+            charger.renumber(user) for charger in self.chargers for user in _entity_settings(charger)
         ]
         if users and missing:
             raise ValueError(f"{users[0]} needs {' and '.join(missing)}")
@@ -194,7 +226,8 @@ class Settings(
         return self
 
 
-def _home_assistant_users(group: Group) -> list[str]:
+def _entity_settings(group: Group) -> list[str]:
+    """The settings that name an entity."""
     return [f"OCS_{name.upper()}" for name, value in group if name.endswith("_entity") and value]
 
 
