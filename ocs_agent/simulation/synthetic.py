@@ -19,7 +19,7 @@ def synthetic_grid(start: datetime, days: int, seed: int = 0, solar_kwp: float =
     """A grid that is dirty in the evening and clean in wind, in sunshine and late at night."""
     first_hour = hour_number(start)
     hours = np.arange(first_hour, first_hour + 24 * days)
-    clock = hours % 24 + 0.5
+    clock = (hours % 24).astype(np.float64) + 0.5
     # A stream for each, so that more days only add to the end.
     wind, cloud, puffs, noise, error = (
         _drift(np.random.default_rng([seed, stream]), len(hours), memory_h)
