@@ -2,10 +2,11 @@
 
 import json
 import re
-from typing import Any, get_args
+from typing import Any
 
 from ocs_agent import __version__
 from ocs_agent.service.snapshot import STATUSES
+from ocs_agent.settings.catalog import choices
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.site import Settings
 from ocs_agent.wire import Publish
@@ -35,7 +36,7 @@ def _device(settings: Settings, charger: ChargerSettings) -> Publish:
     groups = [
         (True, _controls(base) + _sensors(base)),
         (bool(charger.soc_topic or charger.soc_entity), _level(base)),
-        (getattr(settings, "price_provider", None) is not None, _money(settings.currency)),
+        (bool(settings.price_provider or settings.price_windows), _money(settings.currency)),
     ]
     components = {}
     for wanted, entities in groups:
@@ -69,9 +70,10 @@ def _device(settings: Settings, charger: ChargerSettings) -> Publish:
 def _controls(base: str) -> list[Entity]:
     # Departures are text: one platform that it does not know, such as `time` before 2026.5, makes
     # Home Assistant drop the whole device.
-    modes = get_args(ChargerSettings.model_fields["mode"].annotation)
     return [
-        _control("select", "Mode", "mode", f"{base}/set/mode", options=modes, icon="mdi:ev-station"),
+        _control(
+            "select", "Mode", "mode", f"{base}/set/mode", options=choices("mode"), icon="mdi:ev-station"
+        ),
         _control("text", "Departure", "departure[11:16]", f"{base}/set/departure", icon="mdi:car-clock"),
         _control(
             "text",

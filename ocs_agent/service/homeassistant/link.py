@@ -1,6 +1,7 @@
 """Home Assistant's REST API as a transport: states come in as messages, and commands go out as services."""
 
 import json
+import ssl
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -175,6 +176,7 @@ class HomeAssistantLink:
         session = requests.Session()
         # A proxy must not see the token, and ~/.netrc must not replace it.
         session.trust_env = False
+        session.verify = ssl.get_default_verify_paths().cafile or True
         session.headers.update({"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"})
         return session
 

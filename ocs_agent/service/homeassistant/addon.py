@@ -1,0 +1,103 @@
+"""The add-on's launcher: turns its options and the Supervisor's services into the agent's settings."""
+
+import json
+import os
+import pwd
+import re
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ocs_agent.errors import InputError
+from ocs_agent.settings.envfile import format_value
+from ocs_agent.signals import transport
+
+SUPERVISOR_URL = "http://supervisor"
+OPTIONS_FILE = Path("/data/options.json")
+DATA_DIR = Path("/data/agent")
+
+# Ingress, the health check and backups rely on these.
+_FIXED = {
+    "OCS_DATA_DIR": str(DATA_DIR),
+    "OCS_HTTP_HOST": "0.0.0.0",
+    "OCS_HTTP_PORT": "8099",
+    "OCS_HTTP_ALLOW_FROM": "172.30.32.2",
+}
+_BROKER_KEYS = {"HOST": "host", "PORT": "port", "TLS": "ssl", "USERNAME": "username", "PASSWORD": "password"}
+
+
+def addon_settings(options: Mapping[str, Any], supervisor_url: str, token: str) -> dict[str, str]:
+    """The agent's OCS_ variables. Its time zone needs none, because the Supervisor sets TZ."""
+    settings = _variables({f"OCS_{k.upper()}": v for k, v in options.items() if k != "more_settings"})
+    for number, line in enumerate(options.get("more_settings", ()), start=1):
+        # The line is not quoted in the error, as it may hold a secret.
+        if not (match := re.fullmatch(r"\s*(OCS_\w+)\s*=([^\0]*)", line, re.IGNORECASE | re.ASCII)):
+            raise InputError(f"entry {number} of more_settings must have the form OCS_NAME=value")
+        name = match[1].upper()
+        if name in settings or name in _FIXED:
+            owner = "the add-on itself" if name in _FIXED else "an option or an earlier entry"
+            raise InputError(f"remove {name} from more_settings: {owner} sets it")
+        if match[2].strip():
+            settings[name] = match[2]
+    # The Supervisor's secrets go only to the Supervisor's own broker and Home Assistant.
+    if "OCS_MQTT_HOST" not in settings:
+        settings = _supervisor_broker(supervisor_url, token) | settings
+    if "OCS_HA_URL" not in settings:
+        settings = _variables({"OCS_HA_URL": f"{supervisor_url}/core", "OCS_HA_TOKEN": token}) | settings
+    return settings | _FIXED
+
+
+def become(user: str, folder: Path) -> None:
+    """Give up root for this user, who gets the folder. A restored backup leaves it with another owner."""
+    account = pwd.getpwnam(user)
+    folder.mkdir(mode=0o700, exist_ok=True)
+    for path in (folder, *folder.rglob("*")):
+        os.chown(path, account.pw_uid, account.pw_gid, follow_symlinks=False)
+    os.setgroups([])
+    os.setgid(account.pw_gid)
+    os.setuid(account.pw_uid)
+
+
+def main() -> None:
+    environment = dict(os.environ)
+    token = environment.pop("SUPERVISOR_TOKEN")
+    try:
+        environment |= addon_settings(json.loads(OPTIONS_FILE.read_bytes()), SUPERVISOR_URL, token)
+    except InputError as error:
+        print(f"ocs-agent: {error}", file=sys.stderr)
+        sys.exit(2)
+    become("ocs", DATA_DIR)
+    os.execve(sys.executable, [sys.executable, "-m", "ocs_agent", "run"], environment)
+
+
+def _supervisor_broker(supervisor_url: str, token: str) -> dict[str, str]:
+    try:
+        response = transport.get(f"{supervisor_url}/services/mqtt", {"Authorization": f"Bearer {token}"})
+        broker = json.loads(response.body)["data"]
+        found = _variables({f"OCS_MQTT_{name}": broker.get(key) for name, key in _BROKER_KEYS.items()})
+    except transport.TransportError as error:
+        raise InputError(f"the Supervisor {error}") from None
+    except (ValueError, LookupError, TypeError, AttributeError):
+        found = {}
+    if "OCS_MQTT_HOST" not in found:
+        raise InputError(
+            "the Supervisor knows no MQTT broker: start the Mosquitto add-on, or set the option mqtt_host"
+        )
+    return found
+
+
+def _variables(values: Mapping[str, object]) -> dict[str, str]:
+    """Quoted where need be, so that a password with quotes or a # arrives as it was typed."""
+    variables = {}
+    for name, value in values.items():
+        if value is not None and value != "":
+            try:
+                variables[name] = format_value(str(value), secret=True)
+            except ValueError:
+                raise InputError(f"the value for {name} has characters that no setting can hold") from None
+    return variables
+
+
+if __name__ == "__main__":
+    main()
