@@ -1,24 +1,19 @@
 """One meter: what it has said, and whether that still counts."""
 
-import math
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any
 
 from ocs_agent.errors import PayloadError
 from ocs_agent.meters.payloads import EntityState, pick, to_time
-from ocs_agent.meters.wiring import Value, Wiring
+from ocs_agent.meters.value import Value
+from ocs_agent.meters.wiring import Wiring
 from ocs_agent.settings.meters import MeterSource
-from ocs_agent.wire import Message, Publish, excerpt, to_bool, to_number
+from ocs_agent.wire import Message, Publish, to_bool
 
-MAX_KW = 1500
-MAX_A = 2000
 REQUEST_EVERY = timedelta(seconds=30)
 # An inverter that falls silent below this power has gone to sleep, for a night at most.
 DUSK_KW = 0.2
 LONGEST_NIGHT = timedelta(hours=24)
-
-_KW_PER_UNIT = {"W": 0.001, "kW": 1.0, "MW": 1000.0}
 
 
 class Meter:
@@ -139,7 +134,6 @@ class Meter:
         return None
 
     def _trouble(self, now: datetime) -> str:
-        setting = self.source.setting
         spoken = [value for value in self._wiring.power if value.at is not None]
         if self._offline:
             return "is offline"
@@ -149,12 +143,13 @@ class Meter:
             return f"is not understood: {self._refusal}"
         if self._lag > self._stale:
             return f"sends readings over {self.source.stale_s:g} s old: check its clock and its queue"
-        if any(value.number is None for value in spoken):
+        if spoken and all(value.number is None for value in spoken):
             return "says that it has no reading"
         if any(self._fresh(value, now) is not None for value in spoken):
             return "sends only some of its values"
         if spoken:
-            return f"has sent nothing new for over {self.source.stale_s:g} s ({setting('stale_after')})"
+            setting = self.source.setting("stale_after")
+            return f"has sent nothing new for over {self.source.stale_s:g} s ({setting})"
         if self.last_kw is not None:
             return "has sent only a stored value of unknown age"
         if self._heard_on:
@@ -179,7 +174,7 @@ class Meter:
         found = {paths[path]: raw for path, raw in pick(message.payload, paths).items()}
         measured = to_time(found.pop(wiring.timestamp, None)) if wiring.timestamp else None
         # Every field is checked before any is kept, so that half a message is never used.
-        numbers = {value: self._number(value, raw, value.unit) for value, raw in found.items()}
+        numbers = {value: self._number(value, raw) for value, raw in found.items()}
         if message.retained or self._invalid or self._replay_due:
             self._replay_due = self._replay_due and message.retained
             for value, number in numbers.items():
@@ -187,7 +182,8 @@ class Meter:
                     value.last = number
             return
         if measured:
-            self._lag = max(now - measured, timedelta(0))
+            # Bounded, because a meter whose clock is not set can claim any year.
+            self._lag = min(max(now - measured, timedelta(0)), 2 * self._stale)
         if numbers and self.source.preset.changes_only:
             unchanged = {value: self._fresh(value, now) for value in wiring.values}
             numbers = {value: kept for value, kept in unchanged.items() if kept is not None} | numbers
@@ -197,48 +193,31 @@ class Meter:
     def _receive_entity(self, message: Message, now: datetime) -> None:
         value = self._wiring.places[message.topic][""]
         entity = EntityState.decode(message.payload)
-        number = self._number(value, entity.state, value.unit or entity.unit)
+        number = value.amount(entity.state, self.source, entity.unit)
         # Polling repeats a frozen entity for ever, so its own time of report decides. That time stands still
         # for a steady value, which is normal for one phase, or for a battery or inverter at rest.
-        if entity.reported is None or value.is_phase or (number == 0 and self.source.role != "grid"):
+        if entity.reported is None or value.is_own_phase or (number == 0 and self.source.role != "grid"):
             at = now
         elif value.at is None:
             at = min(entity.reported, now)
         else:
-            at = value.at if (entity.reported, number) == (value.reported, value.number) else now
-        value.reported = entity.reported
+            at = value.at if entity == value.entity else now
+        value.entity = entity
         self._keep(value, number, at)
 
-    def _number(self, value: Value, raw: Any, unit: str | None) -> float | None:
-        if value is self._wiring.direction:
-            return None if raw is None else -1 if raw == self.source.preset.reversed_when else 1
-        if isinstance(raw, list | dict) or (isinstance(raw, str) and raw.startswith(("{", "["))):
-            raise PayloadError(
-                f"{excerpt(raw)} is not one number: pick one with {self.source.setting('path')}"
-            )
-        number = to_number(raw)
-        if number is None:
-            return None
-        if unit == "A" and value not in self._wiring.power:
-            value.in_amps, scaled, limit = True, number, MAX_A
-        elif unit in _KW_PER_UNIT:
-            value.in_amps, scaled, limit = False, number * _KW_PER_UNIT[unit], MAX_KW
-        elif unit is None:
-            setting = self.source.setting("phase_unit" if value.is_phase else "unit")
-            raise PayloadError(f"the entity has no unit: set {setting}")
-        else:
-            raise PayloadError(f"the entity is in {excerpt(unit)}: choose a power sensor, in W or kW")
-        if abs(scaled) > limit:
-            raise PayloadError(f"{number:g} {unit} is more than any site draws: is the unit right?")
-        return scaled * value.sign
+    def _number(self, value: Value, raw: object) -> float | None:
+        if value is not self._wiring.direction:
+            return value.amount(raw, self.source)
+        return None if raw is None else -1 if raw == self.source.preset.reversed_when else 1
 
     def _keep(self, value: Value, number: float | None, at: datetime) -> None:
         value.number, value.at = number, at
         self._offline = False
         self._refusal = None
         if number is not None:
+            # A frozen entity is polled again and again with the same time.
+            self._known_awake = self._known_awake and at == value.measured_at
             value.last, value.measured_at = number, at
-            self._known_awake = False
 
     def _forget(self) -> None:
         for value in self._wiring.values:
@@ -271,11 +250,13 @@ class Meter:
         kw = self._phase_kw(index, now)
         if kw is None:
             return None
+        amps = self._sign * kw / self._kw_per_amp
         currents = self._wiring.phase_current
         measured_a = self._fresh(currents[index], now) if currents else None
-        # Power and current can arrive apart, so the larger of the two keeps a jump in load from hiding.
-        amps = max(abs(kw) / self._kw_per_amp, abs(measured_a or 0))
-        return math.copysign(amps, self._sign * kw or 1)
+        if measured_a is None:
+            return amps
+        # The two can arrive apart, and reactive current is no export: take the one that leaves less room.
+        return max(amps, abs(measured_a) if amps >= 0 else -abs(measured_a))
 
     def _own_phase_a(self, value: Value, now: datetime) -> float | None:
         number = self._fresh(value, now)

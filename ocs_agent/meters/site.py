@@ -1,6 +1,7 @@
 """The house's meters together, and the sun that they leave for the chargers."""
 
-from datetime import datetime
+import math
+from datetime import datetime, timedelta
 
 from ocs_agent.control.readings import MeterReading
 from ocs_agent.errors import PayloadError
@@ -10,6 +11,12 @@ from ocs_agent.wire import Message, Publish
 
 # More export than meters' errors and a home battery's overshoot explain.
 SUNLIT_EXPORT_KW = 1.0
+# Longer than the slowest solar meter takes to catch up with a clearing sky.
+MISMATCH_LASTS = timedelta(minutes=20)
+_MISMATCH = (
+    "The house exports more than the solar meter shows, which limits the surplus: "
+    "check OCS_SOLAR_INVERT and OCS_SOLAR_UNIT, and that the meter covers all panels."
+)
 
 
 class SiteMeters:
@@ -30,6 +37,7 @@ class SiteMeters:
         self.has_grid = self._grid is not None
         self.has_solar = self._solar is not None
         self._base_load_kw = settings.base_load / 1000
+        self._mismatch_since: datetime | None = None
 
     def receive(self, message: Message, now: datetime) -> None:
         """Take any message; one on a topic that is not ours is ignored."""
@@ -55,25 +63,31 @@ class SiteMeters:
         grid_kw = grid.power_kw(now) if grid else None
         solar_kw = solar.power_kw(now) if solar else None
         battery_kw = battery.power_kw(now) if battery else None
-        if solar and solar_kw is None and self._exports_sun(grid_kw, battery_kw):
+        unexplained = solar is not None and self._exports_unmetered_sun(grid_kw, solar_kw, battery_kw)
+        if solar and solar_kw is None and unexplained:
             solar.should_be_awake()
-        problems = tuple(
+        self._mismatch_since = (self._mismatch_since or now) if unexplained and solar_kw is not None else None
+
+        problems = [
             meter.why_no_reading(now)
             for meter, kw in ((grid, grid_kw), (solar, solar_kw), (battery, battery_kw))
             if meter and kw is None and meter.overdue(now) and not meter.asleep(now)
-        )
-        if solar and solar_kw is None and solar.last_kw is not None and solar.asleep(now):
-            solar_kw = 0.0
+        ]
+        if self._mismatch_since and now - self._mismatch_since > MISMATCH_LASTS:
+            problems.append(_MISMATCH)
         live_grid = grid if grid_kw is not None else None
         if live_grid and (phase_problem := live_grid.phase_problem(now)):
-            problems += (phase_problem,)
+            problems.append(phase_problem)
+
+        if solar and solar_kw is None and solar.last_kw is not None and solar.asleep(now):
+            solar_kw = 0.0
         return MeterReading(
             grid_kw=grid_kw,
             solar_kw=None if solar_kw is None else max(0.0, solar_kw),
             battery_kw=battery_kw,
             grid_a=live_grid.phases_a(now) if live_grid else None,
             grid_at=live_grid.measured_at if live_grid else None,
-            problems=problems,
+            problems=tuple(problems),
         )
 
     def surplus_kw(self, reading: MeterReading, chargers_kw: float) -> float | None:
@@ -81,22 +95,23 @@ class SiteMeters:
 
         The home battery goes first: what it takes is not offered to the cars.
         """
-        battery_kw = reading.battery_kw or 0.0
-        battery_known = self._battery is None or reading.battery_kw is not None
-        ceilings = []
-        if reading.grid_kw is not None:
-            ceilings.append(chargers_kw - reading.grid_kw + min(battery_kw, 0))
-        if reading.grid_kw is not None and battery_known:
-            if reading.solar_kw is not None:
-                ceilings.append(reading.solar_kw)
-        elif reading.solar_kw is not None:
-            ceilings.append(reading.solar_kw - self._base_load_kw - max(battery_kw, 0))
+        solar_kw, battery_kw = reading.solar_kw, reading.battery_kw or 0.0
+        by_grid = math.inf if reading.grid_kw is None else chargers_kw - reading.grid_kw + min(battery_kw, 0)
+        if self._sees_the_balance(reading.grid_kw, reading.battery_kw):
+            by_solar = math.inf if solar_kw is None else solar_kw
+        elif solar_kw is not None:
+            by_solar = solar_kw - self._base_load_kw - max(battery_kw, 0)
         else:
-            # A battery that feeds the car looks just like sun at the grid meter.
             return None
-        return max(0.0, min(ceilings))
+        return max(0.0, min(by_grid, by_solar))
 
-    def _exports_sun(self, grid_kw: float | None, battery_kw: float | None) -> bool:
-        if grid_kw is None or (self._battery and battery_kw is None):
-            return False
-        return min(battery_kw or 0, 0) - grid_kw > SUNLIT_EXPORT_KW
+    def _sees_the_balance(self, grid_kw: float | None, battery_kw: float | None) -> bool:
+        """The grid meter is not enough beside a battery: one that feeds the car looks just like sun."""
+        return grid_kw is not None and (self._battery is None or battery_kw is not None)
+
+    def _exports_unmetered_sun(
+        self, grid_kw: float | None, solar_kw: float | None, battery_kw: float | None
+    ) -> bool:
+        exported_sun_kw = min(battery_kw or 0, 0) - (grid_kw or 0)
+        unexplained_kw = exported_sun_kw - max(solar_kw or 0, 0)
+        return self._sees_the_balance(grid_kw, battery_kw) and unexplained_kw > SUNLIT_EXPORT_KW

@@ -1,31 +1,10 @@
 """Turns a meter's settings and preset into the values to listen for, and where."""
 
-from dataclasses import dataclass
-from datetime import datetime
+import re
 
+from ocs_agent.meters.value import Value
 from ocs_agent.settings.meters import MeterSource
 from ocs_agent.wire import Publish
-
-
-@dataclass(slots=True, eq=False)
-class Value:
-    """One field of a meter, and the latest news of it."""
-
-    # None for a field that is not an amount, or whose entity names the unit.
-    unit: str | None = None
-    sign: int = 1
-    is_phase: bool = False
-    # In kW or A. None after "no reading".
-    number: float | None = None
-    # When the device last spoke of it. None before that, and after the device has gone offline.
-    at: datetime | None = None
-    # The last number of any age, a retained one included.
-    last: float | None = None
-    # When the last live number was measured.
-    measured_at: datetime | None = None
-    # An entity's own unit and time of report, as last polled.
-    in_amps: bool = False
-    reported: datetime | None = None
 
 
 class Wiring:
@@ -76,9 +55,8 @@ class Wiring:
 
     def _own_phase(self, place: str) -> Value:
         source = self._source
-        value = Value(source.phase_unit or (None if source.is_entity else "A"), is_phase=True)
-        power_path = next(iter(next(iter(self.places.values()))))
-        if power_path and "/" not in place:
+        value = Value(source.phase_unit or (None if source.is_entity else "A"), is_own_phase=True)
+        if "/" not in place and (source.path or (source.preset.any_field and any(source.preset.power))):
             return self._field(place, value)
         self.places.setdefault(place, {})[source.path or ""] = value
         return value
@@ -99,8 +77,10 @@ class Wiring:
 
 
 def _base_topic(source: MeterSource) -> str:
-    """People paste a whole topic, or end the base with a slash."""
-    for sign in source.preset.signs:
-        if match := sign.topic.fullmatch(source.address.rstrip("/")):
+    """People paste a whole topic. One with a channel in it is left alone, lest another channel be read."""
+    for place in source.preset.places:
+        tail = place.partition("#")[0].removeprefix("{base}")
+        pattern = re.escape(tail).replace(re.escape("{field}"), ".+")
+        if tail and (match := re.fullmatch(f"(.+){pattern}", source.address)):
             return match[1]
-    return source.address.rstrip("/") if source.preset.signs else source.address
+    return source.address

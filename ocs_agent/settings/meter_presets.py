@@ -41,6 +41,8 @@ class Preset(Group):
     wait_s: float
     stale_s: float
     signs: tuple[Sign, ...] = ()
+    # What the base topic must hold, where people would otherwise give less. <This> stands for any text.
+    base_shape: str = ""
     # Everywhere that a {field} may turn up.
     places: tuple[str, ...]
     # The spelling of {channel} for channels 0, 1 and so on.

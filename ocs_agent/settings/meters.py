@@ -1,6 +1,8 @@
 """The solar, grid and home battery meters."""
 
+import re
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -42,6 +44,15 @@ class MeterSource:
     def setting(self, suffix: str) -> str:
         return _setting(self.role, suffix)
 
+    @property
+    def address_setting(self) -> str:
+        return self.setting("entity" if self.is_entity else "topic")
+
+    @property
+    def origin(self) -> tuple[object, ...]:
+        """Equal for two meters that would read the same value."""
+        return self.address, self.channel, self.path, self.preset.power, self.preset.phase_power
+
 
 class MeterSettings(Group):
     grid_topic: Topic | None = Field(None, description="Grid power, in watts; import is positive.")
@@ -60,9 +71,9 @@ class MeterSettings(Group):
     grid_stale_after: StaleAfter | None = Field(
         None, description="Seconds for which a grid reading counts; it depends on the meter."
     )
-    grid_l1: str | None = Field(None, description="The topic, JSON path or entity of the grid's phase L1.")
-    grid_l2: str | None = Field(None, description="The same for L2.")
-    grid_l3: str | None = Field(None, description="The same for L3.")
+    grid_l1: Topic | None = Field(None, description="The topic, JSON path or entity of the grid's phase L1.")
+    grid_l2: Topic | None = Field(None, description="The same for L2.")
+    grid_l3: Topic | None = Field(None, description="The same for L3.")
     grid_phase_unit: Annotated[Literal["A", "W", "kW"], _UnitCase] | None = Field(
         None, description="The unit of those three: A (the default), W or kW."
     )
@@ -116,10 +127,17 @@ class MeterSettings(Group):
 
     @model_validator(mode="after")
     def _check_meters(self) -> Self:
-        if self.meter_sources and not any(source.role != "battery" for source in self.meter_sources):
+        sources = self.meter_sources
+        if [source.role for source in sources] == ["battery"]:
             raise ValueError(
                 "a home battery meter needs OCS_GRID_TOPIC or OCS_SOLAR_TOPIC (or an entity) too"
             )
+        for one, other in combinations(sources, 2):
+            if one.origin == other.origin:
+                raise ValueError(
+                    f"{one.address_setting} and {other.address_setting} name the same value: "
+                    "give each meter its own topic, path or channel"
+                )
         return self
 
     def _source(self, role: Role) -> MeterSource | None:
@@ -154,6 +172,7 @@ class MeterSettings(Group):
             phase_unit=given.get("phase_unit"),
         )
         _check_fit(source, name)
+        _check_phases(source, name)
         return source
 
 
@@ -176,6 +195,8 @@ def _check_address(role: Role, name: str, given: set[str]) -> None:
 
 def _check_fit(source: MeterSource, name: str) -> None:
     preset = source.preset
+    if not re.search(re.sub(r"<.+?>", ".+", preset.base_shape), source.address):
+        raise ValueError(f"{source.address_setting}={source.address} must look like {preset.base_shape}")
     if source.path and not preset.any_field:
         raise ValueError(f"{source.setting('path')} does not apply to a meter of the kind {name}: remove it")
     if source.channel and source.channel >= len(preset.channels):
@@ -183,6 +204,10 @@ def _check_fit(source: MeterSource, name: str) -> None:
         raise ValueError(
             f"{source.setting('channel')}={source.channel}, but a meter of the kind {name} has {allowed}"
         )
+
+
+def _check_phases(source: MeterSource, name: str) -> None:
+    preset = source.preset
     if (source.phases or source.phase_unit) and len(set(source.phases)) != 3:
         raise ValueError(
             "OCS_GRID_L1, OCS_GRID_L2 and OCS_GRID_L3 must all be set, and differ; one phase needs none"
@@ -192,5 +217,5 @@ def _check_fit(source: MeterSource, name: str) -> None:
     for number, place in enumerate(source.phases, 1):
         if place in (source.address, source.path, *preset.power):
             raise ValueError(f"OCS_GRID_L{number}={place} is the total power, not one phase")
-        if set(place) & set("+#"):
-            raise ValueError(f"OCS_GRID_L{number}={place} must not hold the wildcards + or #")
+        if source.is_entity and not re.fullmatch(r"[a-z0-9_]+\.[a-z0-9_]+", place):
+            raise ValueError(f"OCS_GRID_L{number}={place} must be an entity id, as OCS_GRID_ENTITY is")
