@@ -28,7 +28,7 @@ install() {
     wanted=$({ echo "$root"; cat "$root/pyproject.toml" "$root"/requirements*.txt; } | cksum)
     [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return
     say "Installing into $folder ..."
-    (cd "$root" && "$folder/bin/python" -m pip install --quiet --disable-pip-version-check "$@" >&2) || return
+    (cd "$root" && "$folder/bin/python" -m pip install -qq "$@" >&2) || return
     echo "$wanted" >"$stamp"
 }
 

@@ -14,6 +14,7 @@ from tests.support.mqtt import PATIENCE_S, wait_until
 
 ROOT = Path(__file__).resolve().parents[2]
 DEPLOY = ROOT / "deploy/homeassistant"
+TIME_ZONE = "Asia/Kolkata"
 
 
 def _ids(**names):
@@ -34,6 +35,19 @@ LEVEL_ENTITIES = _ids(number="target_level", sensor="level")
 MONEY_ENTITIES = _ids(sensor="price cost money_saved")
 
 
+def wallbox(unit="A", per_amp=1):
+    """A charger's controls, for the `mqtt` section. They follow wallbox/current and wallbox/switch."""
+
+    def control(name, **options):
+        topics = {"command_topic": f"wallbox/{name}", "state_topic": f"wallbox/{name}"}
+        return [{"name": f"wallbox {name}", "retain": True, **topics, **options}]
+
+    return {
+        "number": control("current", min=6 * per_amp, max=32 * per_amp, unit_of_measurement=unit),
+        "switch": control("switch"),
+    }
+
+
 def find_python():
     if chosen := os.environ.get("OCS_TEST_HA_PYTHON"):
         return chosen
@@ -46,9 +60,9 @@ def find_python():
 
 
 class HomeAssistant:
-    """Has our blueprints. `configuration` is the content of its configuration.yaml."""
+    """Has our blueprints. The keywords are the sections of its configuration.yaml."""
 
-    def __init__(self, folder, mqtt_port, configuration):
+    def __init__(self, folder, mqtt_port, **configuration):
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
         launcher = Path(__file__).with_name("homeassistant_launcher.py")
@@ -58,7 +72,8 @@ class HomeAssistant:
         self._session = requests.Session()
         self._session.trust_env = False
         shutil.copytree(DEPLOY / "blueprints", folder / "blueprints/automation/ocs")
-        (folder / "configuration.yaml").write_text(json.dumps(configuration))
+        basics = {"homeassistant": {"time_zone": TIME_ZONE}, "recorder": {"commit_interval": 0}}
+        (folder / "configuration.yaml").write_text(json.dumps(basics | configuration))
 
     def start(self):
         ready = self._folder / "ready"
@@ -94,9 +109,6 @@ class HomeAssistant:
 
     def attributes(self, entity):
         return self.api(f"states/{entity}").json()["attributes"]
-
-    def set_state(self, entity, state, **attributes):
-        self.api(f"states/{entity}", {"state": str(state), "attributes": attributes})
 
     def call(self, service, entity, **fields):
         self.api(f"services/{service.replace('.', '/')}", {"entity_id": entity, **fields})

@@ -7,6 +7,7 @@ instead, and is known to work on 2025.4.4 and 2026.12.2.
 import asyncio
 import json
 import logging
+import re
 import signal
 import sys
 from datetime import UTC, datetime, timedelta
@@ -15,11 +16,14 @@ from pathlib import Path
 from homeassistant import bootstrap, config, config_entries, core, core_config, loader, setup
 from homeassistant.components import http
 from homeassistant.components.network import util as network
+from homeassistant.helpers import recorder
 
 FOLDER, HTTP_PORT, MQTT_PORT = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
 HTTP = {"server_host": ["127.0.0.1"], "server_port": HTTP_PORT}
 # Newer releases keep the server's address in storage, and have another MQTT form.
 STORAGE_SCHEMA = getattr(getattr(http, "config", None), "HTTP_STORAGE_SCHEMA", None)
+# Warnings that only say that this machine is busy, or lacks an optional speed-up.
+ABOUT_SPEED = r"is taking (over|longer)|took [\d.]+ seconds|wrapping up the start|zlib_ng and isal"
 
 
 def stay_on_loopback(event, arguments):
@@ -82,7 +86,9 @@ async def main():
         settings["http"] = HTTP
     await set_up(hass, settings, "homeassistant", "persistent_notification")
     await core_config.async_process_ha_core_config(hass, settings["homeassistant"])
-    await set_up(hass, settings, "http", "auth", "api", "websocket_api", "mqtt", "automation")
+    recorder.async_initialize_recorder(hass)
+    await set_up(hass, settings, "http", "auth", "api", "websocket_api", "recorder", "history")
+    await set_up(hass, settings, "mqtt", "automation")
     await hass.async_start()
     if not (FOLDER / "token").exists():
         await add_broker(hass)
@@ -93,6 +99,7 @@ async def main():
 
 
 logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(name)s: %(message)s")
+logging.root.handlers[0].addFilter(lambda record: not re.search(ABOUT_SPEED, record.getMessage()))
 sys.addaudithook(stay_on_loopback)
 # The original finds this machine's address by connecting a socket to public ones.
 network.async_get_source_ip = lambda _target: "127.0.0.1"

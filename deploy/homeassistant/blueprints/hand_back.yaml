@@ -54,6 +54,7 @@ blueprint:
 variables:
   status: !input status
   current_entity: !input current_entity
+  amps: !input amps
   switch_entity: !input switch_entity
 
 triggers:
@@ -76,7 +77,9 @@ actions:
         target:
           entity_id: "{{ current_entity }}"
         data:
-          value: !input amps
+          value: >-
+            {% set unit = state_attr(current_entity, 'unit_of_measurement') | lower %}
+            {{ amps * {'da': 10, 'ma': 1000}.get(unit, 1) }}
   - if: "{{ switch_entity != '' }}"
     then:
       - action: homeassistant.turn_on
