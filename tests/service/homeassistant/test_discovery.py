@@ -8,7 +8,7 @@ from ocs_agent.service.homeassistant.discovery import discovery_messages
 from ocs_agent.service.snapshot import ChargerState
 from ocs_agent.settings.catalog import FIELDS
 from ocs_agent.settings.load import load_settings
-from tests.support.homeassistant import DEPLOY, LEVEL_ENTITIES, MONEY_ENTITIES, USUAL_ENTITIES
+from tests.support.homeassistant import DEPLOY, LEVEL_ENTITIES, MONEY_ENTITIES, ROOT, USUAL_ENTITIES
 
 LEVEL = {"soc_topic": "car/level", "battery_kwh": "60"}
 TARIFF = {"price_windows": "0.3", "currency": "GBP"}
@@ -74,3 +74,8 @@ def test_the_dashboard_and_blueprints_use_discovered_entities(name):
     used = set(re.findall(r"\w+\.ocs_\w+", (DEPLOY / f"{name}.yaml").read_text()))
     assert used
     assert used <= entities(*discover(**LEVEL)).keys()
+
+
+def test_the_manual_lists_every_entity():
+    listed = set(re.findall(r"`(\w+\.ocs_\w+)`", (ROOT / "docs/home-assistant.md").read_text()))
+    assert listed == entities(*discover(**LEVEL, **TARIFF)).keys()
