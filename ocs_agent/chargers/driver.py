@@ -1,14 +1,23 @@
 """The contract between a charger's protocol and the port."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, ClassVar, Literal
 
 from ocs_agent.chargers.own import OwnSettings, Value
 from ocs_agent.errors import PayloadError
 from ocs_agent.settings.device import DeviceSettings
-from ocs_agent.wire import Message, Publish, decode_bool, decode_json, decode_number, excerpt, to_bool
+from ocs_agent.wire import (
+    Message,
+    Publish,
+    decode_bool,
+    decode_json,
+    decode_number,
+    excerpt,
+    to_bool,
+    to_number,
+)
 
 # Values for the device's controls, by name, in the order in which they are to be written.
 Controls = dict[str, Value]
@@ -32,6 +41,8 @@ class Driver(ABC):
     transport: ClassVar[Literal["mqtt", "homeassistant"]] = "mqtt"
     # Silence for this long means offline. None for a device that only reports changes.
     silence_s: ClassVar[float | None] = None
+    # The most that the protocol takes.
+    most_a: ClassVar[float | None] = None
     # The time that the device gets to act before a command is first repeated.
     settle_s: ClassVar[float] = 10
     # Controls that are written only when their read-back differs, because a write costs flash or quota.
@@ -62,19 +73,21 @@ class Driver(ABC):
         self.drawn_phases: int | None = None
         # The phases that a charger with phase switching has switched on.
         self.live_phases: float | None = None
+        self.offered_a: float | None = None
         self.floor_a: float | None = None
-        self.limit_a: float | None = None
+        self.limit_a: float | None = self.most_a
+        self.fault: str | None = None
         self.online: bool | None = None
         self.uptime: float | None = None
         self.power_reports = 0
 
-        self._phase_currents_a = [0.0, 0.0, 0.0]
+        self._phase_currents_a: list[float | None] = [None, None, None]
         self._readers: dict[str, list[Callable[[bytes], object]]] = {}
         self.listen()
 
     @abstractmethod
     def listen(self) -> None:
-        """Register a reader for each topic with `on`, and set the capabilities that differ."""
+        """Register readers with `on` or `under_base`, and set the capabilities that differ."""
 
     @abstractmethod
     def wanted(self, current_a: int) -> Controls:
@@ -95,13 +108,9 @@ class Driver(ABC):
         """What the device's watchdog needs every ten seconds."""
         return []
 
-    @property
-    def offered_a(self) -> float | None:
-        return None
-
-    @property
-    def fault(self) -> str | None:
-        return None
+    def summarise(self) -> None:
+        """Work out what depends on several topics. This runs after each message."""
+        return
 
     @property
     def highest_a(self) -> int:
@@ -115,6 +124,10 @@ class Driver(ABC):
         if topic is not None:
             self._readers.setdefault(topic, []).append(reader)
 
+    def under_base(self, readers: Mapping[str, Callable[[bytes], object]]) -> None:
+        for name, reader in readers.items():
+            self.on(f"{self.base}/{name}", reader)
+
     def receive(self, message: Message) -> bool:
         """Read a message, and say whether it came from this device."""
         readers = self._readers.get(message.topic, ())
@@ -125,6 +138,7 @@ class Driver(ABC):
                 reader(message.payload)
             except PayloadError as error:
                 refusal = refusal or error
+        self.summarise()
         if refusal:
             raise refusal
         return bool(readers)
@@ -164,11 +178,11 @@ class Driver(ABC):
             raise PayloadError(f"{energy / per_kwh:g} kWh is not a plausible energy count")
         self.energy_kwh = None if energy is None else energy / per_kwh
 
-    def set_phase_current(self, phase: int, current_a: float | None) -> None:
-        """Record the measured current on phase 0, 1 or 2."""
-        self._phase_currents_a[phase] = current_a or 0.0
-        self.drawn_a = None if current_a is None else max(self._phase_currents_a)
-        self.drawn_phases = sum(each_a > _ACTIVE_PHASE_A for each_a in self._phase_currents_a)
+    def set_phase_currents(self, currents_a: Sequence[object]) -> None:
+        self._phase_currents_a = [amps(to_number(each)) for each in currents_a]
+        known_a = [each_a for each_a in self._phase_currents_a if each_a is not None]
+        self.drawn_a = max(known_a, default=None)
+        self.drawn_phases = sum(each_a > _ACTIVE_PHASE_A for each_a in known_a)
 
     # Readers for the commonest payloads.
 
@@ -177,6 +191,16 @@ class Driver(ABC):
 
     def read_online(self, payload: bytes) -> None:
         self.online = decode_bool(payload)
+
+    def read_limit(self, payload: bytes, per_amp: float = 1) -> None:
+        if limit_a := amps(decode_number(payload), per_amp):
+            self.limit_a = min(limit_a, self.most_a or limit_a)
+
+    def read_phase_current(self, phase: int, payload: bytes, per_amp: float = 1) -> None:
+        """Read the current on phase 0, 1 or 2."""
+        currents_a = self._phase_currents_a.copy()
+        currents_a[phase] = amps(decode_number(payload), per_amp)
+        self.set_phase_currents(currents_a)
 
     def read_watts(self, payload: bytes) -> None:
         self.set_power(decode_number(payload))

@@ -51,22 +51,18 @@ class Generic(Driver):
         payload = settings.charger_current_payload.replace(CURRENT_PLACEHOLDER, number)
         return Publish(str(self._current_topic), payload)
 
-    @property
-    def offered_a(self) -> float | None:
-        offer = self.reported.get("switch" if self.on_off else "current")
-        if offer is None or (self._switch_topic and not self.on_off):
-            # The current alone does not tell whether the switch is on.
-            return None
-        return float(offer) * (self.highest_a if self.on_off else 1)
-
     def _read_back(self, value: object) -> None:
         settings = self.settings
-        if not self.on_off:
-            self.report("current", amps(to_number(value), CURRENT_UNITS[settings.charger_current_unit]))
-        elif value in (settings.charger_on_payload, settings.charger_off_payload):
-            self.report("switch", value == settings.charger_on_payload)
+        if self.on_off:
+            as_commanded = value in (settings.charger_on_payload, settings.charger_off_payload)
+            on = value == settings.charger_on_payload if as_commanded else to_bool(value)
+            self.report("switch", on)
+            self.offered_a = None if on is None else on * self.highest_a
         else:
-            self.report("switch", to_bool(value))
+            current_a = amps(to_number(value), CURRENT_UNITS[settings.charger_current_unit])
+            self.report("current", current_a)
+            # Beside a switch, the current alone does not tell what is offered.
+            self.offered_a = None if self._switch_topic else current_a
 
     def _on_value(self, topic: str | None, path: str | None, use: Callable[[object], None]) -> None:
         found_before = False

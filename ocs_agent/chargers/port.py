@@ -142,9 +142,7 @@ class ChargerPort:
             return None
         order = f"charge at {self._current_a} A" if self._current_a else "pause"
         if self._contradicts():
-            return (
-                f"The charger has not accepted the command to {order}: check that it allows remote control."
-            )
+            return f"The charger ignores the command to {order}: allow remote control on it, or restart it."
         hint = (
             ": check OCS_PHASES and OCS_VOLTAGE" if self._current_a and self._driver.drawn_a is None else ""
         )
@@ -273,5 +271,5 @@ class ChargerPort:
         offer_a = self._current_a if driver.offered_a is None else driver.offered_a
         if offer_a is None or (self.senses_plug and driver.connected is None):
             return None
-        phases = min(self._settings.phases, driver.live_phases or self._settings.phases)
+        phases = 1 if driver.live_phases == 1 else self._settings.phases
         return offer_a * self._settings.voltage * phases / 1000

@@ -15,7 +15,7 @@ CURRENT_PLACEHOLDER = "{current}"
 # How many of each unit make an amp, a kilowatt or a kilowatt-hour.
 CURRENT_UNITS = {"a": 1, "da": 10, "ma": 1000}
 POWER_UNITS = {"w": 1000, "kw": 1}
-ENERGY_UNITS = {"wh": 1000, "kwh": 1, "mwh": 0.001}
+ENERGY_UNITS = {"wh": 1000, "kwh": 1}
 
 _DEFAULT_TOPICS = {"generic": "charger", "switch": "charger", "evcc": "evcc/loadpoints/1"}
 # Drivers that read more than a prefix from the base topic: its form, and an example.

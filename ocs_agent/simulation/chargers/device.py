@@ -1,6 +1,8 @@
 """What all simulated chargers share: a socket with a car in it, a counter and an MQTT client."""
 
+import json
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
 
@@ -23,6 +25,10 @@ class ChargerSimulator(ABC):
         self.car = car
         self.counter_kwh = 0.0
         self.obeys = True
+        # The limit that is set on the device itself.
+        self.ceiling_a = int(settings.max_current)
+        # Writes that cost flash, or a request to a cloud.
+        self.flash_writes = 0
         # The plug as last noticed.
         self.plugged = False
         self.now_s = 0.0
@@ -61,6 +67,19 @@ class ChargerSimulator(ABC):
         """React to the car's leaving. Most devices keep their settings."""
         return
 
+    def cycle(self) -> None:
+        """Do the device's own periodic work, before it publishes."""
+        return
+
+    def as_json(self, values: Mapping[str, object]) -> dict[str, str]:
+        return {f"{self.base}/{name}": json.dumps(value) for name, value in values.items()}
+
+    def plug_word(self, plugged: str, unplugged: str) -> str:
+        """The plug's state, as a status word if the settings expect one."""
+        if self.settings.charger_unplugged:
+            plugged, unplugged = "occupied", self.settings.charger_unplugged.split(",")[0]
+        return plugged if self.plugged else unplugged
+
     @property
     def power_w(self) -> float:
         return self.car.power_kw(self.offer_a) * 1000
@@ -81,6 +100,7 @@ class ChargerSimulator(ABC):
         was_plugged, self.plugged = self.plugged, self.car.plugged
         if was_plugged and not self.plugged:
             self.unplugged()
+        self.cycle()
         if self.period_s is not None and self.now_s - self._published_all_s >= self.period_s:
             self.reconnect()
         before, self._published = self._published, self.state()

@@ -25,7 +25,7 @@ class GenericSimulator(ChargerSimulator):
             self.will = Publish(settings.charger_online_topic, "offline", retain=True)
 
     def boot(self) -> None:
-        self._current_a = float(int(self.settings.max_current))
+        self._current_a = float(self.ceiling_a)
         self._on = True
 
     def obey(self, topic: str, payload: str) -> None:
@@ -47,11 +47,8 @@ class GenericSimulator(ChargerSimulator):
 
     def state(self) -> dict[str, str]:
         settings = self.settings
-        plug = "true" if self.plugged else "false"
-        if settings.charger_unplugged:
-            plug = "occupied" if self.plugged else settings.charger_unplugged.split(",")[0]
         values = (
-            plug,
+            self.plug_word("true", "false"),
             round(self.power_w / (1000 if settings.charger_power_unit == "kw" else 1), 3),
             round(self.counter_kwh * (1000 if settings.charger_energy_unit == "wh" else 1), 4),
             self._current_a * self._per_amp if self._current_topic else "on" if self._on else "off",

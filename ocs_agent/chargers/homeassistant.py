@@ -1,0 +1,127 @@
+"""Any charger that has a current number, a switch or both in Home Assistant."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from ocs_agent.chargers.driver import Controls, Driver, amps, json_object
+from ocs_agent.chargers.generic import plug_state
+from ocs_agent.chargers.own import Value
+from ocs_agent.errors import PayloadError
+from ocs_agent.settings.device import CURRENT_UNITS, ENERGY_UNITS, POWER_UNITS
+from ocs_agent.wire import Publish, excerpt, to_bool, to_number
+
+
+class HomeAssistant(Driver):
+    transport = "homeassistant"
+    silence_s = 60
+    # Many integrations go through a cloud, which is slow and counts requests.
+    settle_s = 30
+    stored = ("current", "switch")
+    borrowed = ("current",)
+    pauses = (0,)
+
+    # Known once the number has been read.
+    _per_amp: float | None = None
+
+    def listen(self) -> None:
+        settings = self.settings
+        self._number, self._switch = settings.charger_current_entity, settings.charger_switch_entity
+        self.on_off = self._number is None
+        self.senses_plug = settings.charger_connected_entity is not None
+        self.metered = settings.charger_power_entity is not None
+        self._available: dict[str, bool] = {}
+        self.on(self._number, self._read_number)
+        self.on(self._switch, self._read_switch)
+        self.on(settings.charger_connected_entity, self._read_plug)
+        self.on(settings.charger_power_entity, self._read_power)
+        self.on(settings.charger_energy_entity, self._read_energy)
+
+    def wanted(self, current_a: int) -> Controls:
+        if self._switch and (self.on_off or current_a == 0):
+            return {"switch": current_a > 0}
+        if self._per_amp is None:
+            return {}
+        return self._charging_at(max(current_a, self.floor_a or 0))
+
+    def released(self, limit_a: int | None) -> Controls:
+        if self.on_off or limit_a == 0 or self._per_amp is None:
+            return super().released(limit_a)
+        return self._charging_at(self.own_current_a("current", limit_a))
+
+    def wills(self, limit_a: int | None) -> Controls:
+        """A REST API has no last will."""
+        return {}
+
+    def command(self, control: str, value: Value) -> Publish:
+        data: dict[str, object]
+        if control == "switch":
+            service, data = "turn_on" if value else "turn_off", {"entity_id": self._switch}
+        else:
+            service, data = (
+                "set_value",
+                {"entity_id": self._number, "value": float(value) * (self._per_amp or 1)},
+            )
+        return Publish(f"{str(data['entity_id']).partition('.')[0]}/{service}", json.dumps(data))
+
+    def summarise(self) -> None:
+        # Some integrations withdraw their controls while there is no car.
+        self.online = not self._available or any(self._available.values()) or self.connected is False
+        if self.reported.get("switch") is False:
+            self.offered_a = 0.0
+        elif self._switch and "switch" not in self.reported:
+            self.offered_a = None
+        else:
+            offer_a = self.highest_a if self.on_off else self.reported.get("current")
+            self.offered_a = None if offer_a is None else float(offer_a)
+        self.fault = None
+        if self.floor_a and not self._switch:
+            self.fault = (
+                f"The charger cannot be paused: {self._number} goes no lower than {self.floor_a:g} A. "
+                "Set OCS_CHARGER_SWITCH_ENTITY."
+            )
+
+    def _charging_at(self, current_a: float) -> Controls:
+        return {"current": current_a, "switch": True} if self._switch else {"current": current_a}
+
+    def _read_number(self, payload: bytes) -> None:
+        state, attributes = _entity(payload)
+        per_amp = _scale(attributes, CURRENT_UNITS, "A")
+        # A helper's range may be far wider than any charger's.
+        low, high = (to_number(attributes.get(bound)) for bound in ("min", "max"))
+        self.floor_a = self.floor_a if low is None else max(low / per_amp, 0.0)
+        self.limit_a = high / per_amp if high and high > 0 else self.limit_a
+        self.report("current", amps(to_number(state), per_amp))
+        self._per_amp = per_amp
+        self._available["current"] = state != "unavailable"
+
+    def _read_switch(self, payload: bytes) -> None:
+        state, _ = _entity(payload)
+        self.report("switch", to_bool(state))
+        self._available["switch"] = state != "unavailable"
+
+    def _read_plug(self, payload: bytes) -> None:
+        self.set_plug(plug_state(_entity(payload)[0], self.settings.charger_unplugged))
+
+    def _read_power(self, payload: bytes) -> None:
+        state, attributes = _entity(payload)
+        power = to_number(state)
+        self.set_power(power, 1 if power is None else _scale(attributes, POWER_UNITS))
+
+    def _read_energy(self, payload: bytes) -> None:
+        state, attributes = _entity(payload)
+        energy = to_number(state)
+        self.set_energy(energy, 1 if energy is None else _scale(attributes, ENERGY_UNITS))
+
+
+def _entity(payload: bytes) -> tuple[object, dict[str, Any]]:
+    entity = json_object(payload)
+    attributes = entity.get("attributes")
+    return entity.get("state"), attributes if isinstance(attributes, dict) else {}
+
+
+def _scale(attributes: Mapping[str, Any], units: Mapping[str, float], default: str | None = None) -> float:
+    unit = attributes.get("unit_of_measurement") or default
+    if (scale := units.get(str(unit).lower())) is None:
+        raise PayloadError(f"the entity's unit is {excerpt(unit)}, not one of {', '.join(units)}")
+    return scale
