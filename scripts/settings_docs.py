@@ -1,4 +1,4 @@
-"""Rewrites the lists of settings in docs/settings.md and the example env file: `python scripts/settings_docs.py`."""
+"""Rewrites the lists of settings in docs/settings.md and the example env file from the models."""
 
 import re
 import textwrap
@@ -15,7 +15,10 @@ from ocs_agent.settings.site import ConnectionSettings, HouseSettings, PolicySet
 
 ROOT = Path(__file__).resolve().parents[1]
 # Each file is kept up to and including this line.
-DOCS, DOCS_MARK = ROOT / "docs/settings.md", "<!-- scripts/settings_docs.py writes the rest of this page. -->\n"
+DOCS, DOCS_MARK = (
+    ROOT / "docs/settings.md",
+    "<!-- scripts/settings_docs.py writes the rest of this page. -->\n",
+)
 EXAMPLE, EXAMPLE_MARK = ROOT / "config/ocs-agent.env.example", "# Remove the # before a setting to use it.\n"
 
 # A setting is listed under the first group that has it.
