@@ -66,13 +66,14 @@ class ElectricityMaps(CarbonFeed):
 
     def _measured(self, now: datetime) -> Periods:
         periods: Periods = ()
-        errors = []
+        errors, answered = [], False
         for path, name in _PRESENT.items():
             # The last endpoint is for keys that allow no other, and knows nothing newer.
             if covers(periods, now) or (periods and name == "data") or self._refused[path].running(now):
                 continue
             try:
                 periods = tidy((*periods, *self._get(path, name, now)))
+                answered = True
             except _SandboxError:
                 raise
             except FeedError as error:
@@ -83,7 +84,7 @@ class ElectricityMaps(CarbonFeed):
                     self._refused[path].start(now, _TRY_AGAIN_AFTER)
         if not periods:
             self._refused.clear()
-            if errors:
+            if not answered and errors:
                 raise next((error for error in errors if error.status not in _NOT_ALLOWED), errors[0])
         return periods
 

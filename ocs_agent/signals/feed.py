@@ -27,7 +27,10 @@ class Update:
 
 
 class FeedMemory(Protocol):
-    """JSON-able notes that outlive a restart. They belong with the stored periods, and are lost with them."""
+    """JSON-able notes that outlive a restart, and are lost together with the stored periods.
+
+    Neither method raises, even on a full disk.
+    """
 
     def load(self, key: str) -> dict[str, Any] | None: ...
 

@@ -34,6 +34,8 @@ _G_PER_KWH_IN = {
 }
 _KWH_IN = {"wh": 0.001, "kwh": 1.0, "mwh": 1000.0}
 _CENTS = {"c", "ct", "cent", "cents", "¢", "p", "öre", "øre"}
+# Calls at home cost nothing, so failures do not slow them further than this.
+_POLL_INTERVAL = 5 * MINUTE
 # Long enough to bridge a restart of Home Assistant.
 _READING_STANDS = 30 * MINUTE
 
@@ -45,7 +47,7 @@ def _authorization(client: Client, settings: Settings) -> dict[str, str]:
 class EntityCarbon(HttpFeed):
     kind: Kind = "carbon"
     api = _CARBON_API
-    interval = 5 * MINUTE
+    interval = longest_backoff = _POLL_INTERVAL
     history_span = timedelta(days=10)
 
     def __init__(self, settings: Settings, memory: FeedMemory) -> None:
@@ -93,7 +95,7 @@ class EntityCarbon(HttpFeed):
 
 class EntityPrices(PriceFeed):
     api = replace(_CARBON_API, request_fix="Look up OCS_PRICE_ENTITY under Developer tools, States")
-    interval = 15 * MINUTE
+    interval = longest_backoff = _POLL_INTERVAL
 
     def __init__(self, settings: Settings, memory: FeedMemory) -> None:
         self._entity = str(settings.price_entity)

@@ -1,6 +1,6 @@
 """Octopus Energy's unit rates: Agile, and any other single-register tariff."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from ocs_agent.series import HOUR, Period
@@ -50,11 +50,12 @@ class Octopus(PriceFeed):
             rows += records(field(document, "results"))
             if not field(document, "next"):
                 break
-        rates = from_spans(
+        spans = (
             (row.get("valid_from"), row.get("valid_to") or end.timestamp(), row.get("value_inc_vat"))
             for row in rows
             if row.get("payment_method") != "NON_DIRECT_DEBIT"
         )
         # A flat rate can have begun years ago. Cutting at a whole hour leaves half-hourly rates whole.
+        rates = from_spans(spans, longest=timedelta.max)
         first = start.replace(minute=0, second=0, microsecond=0)
         return tidy(Period(max(rate.start, first), min(rate.end, end), rate.value / 100) for rate in rates)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from ocs_agent.series import HOUR, MINUTE
 from ocs_agent.signals.client import Api, Client
 from ocs_agent.signals.feed import FeedError, FeedMemory, Kind, Update
-from ocs_agent.signals.rows import moment, tidy
+from ocs_agent.signals.rows import Periods, moment, tidy
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +44,7 @@ class HttpFeed(ABC):
     # Polls fall on multiples of `interval`, plus an `offset` that gives new data time to appear.
     interval = 15 * MINUTE
     offset = MINUTE
+    longest_backoff = HOUR
     # A poll does not start unless the rate limit has room for this many calls.
     calls_needed = 1
     # The most that one call to `history` may ask for; None where the provider has no history.
@@ -90,12 +91,12 @@ class HttpFeed(ABC):
         except FeedError as error:
             # Asking again soon does not mend a wrong key or zone, and uses up the allowance.
             first_wait = self.interval if 400 <= (error.status or 0) < 429 else MINUTE
-            self._next_poll.start(now, min(first_wait * 2 ** min(self._failures, 6), HOUR))
+            self._next_poll.start(now, min(first_wait * 2 ** min(self._failures, 6), self.longest_backoff))
             self._failures += 1
             return Update(self.kind, self.key, problem=str(error))
         self._failures = 0
         self._next_poll.start(now, self.interval - (now - self.offset - _EPOCH) % self.interval)
-        return update
+        return replace(update, actual=_near(update.actual, now), forecast=_near(update.forecast, now))
 
     def _backfill(self, update: Update, span: timedelta, now: datetime) -> Update:
         """Add the history between what was delivered before and the start of `update`."""
@@ -113,8 +114,8 @@ class HttpFeed(ABC):
         parts.append(update)
         return replace(
             update,
-            actual=tidy(period for part in parts for period in part.actual),
-            forecast=tidy(period for part in parts for period in part.forecast),
+            actual=_near(tidy(period for part in parts for period in part.actual), now),
+            forecast=_near(tidy(period for part in parts for period in part.forecast), now),
         )
 
     def _fetch_history(
@@ -147,3 +148,8 @@ class HttpFeed(ABC):
             # Only the type is told: the text may quote the answer, which may hold a key or an address.
             cause = f"sent an answer of an unexpected form ({type(error).__name__})"
         raise self.client.error(cause, f"Check {self.api.url_setting}, or update ocs-agent")
+
+
+def _near(periods: Periods, now: datetime) -> Periods:
+    """Without rows whose times are wrong by more than we ever ask for."""
+    return tuple(period for period in periods if abs(period.start - now) < 2 * HISTORY)

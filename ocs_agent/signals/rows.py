@@ -42,11 +42,13 @@ def records(value: object) -> list[dict[str, Any]]:
     return [row for row in value if isinstance(row, dict)] if isinstance(value, list) else []
 
 
-def from_spans(rows: Iterable[tuple[object, object, object]]) -> Periods:
-    """Periods from rows of start, end and value."""
+def from_spans(rows: Iterable[tuple[object, object, object]], longest: timedelta = 25 * HOUR) -> Periods:
+    """Periods from rows of start, end and value. A row longer than `longest` has a wrong time in it."""
     read = ((moment(start), moment(end), number(value)) for start, end, value in rows)
     return tidy(
-        Period(start, end, value) for start, end, value in read if start and end and value is not None
+        Period(start, end, value)
+        for start, end, value in read
+        if start and end and end - start <= longest and value is not None
     )
 
 
