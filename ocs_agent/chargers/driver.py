@@ -62,6 +62,8 @@ class Driver(ABC):
         self.senses_plug = True
         # While False, the port estimates the power.
         self.metered = True
+        # The port's last write of each control.
+        self.sent: Controls = {}
 
         # What the device has said. None is "not known".
         self.reported: Controls = {}

@@ -60,8 +60,9 @@ class OpenWbPrimary(_OpenWb):
         # Only instant charging keeps to the current.
         mode = {"chargemode": self.own.get("chargemode", "instant") if limit_a is None else "instant"}
         current = {"chargecurrent": int(self.own_current_a("chargecurrent", limit_a))}
-        within_limit = limit_a is None or float(self.reported.get("chargecurrent", math.inf)) <= limit_a
-        if within_limit and self.reported.get("chargemode") != mode["chargemode"]:
+        currents_a = self._may_be("chargecurrent", math.inf)
+        within_limit = limit_a is None or all(float(each_a) <= limit_a for each_a in currents_a)
+        if within_limit and self._may_be("chargemode", "") != {mode["chargemode"]}:
             return {**current, **mode}
         return {**mode, **current}
 
@@ -70,6 +71,11 @@ class OpenWbPrimary(_OpenWb):
 
     def command(self, control: str, value: Value) -> Publish:
         return Publish(f"{self._root}/simpleAPI/set/chargepoint/{self._number}/{control}", str(value))
+
+    def _may_be(self, control: str, unknown: Value) -> set[Value]:
+        """The control's reported value, and that of a write which may still be under way."""
+        reported = self.reported.get(control, unknown)
+        return {reported, self.sent.get(control, reported)}
 
     def _read_template(self, payload: bytes) -> None:
         # openWB wipes the template for a moment whenever it replaces it.

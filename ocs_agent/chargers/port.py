@@ -43,13 +43,12 @@ class ChargerPort:
         self._heard_live = False
         self._power_s = 0.0
         self._phases: int | None = None
-        self._phases_s = 0.0
+        self._fewer_since_s: float | None = None
 
         self._asked_a = 0
         self._current_a: int | None = None
         self._changed_s = 0.0
         self._wanted: Controls = {}
-        self._sent: Controls = {}
         self._sent_s = 0.0
         self._last_control: str | None = None
         self._queued: set[str] = set()
@@ -111,7 +110,7 @@ class ChargerPort:
             reported = driver.reported.get(control)
             spared = control in driver.stored
             if (
-                self._sent.get(control, reported if spared else None) != value
+                driver.sent.get(control, reported if spared else None) != value
                 or (repeat and not (spared and reported == value))
                 or (changed and reported != value)
             ):
@@ -187,7 +186,7 @@ class ChargerPort:
             controls = [] if not urgent and self._awaits_effect(controls) else controls[:1]
         for control in controls:
             self._queued.remove(control)
-            self._sent[control] = value = self._wanted[control]
+            driver.sent[control] = value = self._wanted[control]
             self._sent_s, self._last_control = self._time_s, control
             if control in driver.borrowed:
                 self._own.writing(control, value, driver.reported.get(control))
@@ -197,7 +196,7 @@ class ChargerPort:
         last = self._last_control
         if last is None or last in controls[:1] or self._time_s - self._sent_s >= self._driver.settle_s / 2:
             return False
-        return self._driver.reported.get(last) != self._sent[last]
+        return self._driver.reported.get(last) != self._driver.sent[last]
 
     def _repeat_is_due(self) -> bool:
         verdict = self._verdict()
@@ -257,11 +256,13 @@ class ChargerPort:
     def _count_phases(self) -> None:
         counted = self._driver.drawn_phases
         if self._driver.connected is False:
-            self._phases = None
-        elif not counted:
-            self._phases_s = self._time_s
-        elif counted >= (self._phases or 0) or self._time_s - self._phases_s >= FEWER_PHASES_S:
-            self._phases, self._phases_s = counted, self._time_s
+            self._phases = self._fewer_since_s = None
+        elif not counted or counted >= (self._phases or 0):
+            self._phases, self._fewer_since_s = counted or self._phases, None
+        elif self._fewer_since_s is None:
+            self._fewer_since_s = self._time_s
+        elif self._time_s - self._fewer_since_s >= FEWER_PHASES_S:
+            self._phases, self._fewer_since_s = counted, None
 
     def _estimate_kw(self) -> float | None:
         """The power of a charger without a meter, if the car takes all that it is offered."""
