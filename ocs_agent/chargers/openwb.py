@@ -51,7 +51,12 @@ class OpenWbPrimary(_OpenWb):
         self.under_base({"set/charge_template": self._read_template})
 
     def wanted(self, current_a: int) -> Controls:
-        return {"chargecurrent": current_a, "chargemode": "instant"} if current_a else {"chargemode": "stop"}
+        if current_a == 0:
+            return {"chargemode": "stop"}
+        if float(self.reported.get("chargecurrent", 0)) > current_a:
+            # It must not start at the old, higher current.
+            return {"chargecurrent": current_a}
+        return {"chargecurrent": current_a, "chargemode": "instant"}
 
     def released(self, limit_a: int | None) -> Controls:
         """The write that matters more comes last, because it may undo the other."""

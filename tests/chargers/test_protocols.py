@@ -301,12 +301,22 @@ def test_smartevse_is_not_left_in_solar_where_that_would_drop_a_limit(has_run, o
 
 def test_openwb_primary_awaits_each_commands_effect():
     wire = Wire("openwb primary")
-    wire.hear(template("stop", 16))
+    wire.hear(template("stop", 6))
     assert wire.drive(10) == [(SIMPLE_API + "chargecurrent", "10")]
     wire.wait(5)
     assert wire.drive(10) == []
     wire.hear(template("stop", 10))
     assert wire.drive(10) == [(SIMPLE_API + "chargemode", "instant")]
+
+
+def test_openwb_primary_is_not_started_while_a_lower_current_is_unconfirmed():
+    wire = Wire("openwb primary")
+    wire.hear(template("stop", 16))
+    sent = set()
+    for _ in range(60):
+        sent.update(wire.drive(10))
+        wire.wait(5)
+    assert sent == {(SIMPLE_API + "chargecurrent", "10")}
 
 
 def test_openwb_primary_goes_on_without_a_template():
