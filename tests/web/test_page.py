@@ -11,8 +11,8 @@ import pytest
 from ocs_agent.series import HOUR, Period
 from ocs_agent.service.snapshot import STATUSES
 from ocs_agent.service.web.chart import Chart, axis_levels
+from ocs_agent.service.web.chart_data import chart_data
 from ocs_agent.service.web.page import render_page
-from ocs_agent.service.web.timeline import build_timeline
 from ocs_agent.service.web.wording import Wording
 from tests.support.status_page import NOW, charger_view, finished_charge, snapshot
 
@@ -23,9 +23,7 @@ def text_of(shown):
 
 def chart_of(shown):
     charger = shown.chargers[0]
-    return Chart(
-        build_timeline(shown, charger), Wording(shown.now, shown.zone, shown.currency), charger.max_kw
-    )
+    return Chart(chart_data(shown, charger), Wording(shown.now, shown.zone, shown.currency), charger.max_kw)
 
 
 def with_state(**changes):
@@ -100,14 +98,14 @@ def test_the_chart_is_described_in_words():
 
 
 def test_the_table_holds_the_charts_energy_and_the_tariffs_steps():
-    rows = chart_of(snapshot()).timeline.rows()
+    rows = chart_of(snapshot()).data.rows()
     assert sum((row.power_kw or 0) * ((row.end - row.start) / HOUR) for row in rows) == pytest.approx(20)
     assert [round(row.price, 2) for row in rows if row.power_kw == 7] == [0.1, 0.1]
 
 
 def test_a_plan_for_monday_is_drawn_whole_although_the_forecast_ends_on_sunday():
     shown = snapshot(chargers=(charger_view(hours=70),))
-    assert chart_of(shown).timeline.intensity[-1].end == shown.chargers[0].state.departure
+    assert chart_of(shown).data.intensity[-1].end == shown.chargers[0].state.departure
 
 
 def test_a_gap_in_the_intensity_is_not_drawn_as_a_value():

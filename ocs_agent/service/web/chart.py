@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start, hours_between
-from ocs_agent.service.web.timeline import Series, Timeline, cut, runs
+from ocs_agent.service.web.chart_data import ChartData, Series, cut, runs
 from ocs_agent.service.web.wording import Wording, quantity
 
 _MOST_TICKS = 12
@@ -42,43 +42,43 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
-    timeline: Timeline
+    data: ChartData
     wording: Wording
     max_kw: float
 
     def x(self, moment: datetime) -> float:
-        start, end = self.timeline.start, self.timeline.end
+        start, end = self.data.start, self.data.end
         return round(100 * hours_between(start, moment) / hours_between(start, end), 2)
 
     def panels(self) -> list[Panel]:
-        line = self.timeline
-        measured_until = hour_start(hour_number(line.now) + 1)
-        sun = tuple(period for period in line.surplus_kw if period.value > 0)
+        data = self.data
+        measured_until = hour_start(hour_number(data.now) + 1)
+        sun = tuple(period for period in data.surplus_kw if period.value > 0)
         power = [
-            ("past", "Charged", line.past_kw),
-            ("planned", "Planned", line.planned_kw),
+            ("past", "Charged", data.past_kw),
+            ("planned", "Planned", data.planned_kw),
             ("sun", "Spare sun", sun),
         ]
         carbon = [
-            ("measured", "Measured", cut(line.intensity, line.start, measured_until)),
-            ("expected", "Expected", cut(line.intensity, measured_until, line.end)),
+            ("measured", "Measured", cut(data.intensity, data.start, measured_until)),
+            ("expected", "Expected", cut(data.intensity, measured_until, data.end)),
         ]
         panels = [self._panel("power", "Power", "kW", power, reach=self.max_kw)]
-        if line.intensity:
+        if data.intensity:
             panels.append(self._panel("carbon", "Carbon", "g/kWh", carbon))
-        if line.price:
+        if data.price:
             unit = f"{self.wording.currency}/kWh"
-            panels.append(self._panel("price", "Price", unit, [("tariff", "", line.price)]))
+            panels.append(self._panel("price", "Price", unit, [("tariff", "", data.price)]))
         return panels
 
     def bands(self) -> list[tuple[float, float]]:
         """Where the car charges, as left edge and width: these are shaded on every panel."""
-        charging = runs(self.timeline.past_kw + self.timeline.planned_kw)
+        charging = runs(self.data.past_kw + self.data.planned_kw)
         return [(self.x(run.start), round(self.x(run.end) - self.x(run.start), 2)) for run in charging]
 
     def time_ticks(self) -> list[Tick]:
         """Round hours of the home's own clock; midnight shows the weekday."""
-        start, end, zone = self.timeline.start, self.timeline.end, self.wording.zone
+        start, end, zone = self.data.start, self.data.end, self.wording.zone
         step = next((h for h in _TICK_HOURS if hours_between(start, end) / h <= _MOST_TICKS), 24)
         ticks = []
         moment = start + timedelta(minutes=-start.astimezone(zone).minute % 60)
@@ -93,15 +93,15 @@ class Chart:
 
     def summary(self) -> str:
         """What the picture says, for those who cannot see it."""
-        line, when = self.timeline, self.wording.when
-        sentences = [f"Chart from {when(line.start)} to {when(line.end)}."]
-        for verb, power_kw in (("Charged", line.past_kw), ("Planned", line.planned_kw)):
+        data, when = self.data, self.wording.when
+        sentences = [f"Chart from {when(data.start)} to {when(data.end)}."]
+        for verb, power_kw in (("Charged", data.past_kw), ("Planned", data.planned_kw)):
             if found := runs(power_kw):
                 energy = quantity(sum(run.value for run in found), "kWh")
                 sentences.append(
                     f"{verb}: {energy} between {when(found[0].start)} and {when(found[-1].end)}."
                 )
-        if ahead := cut(line.intensity, line.now, line.end):
+        if ahead := cut(data.intensity, data.now, data.end):
             best = min(ahead, key=lambda period: period.value)
             cleanest = quantity(best.value, "g/kWh", 0)
             sentences.append(f"The cleanest hour ahead starts {when(best.start)}, at {cleanest}.")

@@ -10,8 +10,8 @@ from ocs_agent import __version__
 from ocs_agent.control.record import FinishedCharge
 from ocs_agent.service.snapshot import ChargerState, Snapshot
 from ocs_agent.service.web.chart import Chart
+from ocs_agent.service.web.chart_data import chart_data
 from ocs_agent.service.web.export import co2_saved_g, cost_saved
-from ocs_agent.service.web.timeline import build_timeline
 from ocs_agent.service.web.wording import Wording, mass, quantity, share
 
 STATIC = Path(__file__).with_name("static")
@@ -47,7 +47,7 @@ def render_page(snapshot: Snapshot | None, healthy: bool) -> str:
             "reason": _reason(charger.state),
             "mode": _MODES.get(charger.state.mode, charger.state.mode),
             "facts": _present_facts(charger.state, wording),
-            "chart": Chart(build_timeline(snapshot, charger), wording, charger.max_kw),
+            "chart": Chart(chart_data(snapshot, charger), wording, charger.max_kw),
         }
         for charger in snapshot.chargers
     ]

@@ -29,5 +29,5 @@
   </div>
   % end
   % include("facts")
-  % include("chart", line=chart.timeline)
+  % include("chart", data=chart.data)
 </section>

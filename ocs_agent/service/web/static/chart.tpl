@@ -1,8 +1,8 @@
 <div id="{{key}}-chart" class="chart" role="img" aria-label="{{chart.summary()}}">
   <svg class="marks" aria-hidden="true">
-    % marks = [("now", line.now, "Now", -6), ("departure", state.departure, f"Departure {wording.clock(state.departure)}", -24)]
+    % marks = [("now", data.now, "Now", -6), ("departure", state.departure, f"Departure {wording.clock(state.departure)}", -24)]
     % for style, moment, label, y in marks:
-      % if line.start <= moment <= line.end:
+      % if data.start <= moment <= data.end:
         % x = chart.x(moment)
     <g class="{{style}}">
       <line x1="{{x}}%" x2="{{x}}%" y1="{{y - 11}}" y2="100%"/>
@@ -50,24 +50,24 @@
     <thead><tr>
       <th scope="col">From</th>
       <th scope="col">Power, kW</th>
-      % if line.surplus_kw:
+      % if data.surplus_kw:
       <th scope="col">Spare sun, kW</th>
       % end
       <th scope="col">Carbon, g/kWh</th>
-      % if line.price:
+      % if data.price:
       <th scope="col">Price per kWh</th>
       % end
     </tr></thead>
     <tbody>
-    % for row in line.rows():
+    % for row in data.rows():
       <tr>
-        <th scope="row">{{wording.when(row.start)}}{{" (expected)" if row.start >= line.now else ""}}</th>
+        <th scope="row">{{wording.when(row.start)}}{{" (expected)" if row.start >= data.now else ""}}</th>
         <td>{{quantity(row.power_kw)}}</td>
-        % if line.surplus_kw:
+        % if data.surplus_kw:
         <td>{{quantity(row.surplus_kw)}}</td>
         % end
         <td>{{quantity(row.intensity, digits=0)}}</td>
-        % if line.price:
+        % if data.price:
         <td>{{wording.money(row.price, 3)}}</td>
         % end
       </tr>

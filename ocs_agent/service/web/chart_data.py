@@ -1,6 +1,6 @@
 """The series that a charger's chart and its table show, cut to one stretch of time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
@@ -8,11 +8,14 @@ from math import isfinite
 
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start, hours_between
 from ocs_agent.service.snapshot import ChargerView, Snapshot
+from ocs_agent.service.timeline import Timeline
 
 Series = tuple[Period, ...]
 
 _LEAST_EACH_WAY = 6 * HOUR
 _MOST_WITHOUT_A_PLAN = timedelta(days=2)
+# Power is recorded every few minutes. The present reading stands in for the rest.
+_UNRECORDED = 10 * MINUTE
 # Less than this is a charger's own standby use.
 _CHARGING_KW = 0.1
 
@@ -28,7 +31,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class ChartData:
     """All times are in UTC, so that they compare and subtract truly when the clocks change."""
 
     start: datetime
@@ -44,17 +47,20 @@ class Timeline:
         """The mean of each series, hour by hour, and also cut at now and wherever the plan is."""
         hours = map(hour_start, range(hour_number(self.start), hour_number(self.end) + 1))
         planned = (edge for slot in self.planned_kw for edge in (slot.start, slot.end))
-        series = (self.past_kw + self.planned_kw, self.surplus_kw, self.intensity, self.price)
+        power_kw = self.past_kw + self.planned_kw
+        columns = [Timeline(series) for series in (power_kw, self.surplus_kw, self.intensity, self.price)]
         return [
-            Row(start, end, *(_mean(periods, start, end) for periods in series))
+            Row(start, end, *(column.mean(start, end) for column in columns))
             for start, end in pairwise(sorted({*hours, *planned, self.now}))
             if end - start >= MINUTE
         ]
 
 
-def build_timeline(snapshot: Snapshot, charger: ChargerView) -> Timeline:
-    now, plan = snapshot.now.astimezone(UTC), charger.plan
-    first = min([now - _LEAST_EACH_WAY, *(run.start - HOUR for run in runs(charger.past_kw))])
+def chart_data(snapshot: Snapshot, charger: ChargerView) -> ChartData:
+    now, plan, past_kw = snapshot.now.astimezone(UTC), charger.plan, charger.past_kw
+    if past_kw and now - past_kw[-1].end <= _UNRECORDED:
+        past_kw += (Period(past_kw[-1].end, now, charger.state.power_kw),)
+    first = min([now - _LEAST_EACH_WAY, *(run.start - HOUR for run in runs(past_kw))])
     departure = min(charger.state.departure, now + _MOST_WITHOUT_A_PLAN)
     last = max([now + _LEAST_EACH_WAY, departure, *(slot.end for slot in plan)])
     start, end = hour_start(hour_number(first)), hour_start(hour_number(last) + 1)
@@ -66,11 +72,11 @@ def build_timeline(snapshot: Snapshot, charger: ChargerView) -> Timeline:
     def planned(field: str) -> list[Period]:
         return [Period(s.start, s.end, value) for s in plan if (value := getattr(s, field)) is not None]
 
-    return Timeline(
+    return ChartData(
         start,
         now,
         end,
-        past_kw=cut(charger.past_kw, start, now),
+        past_kw=cut(past_kw, start, now),
         planned_kw=cut(planned("power_kw"), now, end),
         surplus_kw=continued(snapshot.surplus_kw, planned("surplus_kw")),
         intensity=continued(snapshot.intensity, planned("intensity_g_per_kwh")),
@@ -98,9 +104,3 @@ def runs(power_kw: Iterable[Period]) -> list[Period]:
                 start, energy_kwh = earlier.start, energy_kwh + earlier.value
             found.append(Period(start, period.end, energy_kwh))
     return found
-
-
-def _mean(periods: Sequence[Period], start: datetime, end: datetime) -> float | None:
-    inside = cut((period for period in periods if period.start < end and period.end > start), start, end)
-    hours = [hours_between(piece.start, piece.end) for piece in inside]
-    return sum(p.value * h for p, h in zip(inside, hours, strict=True)) / sum(hours) if inside else None

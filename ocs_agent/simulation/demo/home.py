@@ -1,0 +1,169 @@
+"""A made-up home around the real service, on a clock that moves only once the service has caught up."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ocs_agent.series import HOUR, MINUTE, hour_number
+from ocs_agent.service.clock import Clock
+from ocs_agent.service.runtime import Service
+from ocs_agent.service.snapshot import ChargerState
+from ocs_agent.settings.site import Settings
+from ocs_agent.simulation.backtest.model import Grid
+from ocs_agent.simulation.car import Car
+from ocs_agent.simulation.chargers import simulate_charger
+from ocs_agent.simulation.demo.broker import private_broker
+from ocs_agent.simulation.demo.grid_server import GridServer
+from ocs_agent.simulation.demo.wallbox import Wallbox
+from ocs_agent.simulation.synthetic import synthetic_grid
+from ocs_agent.wire import Publish
+
+START = datetime(2026, 6, 10, 11, tzinfo=UTC)
+ARRIVAL = datetime(2026, 6, 10, 16, tzinfo=UTC)
+DEPARTURE = datetime(2026, 6, 11, 7, tzinfo=UTC)
+GOAL_KWH = 30.0
+SOLAR_KWP = 6.0
+
+_LEAVES = DEPARTURE - 5 * MINUTE
+_SOLAR_TOPIC = "roof/power"
+_IDLE_STEP, _STEP, _TICK = 5 * MINUTE, 2 * MINUTE, timedelta(seconds=3)
+# In real seconds.
+_STALLED_S = 120
+_COMMAND_S = 2
+_FEED_S = 0.05
+
+
+class DemoError(Exception):
+    """The service did not see the demo through."""
+
+
+class SteppedClock(Clock):
+    """Stands still until it is moved. Its speed only sets how often the service wakes and polls."""
+
+    def __init__(self, start: datetime) -> None:
+        super().__init__(start.timestamp(), time.time(), speed=600)
+        self.moment = start
+
+    def now(self) -> datetime:
+        return self.moment
+
+
+@dataclass(frozen=True)
+class Home:
+    service: Service
+    running: Future[int]
+    clock: SteppedClock
+    grid: Grid
+    wallbox: Wallbox
+
+    def live(self) -> Iterator[ChargerState]:
+        """The agent's state after each step, until it has recorded the charge.
+
+        Simulated time waits for the service, so a slow machine takes longer and gets the same charge.
+        """
+        state = self._step(_TICK)
+        while not ((snapshot := self.service.snapshot()) and snapshot.charges):
+            if self.clock.moment > DEPARTURE + HOUR:
+                raise DemoError("the agent did not record the charge")
+            state = self._step(self._next_step(state))
+            yield state
+
+    def _next_step(self, state: ChargerState) -> timedelta:
+        now, simulator = self.clock.moment, self.wallbox.simulator
+        if state.intensity_g_per_kwh != self.grid.intensity[hour_number(now) - self.grid.first_hour]:
+            time.sleep(_FEED_S)
+            if state.intensity_g_per_kwh is None:
+                return _TICK
+        power_kw = simulator.power_w / 1000
+        if state.connected != simulator.car.plugged or abs(state.power_kw - power_kw) > 0.01:
+            return _TICK
+        step = _STEP if power_kw else _IDLE_STEP
+        ends = [now + step - (now - START) % step, state.next_start or _LEAVES]
+        if power_kw:
+            ends.append(now + HOUR * max(GOAL_KWH - simulator.car.charged_kwh, 0) / power_kw + _TICK / 10)
+        return max(min(end for end in ends if end > now) - now, _TICK)
+
+    def _step(self, duration: timedelta) -> ChargerState:
+        simulator = self.wallbox.simulator
+        with self.wallbox.lock:
+            now = self.clock.moment = self.clock.moment + duration
+            self.wallbox.advance()
+            simulator.car.plugged = ARRIVAL <= now < _LEAVES
+            self.wallbox.advance()
+            self.wallbox.publish(Publish(_SOLAR_TOPIC, f"{1000 * self._solar_kw(now):.0f}"))
+        if not self._wait(lambda: bool((shown := self.service.snapshot()) and shown.now == now), _STALLED_S):
+            raise DemoError("the agent has stalled")
+        self._wait(
+            lambda: (state := self._state()).status == "starting" or state.current_a == simulator.offer_a,
+            _COMMAND_S,
+        )
+        return self._state()
+
+    def _state(self) -> ChargerState:
+        snapshot = self.service.snapshot()
+        assert snapshot is not None
+        return snapshot.chargers[0].state
+
+    def _wait(self, condition: Callable[[], bool], timeout_s: float) -> bool:
+        deadline_s = time.monotonic() + timeout_s
+        while not condition():
+            if self.running.done():
+                raise DemoError(f"the agent stopped with exit code {self.running.result()}")
+            if time.monotonic() > deadline_s:
+                return False
+            time.sleep(0.001)
+        return True
+
+    def _solar_kw(self, now: datetime) -> float:
+        hourly_kw = self.grid.solar_kw
+        assert hourly_kw is not None
+        middles = self.grid.first_hour + 0.5 + np.arange(len(hourly_kw))
+        return float(np.interp(now.timestamp() / 3600, middles, hourly_kw))
+
+
+@contextmanager
+def simulated_home() -> Iterator[Home]:
+    grid = synthetic_grid(START - timedelta(days=31), days=34, solar_kwp=SOLAR_KWP)
+    clock = SteppedClock(START)
+    with private_broker() as broker, ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="ocs-agent-demo-")))
+        settings = _settings(broker.port, folder, stack.enter_context(GridServer(grid, clock)))
+        simulator = simulate_charger(settings.chargers[0], Car())
+        wallbox = stack.enter_context(Wallbox(simulator, broker.port, clock, interval_s=None))
+        service = Service(settings, clock)
+        running = stack.enter_context(ThreadPoolExecutor(1, "service")).submit(service.run)
+        stack.callback(service.stop)
+        yield Home(service, running, clock, grid, wallbox)
+
+
+def _settings(port: int, folder: Path, provider: GridServer) -> Settings:
+    charger = {
+        "name": "demo",
+        "charger": "generic",
+        "charger_topic": "wallbox",
+        "max_current": 32,
+        "energy_kwh": GOAL_KWH,
+        "departure": f"{DEPARTURE:%H:%M}",
+        "after_goal": "stop",
+    }
+    return Settings.model_validate(
+        {
+            **provider.settings,
+            "chargers": [charger],
+            "mqtt_host": "127.0.0.1",
+            "mqtt_port": port,
+            "ha_discovery": False,
+            "solar_topic": _SOLAR_TOPIC,
+            "solar_stale_after": 3 * _IDLE_STEP.total_seconds(),
+            "data_dir": folder,
+            # The command serves the page itself, so that it can outlive the service.
+            "http_port": 0,
+        }
+    )
