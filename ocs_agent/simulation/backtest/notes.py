@@ -1,6 +1,7 @@
 """What a backtest assumed and what it left out, to be shown with its result."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 
 @dataclass
@@ -35,6 +36,9 @@ class Notes:
 
     def lines(self) -> list[str]:
         return [*map(str, self.skipped), *self.remarks]
+
+    def as_json(self) -> dict[str, Any]:
+        return {"skipped": list(map(asdict, self.skipped)), "notes": self.remarks}
 
 
 def plural(count: int, noun: str) -> str:
