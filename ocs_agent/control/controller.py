@@ -1,0 +1,278 @@
+"""One control cycle for the whole site: (state, inputs, now) to a state whose outputs are the commands."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from ocs_agent.control import circuit, deadline, house, planner, regulator, session
+from ocs_agent.control.blocked import Spans, blocked_spans, is_blocked
+from ocs_agent.control.config import ChargerConfig, SiteConfig
+from ocs_agent.control.deadline import Need
+from ocs_agent.control.inputs import Inputs, PointInputs
+from ocs_agent.control.readings import ChargerReading
+from ocs_agent.control.record import FinishedCharge
+from ocs_agent.control.regulator import Want
+from ocs_agent.control.state import Cause, House, Output, Point, SiteState
+from ocs_agent.control.timing import lasted, smoothed
+from ocs_agent.control.uptake import SETTLE, WAKE_PAUSE
+
+# After a start, a charger is left as it is for this long while its own news or the grid's is awaited.
+_AWAIT_CHARGER = timedelta(seconds=90)
+_AWAIT_GRID = timedelta(seconds=20)
+_PLANNER_RETRY = timedelta(minutes=5)
+_SURPLUS_SPAN = timedelta(seconds=15)
+_SOONEST = timedelta(seconds=1)
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    state: SiteState
+    needs: tuple[Need, ...]
+    finished: tuple[FinishedCharge, ...]
+    # The next moment at which time alone changes a decision.
+    wake_at: datetime | None
+    planner_error: Exception | None
+
+
+def step(site: SiteConfig, state: SiteState, inputs: Inputs, now: datetime) -> Step:
+    chargers = [
+        _within_own_limit(c, given.reading) for c, given in zip(site.chargers, inputs.points, strict=True)
+    ]
+    spans, elapsed = blocked_spans(site, now), now - state.at
+    surplus_kw = inputs.surplus_kw
+    if surplus_kw is not None and state.surplus_kw is not None:
+        surplus_kw = smoothed(state.surplus_kw, surplus_kw, elapsed, _SURPLUS_SPAN)
+    points, finished = _follow(site, chargers, state.points, inputs, now)
+    load = state.house
+    needs = [
+        deadline.assess(point, charger, given.goal, site, spans, now)
+        for point, charger, given in zip(points, chargers, inputs.points, strict=True)
+    ]
+    if site.circuit:
+        drawing = [
+            (c, given.reading, p.output) for c, given, p in zip(chargers, inputs.points, points, strict=True)
+        ]
+        load = house.observe(load, inputs.meters, drawing, elapsed, now)
+        spare = house.spare_usually_a(load, site.circuit), house.spare_at_least_a(load, site.circuit)
+        needs = deadline.assess_together(needs, points, chargers, *spare, is_blocked(spans, now))
+    state = SiteState(tuple(points), state.started_at, now, load, surplus_kw, state.planner_failed_at)
+    state, planner_error = _replan(site, chargers, state, inputs, needs, spans)
+    state = _regulate(site, chargers, state, inputs, needs, is_blocked(spans, now))
+    wake_at = min((moment for moment in _moments(site, state, needs, spans) if moment > now), default=None)
+    return Step(state, tuple(needs), finished, wake_at and max(wake_at, now + _SOONEST), planner_error)
+
+
+def _within_own_limit(charger: ChargerConfig, reading: ChargerReading) -> ChargerConfig:
+    if reading.limit_a is None or not charger.min_a <= reading.limit_a < charger.max_a:
+        return charger
+    return replace(charger, max_a=int(reading.limit_a))
+
+
+def _follow(
+    site: SiteConfig,
+    chargers: Sequence[ChargerConfig],
+    points: Sequence[Point],
+    inputs: Inputs,
+    now: datetime,
+) -> tuple[list[Point], tuple[FinishedCharge, ...]]:
+    surplus_kw = inputs.surplus_kw or 0.0
+    power_kw = sum(given.reading.power_kw or 0.0 for given in inputs.points)
+    solar_share = min(surplus_kw / power_kw, 1.0) if power_kw else 0.0
+    conditions = session.Conditions(site.zone, inputs.supply, surplus_kw, solar_share)
+    followed = [
+        session.follow(point, charger, given, conditions, now)
+        for point, charger, given in zip(points, chargers, inputs.points, strict=True)
+    ]
+    return [point for point, _ in followed], tuple(record for _, record in followed if record)
+
+
+def _awaits_grid(state: SiteState, inputs: Inputs) -> bool:
+    return inputs.supply.intensity is None and not lasted(state.started_at, state.at, _AWAIT_GRID)
+
+
+def _replan(
+    site: SiteConfig,
+    chargers: Sequence[ChargerConfig],
+    state: SiteState,
+    inputs: Inputs,
+    needs: Sequence[Need],
+    spans: Spans,
+) -> tuple[SiteState, Exception | None]:
+    now, surplus_kw = state.at, state.surplus_kw or 0.0
+    requests, due = {}, inputs.replan
+    for i in sorted(range(len(needs)), key=lambda i: needs[i].slack_h):
+        point, finish_by = state.points[i], needs[i].finish_by
+        if point.charge and finish_by and finish_by > now and inputs.points[i].goal.mode == "smart":
+            requests[i] = planner.Request(point, point.charge, chargers[i], finish_by)
+            released = point.output.cause is Cause.DEADLINE and not needs[i].urgent
+            due = due or released or planner.is_outdated(requests[i], surplus_kw, now)
+    plans, error, failed_at = {i: request.point.plan for i, request in requests.items()}, None, None
+    if requests and not lasted(state.planner_failed_at, now, _PLANNER_RETRY):
+        failed_at = state.planner_failed_at
+    elif requests and due and not _awaits_grid(state, inputs):
+        spare_a = house.spare_usually_a(state.house, site.circuit) if site.circuit else None
+        try:
+            made = planner.plan_all(
+                list(requests.values()), site, inputs.outlook, spans, spare_a, surplus_kw, now
+            )
+            plans = dict(zip(requests, made, strict=True))
+        except Exception as caught:  # Whatever went wrong, the deadline rule must still run.
+            plans, error, failed_at = {}, caught, now
+    points = tuple(
+        point if point.plan is plans.get(i) else replace(point, plan=plans.get(i))
+        for i, point in enumerate(state.points)
+    )
+    return replace(state, points=points, planner_failed_at=failed_at), error
+
+
+def _regulate(
+    site: SiteConfig,
+    chargers: Sequence[ChargerConfig],
+    state: SiteState,
+    inputs: Inputs,
+    needs: Sequence[Need],
+    blocked: bool,
+) -> SiteState:
+    now = state.at
+    wants = [
+        _want(state, inputs, point, charger, given, need, blocked)
+        for point, charger, given, need in zip(state.points, chargers, inputs.points, needs, strict=True)
+    ]
+    outputs = [point.output for point in state.points]
+    rates = [
+        p.charge.uptake.rate(c) if p.charge else 0.0 for p, c in zip(state.points, chargers, strict=True)
+    ]
+    # Cars that charge anyway use the sun first. The rest goes to one car after another, so none counts twice.
+    firm_kw = [
+        0.0 if want.cause is Cause.FULL else (want.current_a or 0) * rate
+        for want, rate in zip(wants, rates, strict=True)
+    ]
+    left_kw = (state.surplus_kw or 0.0) - sum(firm_kw)
+    for i in sorted(range(len(wants)), key=lambda i: _sun_order(state.points[i], needs[i])):
+        charge = state.points[i].charge
+        if charge and wants[i].cause not in (Cause.STARTING, Cause.UNPLUGGED):
+            sun_a = None if state.surplus_kw is None else (left_kw + firm_kw[i]) / rates[i]
+            want, outputs[i] = regulator.follow_sun(
+                wants[i], outputs[i], sun_a, chargers[i], site, blocked, now
+            )
+            if not (blocked and not want.current_a):
+                want = regulator.spare_contactor(want, outputs[i], chargers[i], site, now)
+            if not charge.response.full:
+                left_kw -= (want.current_a or 0) * rates[i] - firm_kw[i]
+            wants[i] = want
+    currents = _limit(site, chargers, state.house, inputs, outputs, wants, needs, now)
+    points = tuple(
+        _apply(point, output, want, current_a, given.reading, now)
+        for point, output, want, current_a, given in zip(
+            state.points, outputs, wants, currents, inputs.points, strict=True
+        )
+    )
+    return replace(state, points=points)
+
+
+def _want(
+    state: SiteState,
+    inputs: Inputs,
+    point: Point,
+    charger: ChargerConfig,
+    given: PointInputs,
+    need: Need,
+    blocked: bool,
+) -> Want:
+    now, charge, present_a = state.at, point.charge, point.output.current_a
+    if charge is None:
+        if session.is_present(given.reading) is False:
+            return Want(0, Cause.UNPLUGGED)
+        if given.goal.mode == "off":
+            return Want(0, Cause.OFF)
+        if not lasted(state.started_at, now, _AWAIT_CHARGER):
+            return Want(None, Cause.STARTING)
+        # There may be a car that we cannot see.
+        return Want(charger.max_a if given.goal.has_deadline and not blocked else 0, Cause.UNHEARD)
+    # A stored current may be from before the limit was lowered.
+    held_a = present_a and min(max(present_a, charger.min_a), charger.max_a)
+    if charge.unplugged_at:
+        return Want(held_a, Cause.UNPLUGGED)
+    want = regulator.firm_want(point, charge, charger, given.goal, need, blocked, now)
+    if want.cause is Cause.WAITING and _awaits_grid(state, inputs):
+        return Want(held_a, Cause.STARTING)
+    return want
+
+
+def _sun_order(point: Point, need: Need) -> tuple[bool, bool, float]:
+    return point.charge is None or point.charge.remaining_kwh <= 0, not point.output.sunny, need.slack_h
+
+
+def _limit(
+    site: SiteConfig,
+    chargers: Sequence[ChargerConfig],
+    load: House,
+    inputs: Inputs,
+    outputs: Sequence[Output],
+    wants: Sequence[Want],
+    needs: Sequence[Need],
+    now: datetime,
+) -> Sequence[int | None]:
+    if site.circuit is None:
+        return [want.current_a for want in wants]
+    # On a shared circuit no charger is left as it is: one that we know nothing of keeps its fallback share.
+    unsure = any(want.current_a is None or want.cause is Cause.UNHEARD for want in wants)
+    shares = circuit.fallback_shares(chargers, site.circuit) if unsure else []
+    claims = []
+    for i, want in enumerate(wants):
+        wanted_a = want.current_a
+        if wanted_a is None or (wanted_a and want.cause is Cause.UNHEARD):
+            wanted_a = shares[i]
+        rank = 0 if needs[i].urgent else want.rank
+        claims.append(
+            circuit.Claim(chargers[i], inputs.points[i].reading, outputs[i], wanted_a, rank, needs[i].slack_h)
+        )
+    return circuit.share_out(claims, load, site.circuit, now)
+
+
+def _apply(
+    point: Point, output: Output, want: Want, current_a: int | None, reading: ChargerReading, now: datetime
+) -> Point:
+    limited = (current_a or 0) < (want.current_a or 0)
+    if current_a != output.current_a:
+        # The first command after a start begins no minimum time.
+        if output.current_a is not None and bool(current_a) != bool(output.current_a):
+            output = replace(output, switched_at=now, after_goal=bool(point.charge and point.charge.met))
+        output = replace(
+            output,
+            current_a=current_a,
+            changed_at=now,
+            previous_a=output.current_a or 0,
+            power_at_change_kw=reading.power_kw,
+        )
+    if (want.cause, limited) != (output.cause, output.limited):
+        output = replace(output, cause=want.cause, limited=limited)
+    return point if output is point.output else replace(point, output=output)
+
+
+def _moments(site: SiteConfig, state: SiteState, needs: Sequence[Need], spans: Spans) -> Iterator[datetime]:
+    now = state.at
+    yield from spans[0] if spans else ()
+    yield state.started_at + _AWAIT_GRID
+    for point, need in zip(state.points, needs, strict=True):
+        charge, plan, output = point.charge, point.plan, point.output
+        if output.changed_at:
+            yield output.changed_at + SETTLE
+            if site.circuit:
+                yield output.changed_at + circuit.HANDOVER
+        if charge is None:
+            continue
+        if need.hours and not output.current_a:
+            yield now + timedelta(hours=need.slack_h)
+        if charge.ledger.power_kw and charge.remaining_kwh:
+            yield now + timedelta(hours=min(charge.remaining_kwh / charge.ledger.power_kw, 1.0))
+        if plan:
+            yield from (plan.run_start, plan.run_end, plan.slots[0].end)
+        for since, duration in (
+            (output.switched_at, site.min_on if output.current_a else site.min_off),
+            (output.sun_turned_at, site.sun_stop_delay if output.sunny else site.sun_start_delay),
+            (charge.response.woken_at, WAKE_PAUSE),
+            (charge.unplugged_at, session.UNPLUG_DELAY),
+        ):
+            if since:
+                yield since + duration

@@ -1,0 +1,130 @@
+"""Says in a driver's words why the car is, or is not, charging."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from ocs_agent.control.blocked import blocked_spans
+from ocs_agent.control.config import ChargerConfig, SiteConfig
+from ocs_agent.control.deadline import Need
+from ocs_agent.control.footprint import Supply
+from ocs_agent.control.state import Cause, Charge, Point, Slot
+from ocs_agent.control.tuning import CARBON_ONLY
+
+_SHORTEST_SHOWN = timedelta(seconds=10)
+
+_PLAIN = {
+    Cause.STARTING: "Starting: waiting for the first readings",
+    Cause.UNHEARD: "No word from the charger, so it may charge any car that is plugged in",
+    Cause.UNPLUGGED: "No car is plugged in",
+    Cause.OFF: "Off: charging is switched off",
+    Cause.WAKING: "Waking the car: it took no power when it was offered",
+    Cause.MEASURING: "Checking for a minute how fast the car charges",
+    Cause.NOW: "Charging at full power, as you asked",
+    Cause.TOPPING_UP: "Topping up until the car stops by itself",
+    Cause.BEYOND_GOAL: "Goal reached; charging on until the car is full",
+    Cause.SUN: "Charging on spare solar power",
+    Cause.NO_SUN: "Waiting for enough spare solar power",
+    Cause.MIN_ON: "Charging gently for a few more minutes, to spare the charger a short run",
+    Cause.MIN_OFF: "Starting in a few minutes, to spare the charger a short pause",
+}
+
+
+def coming_runs(point: Point, charger: ChargerConfig) -> list[Slot]:
+    """The plan as runs, at most one a slot. Less than the minimum power is a shorter run at it."""
+    plan = point.plan
+    if plan is None or point.charge is None:
+        return []
+    min_kw = min(charger.min_a * point.charge.uptake.rate(charger), plan.full_kw)
+    runs = [replace(plan.slots[0], start=plan.run_start, end=plan.run_end, power_kw=plan.run_kw)]
+    for slot in plan.slots[1:]:
+        run = slot
+        if slot.power_kw < min_kw:
+            length, joins_last = (
+                (slot.end - slot.start) * (slot.power_kw / min_kw),
+                runs[-1].end == slot.start,
+            )
+            start = slot.start if joins_last and runs[-1].start < runs[-1].end else slot.end - length
+            run = replace(slot, start=start, end=start + length, power_kw=min_kw)
+        runs.append(run)
+    return [run for run in runs if run.end - run.start >= _SHORTEST_SHOWN]
+
+
+def explain(
+    point: Point, charger: ChargerConfig, need: Need, site: SiteConfig, supply: Supply, now: datetime
+) -> str:
+    charge, output = point.charge, point.output
+    if charge is None:
+        unheard_and_paused = output.cause is Cause.UNHEARD and not output.current_a
+        return "No word from the charger" if unheard_and_paused else _PLAIN[output.cause]
+    if output.limited:
+        reason = (
+            f"Charging at {output.current_a} A, which is all that the circuit can spare"
+            if output.current_a
+            else "Waiting: the circuit has no current to spare"
+        )
+    else:
+        reason = _PLAIN.get(output.cause) or _with_figures(point, charge, charger, site, supply, now)
+    if need.shortfall_kwh < 0.05 or output.cause is Cause.UNPLUGGED:
+        return reason
+    if now >= charge.departure:
+        return f"{reason}; {need.shortfall_kwh:.1f} kWh still missing"
+    return f"{reason}; about {need.shortfall_kwh:.1f} kWh will be missing at departure"
+
+
+def _with_figures(
+    point: Point, charge: Charge, charger: ChargerConfig, site: SiteConfig, supply: Supply, now: datetime
+) -> str:
+    added = f"{charge.ledger.delivered_kwh:.1f} kWh added"
+    match point.output.cause:
+        case Cause.DONE:
+            return f"Goal reached: {added}" + (
+                "" if charger.after_goal == "stop" else "; only spare sun from now on"
+            )
+        case Cause.FULL:
+            return f"The car is {'full' if charger.senses_plug else 'full or away'}: {added}"
+        case Cause.LOW_BATTERY:
+            return f"Charging at full power up to the minimum level of {charger.min_soc:.0f}%"
+        case Cause.DEADLINE if now >= charge.departure:
+            return f"Charging at full power past the {_clock(charge.departure, site, now)} departure"
+        case Cause.DEADLINE:
+            return f"Charging at full power to be ready by {_clock(charge.departure, site, now)}"
+        case Cause.BLOCKED:
+            return f"Waiting: no charging from the grid until {_clock(blocked_spans(site, now)[0][1], site, now)}"
+        case Cause.PLAN:
+            figures = _figures(supply.intensity, supply.price, site)
+            return (
+                f"Charging: at {figures}, this is a good time"
+                if figures
+                else "Charging steadily until departure"
+            )
+    return _waiting(point, charge, charger, site, supply, now)
+
+
+def _waiting(
+    point: Point, charge: Charge, charger: ChargerConfig, site: SiteConfig, supply: Supply, now: datetime
+) -> str:
+    runs = [run for run in coming_runs(point, charger) if run.end > now]
+    if not runs or runs[0].start <= now:
+        return f"Waiting: charging will start in time for {_clock(charge.departure, site, now)}"
+    run, start = runs[0], _clock(runs[0].start, site, now)
+    if run.solar_kw >= run.power_kw / 2:
+        return f"Waiting: spare solar power expected from {start}"
+    present, expected = (
+        _figures(supply.intensity, supply.price, site),
+        _figures(run.intensity, run.price, site),
+    )
+    if not present or not expected:
+        return f"Waiting: charging is planned from {start}"
+    return f"Waiting: {present} now, about {expected.removesuffix(' g/kWh')} expected from {start}"
+
+
+def _figures(intensity: float | None, price: float | None, site: SiteConfig) -> str:
+    parts = [] if intensity is None else [f"{intensity:.0f} g/kWh"]
+    if price is not None and site.tuning.carbon_value != CARBON_ONLY:
+        parts.append(f"{price:.2f} a kWh")
+    return " and ".join(parts)
+
+
+def _clock(moment: datetime, site: SiteConfig, now: datetime) -> str:
+    local = moment.astimezone(site.zone)
+    return f"{local:%H:%M}" if abs(moment - now) < timedelta(hours=20) else f"{local:%a %H:%M}"

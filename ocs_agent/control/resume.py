@@ -1,0 +1,38 @@
+"""Carries the controller's state over a restart, or over a step of the system clock."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta, tzinfo
+
+from ocs_agent.control.config import Goal
+from ocs_agent.control.state import Point
+
+
+def after_restart(point: Point, now: datetime) -> Point:
+    """The stored current stands until there is reason to change it. What flowed meanwhile is unknown."""
+    charge = point.charge
+    if charge is None:
+        return Point(past=point.past)
+    charge = replace(
+        charge,
+        ledger=replace(charge.ledger, power_kw=0.0),
+        response=replace(charge.response, idle_since=None),
+    )
+    return replace(point, charge=charge, output=replace(point.output, changed_at=now, sun_turned_at=None))
+
+
+def after_clock_step(point: Point, step: timedelta, misdated: bool, goal: Goal, zone: tzinfo) -> Point:
+    """A `misdated` charge began before the clock was corrected, so its departure may be wrong too."""
+    charge = point.charge
+    if charge is None:
+        return point
+    charge = replace(charge, ledger=replace(charge.ledger, at=charge.ledger.at + step))
+    if misdated:
+        seen_at = charge.seen_at + step
+        charge = replace(
+            charge,
+            plugged_in=charge.plugged_in + step,
+            seen_at=seen_at,
+            departure=goal.departure_after(charge.plugged_in + step, zone),
+            stayed=False,
+        )
+    return replace(point, charge=charge, plan=None)

@@ -1,0 +1,16 @@
+"""Timers and averages that survive a clock that is set back."""
+
+import math
+from datetime import datetime, timedelta
+
+_ZERO = timedelta()
+
+
+def lasted(since: datetime | None, now: datetime, duration: timedelta) -> bool:
+    """Whether `duration` has passed. A start that is unknown, or in the future, holds nothing up."""
+    return since is None or not _ZERO <= now - since < duration
+
+
+def smoothed(average: float, value: float, elapsed: timedelta, span: timedelta) -> float:
+    """An exponential moving average, after `elapsed` at `value`."""
+    return value + (average - value) * math.exp(-max(elapsed / span, 0.0))

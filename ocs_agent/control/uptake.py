@@ -1,0 +1,91 @@
+"""Learns how this car answers an offer: how much it takes, and whether it is full or asleep."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from ocs_agent.control.config import ChargerConfig
+from ocs_agent.control.timing import lasted
+
+DRAWING_KW = 0.3
+# Cars and their meters need this long to follow a new offer.
+SETTLE = timedelta(seconds=60)
+IDLE_LIMIT = timedelta(minutes=5)
+WAKE_PAUSE = timedelta(seconds=30)
+WAKE_TRIES = 3
+
+# Every car takes at least this current on one phase, and this share of an offer, unless seen not to.
+_COMMON_A = 16
+_LEAST_SHARE = 0.9
+_HELD_BACK_SHARE = 0.85
+_HIGH_VOLTAGE = 1.1
+
+
+@dataclass(frozen=True, slots=True)
+class Uptake:
+    # The best kW per offered amp, and the highest offer followed at that rate, seen in this charge.
+    kw_per_a: float | None = None
+    followed_a: int = 0
+    # The power at which the car stops following a higher offer.
+    ceiling_kw: float | None = None
+    # The most that it has drawn on the full offer, which a taper does not lower.
+    peak_kw: float = 0.0
+
+    def learn(self, offer_a: int, power_kw: float, charger: ChargerConfig) -> "Uptake":
+        rate = min(power_kw / offer_a, charger.kw_per_a * _HIGH_VOLTAGE)
+        kw_per_a = max(self.kw_per_a or 0.0, rate)
+        held_back, full_offer = rate < _HELD_BACK_SHARE * kw_per_a, offer_a >= charger.max_a
+        ceiling_kw = self.ceiling_kw
+        if held_back or full_offer or (ceiling_kw is not None and power_kw > ceiling_kw):
+            ceiling_kw = rate * offer_a
+        followed_a = self.followed_a if held_back else max(self.followed_a, offer_a)
+        return Uptake(kw_per_a, followed_a, ceiling_kw, max(self.peak_kw, power_kw * full_offer))
+
+    def rate(self, charger: ChargerConfig) -> float:
+        return self.kw_per_a or charger.kw_per_a
+
+    def expected_kw(self, charger: ChargerConfig) -> float:
+        """The likely power on the full offer."""
+        full_kw = self.rate(charger) * charger.max_a
+        return min(self.ceiling_kw or full_kw, full_kw)
+
+    def assured_kw(self, charger: ChargerConfig, past_peaks_kw: tuple[float, ...]) -> float:
+        """The power that the deadline may count on.
+
+        A car that has not drawn yet may use one phase only, and may be the slowest of those seen here lately.
+        """
+        if self.ceiling_kw is not None:
+            return self.expected_kw(charger)
+        trusted_a = min(past_peaks_kw) / charger.kw_per_a if past_peaks_kw else 0.0
+        current_a = min(max(trusted_a, _COMMON_A, self.followed_a), charger.max_a)
+        return current_a * (self.kw_per_a or _LEAST_SHARE * charger.voltage / 1000)
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    # Since when current has been on offer and none drawn.
+    idle_since: datetime | None = None
+    # Whether the car has drawn since the offer last began.
+    drew: bool = False
+    full: bool = False
+    wake_tries: int = 0
+    woken_at: datetime | None = None
+
+    def watch(self, offered: bool, power_kw: float, may_be_full: bool, now: datetime) -> "Response":
+        """A car that stops by itself is full. One that never starts is asleep, unless `may_be_full`."""
+        if power_kw >= DRAWING_KW:
+            return Response(drew=offered)
+        if not offered:
+            return replace(self, idle_since=None, drew=False) if self.idle_since or self.drew else self
+        if self.idle_since is None or self.idle_since > now:
+            return replace(self, idle_since=now)
+        if self.full or not lasted(self.idle_since, now, IDLE_LIMIT):
+            return self
+        if self.drew or may_be_full:
+            return replace(self, full=True)
+        if self.wake_tries < WAKE_TRIES:
+            return Response(wake_tries=self.wake_tries + 1, woken_at=now)
+        return self
+
+    def is_waking(self, now: datetime) -> bool:
+        """Taking the offer away for a moment wakes many cars."""
+        return not lasted(self.woken_at, now, WAKE_PAUSE)
