@@ -1,8 +1,11 @@
 """The service's source of time."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+
+_LEAST_STEP_S = 30
 
 
 @dataclass(frozen=True)
@@ -34,3 +37,24 @@ class Clock:
 
     def __str__(self) -> str:
         return f"{self.start_s},{self.origin_s},{self.speed}"
+
+
+def uptime_s() -> float:
+    """Seconds on a clock that nobody sets, and that runs on while the machine sleeps where it can."""
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+
+
+class StepDetector:
+    """Notices when the system clock is set, as on a Raspberry Pi that has just found the network."""
+
+    def __init__(
+        self, wall_s: Callable[[], float] = time.time, steady_s: Callable[[], float] = uptime_s
+    ) -> None:
+        self._offset: Callable[[], float] = lambda: wall_s() - steady_s()
+        self._offset_s = self._offset()
+
+    def step(self) -> timedelta | None:
+        """How far the clock has jumped since the last call, if by more than a routine correction."""
+        before_s, self._offset_s = self._offset_s, self._offset()
+        step_s = self._offset_s - before_s
+        return timedelta(seconds=step_s) if abs(step_s) > _LEAST_STEP_S else None

@@ -1,0 +1,206 @@
+"""The running service. One thread owns the agent; every other thread only queues events for it."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from datetime import datetime
+from functools import partial
+from queue import Empty, SimpleQueue
+
+from ocs_agent.service.agent import Agent
+from ocs_agent.service.clock import Clock, StepDetector
+from ocs_agent.service.connections import OFFLINE, ONLINE, STATUS_TOPIC, Connections
+from ocs_agent.service.homeassistant.discovery import discovery_messages
+from ocs_agent.service.jobs import Jobs
+from ocs_agent.service.reporter import Reporter
+from ocs_agent.service.rivals import Claims, sole_use_of
+from ocs_agent.service.snapshot import Snapshot
+from ocs_agent.service.station import MAIN
+from ocs_agent.service.store import Store
+from ocs_agent.service.web.server import StatusServer
+from ocs_agent.settings.site import Settings
+from ocs_agent.signals.sources import build_feeds
+from ocs_agent.wire import Message, Publish
+
+log = logging.getLogger(__name__)
+
+Event = Callable[[datetime], object]
+
+_CYCLE_S = 2.0
+_FASTEST_CYCLE_S = 0.005
+# However many events wait, a cycle runs after this many.
+_BATCH = 500
+_STALLED_S = 60
+# How long a running agent is given to answer our claim, and the broker to answer at all.
+_CLAIM_S = 0.3
+_CONNECT_S = 5.0
+_THREAD_CHECK_S = 1.0
+
+
+class Service:
+    def __init__(self, settings: Settings, clock: Clock | None = None, dry_run: bool = False) -> None:
+        self._settings, self._clock, self._dry_run = settings, clock or Clock(), dry_run
+        self._events: SimpleQueue[Event] = SimpleQueue()
+        self._claims = Claims([charger.name for charger in settings.chargers])
+        self._stopping = False
+        self._snapshot: Snapshot | None = None
+        self._beat_s = time.monotonic()
+        self._take_charge_s = float("inf")
+
+    def stop(self) -> None:
+        """Safe from any thread, and from a signal handler."""
+        self._stopping = True
+        self._events.put(lambda _: None)
+
+    def snapshot(self) -> Snapshot | None:
+        return self._snapshot
+
+    def healthy(self) -> bool:
+        return time.monotonic() - self._beat_s < _STALLED_S
+
+    def run(self) -> int:
+        """Until stopped, which gives 0, or until a thread dies, which gives 1."""
+        settings = self._settings
+        with ExitStack() as stack:
+            stack.enter_context(sole_use_of(settings.data_dir))
+            store = Store(settings.data_dir)
+            stack.callback(store.close)
+            self._steps = StepDetector()
+            self._agent = Agent(
+                settings, store, build_feeds(settings, store), self._clock.now(), self._dry_run
+            )
+            self._reporter = Reporter(self._agent)
+            self._page = None
+            if settings.http_port:
+                self._page = StatusServer(settings, self.snapshot, self.healthy, store.charges)
+                self._page.start()
+                stack.callback(self._page.stop)
+            self._connect()
+            stack.callback(self._connections.stop)
+            self._jobs = Jobs(
+                self._clock,
+                self._agent.feeds,
+                lambda: self._events.put(self._agent.on_the_hour),
+                lambda update: self._events.put(partial(self._agent.update, update)),
+            )
+            self._jobs.start()
+            stack.callback(self._jobs.stop)
+            stack.callback(self._leave)
+            return self._loop()
+
+    def _connect(self) -> None:
+        routes, put = self._agent.routes, self._events.put
+        routes.add(MAIN, [STATUS_TOPIC], self._on_status)
+        # Claims are read outside the routes, which would swallow the error that ends a second agent.
+        routes.add(MAIN, self._claims.topics, lambda *_: None)
+        if self._settings.ha_discovery:
+            routes.add(MAIN, [f"{self._settings.ha_discovery_prefix}/status"], self._on_home_assistant)
+        self._connections = Connections(
+            self._agent,
+            lambda link, message: put(partial(self._on_message, link, message)),
+            lambda link, problem: put(partial(self._on_link, link, problem)),
+            lambda station: put(station.port.reconnected),
+        )
+        self._take_charge_s = time.monotonic() + _CONNECT_S
+        self._connections.start()
+
+    def _loop(self) -> int:
+        checked_s = time.monotonic()
+        while not self._stopping:
+            now = self._handle_events()
+            self._beat_s = time.monotonic()
+            if not self._claims.in_charge and self._beat_s >= self._take_charge_s:
+                self._claims.in_charge = True
+                self._announce()
+            if self._claims.in_charge:
+                self._cycle(now)
+            if self._beat_s - checked_s >= _THREAD_CHECK_S:
+                checked_s = self._beat_s
+                if dead := self._dead_threads():
+                    log.critical(
+                        "Stopping, so as to be restarted: the thread for %s has died", ", ".join(dead)
+                    )
+                    return 1
+        return 0
+
+    def _handle_events(self) -> datetime:
+        events = []
+        with suppress(Empty):
+            events.append(self._events.get(timeout=self._wait_s()))
+            while len(events) < _BATCH:
+                events.append(self._events.get_nowait())
+        if step := self._steps.step():
+            self._agent.clock_stepped(step)
+            self._jobs.schedule()
+        now = self._clock.now()
+        for event in events:
+            event(now)
+        return now
+
+    def _wait_s(self) -> float:
+        if not self._claims.in_charge:
+            return max(min(self._take_charge_s - time.monotonic(), _CYCLE_S), 0.0)
+        wait_s, step = _CYCLE_S, self._agent.step
+        if step and step.wake_at:
+            wait_s = min(wait_s, (step.wake_at - self._clock.now()).total_seconds())
+        return max(wait_s / self._clock.speed, _FASTEST_CYCLE_S)
+
+    def _cycle(self, now: datetime) -> None:
+        self._connections.send(self._agent.cycle(now))
+        self._connections.keep_wills(self._agent.wills())
+        self._publish(self._reporter.report(now))
+        self._snapshot = self._reporter.snapshot(now)
+
+    def _on_message(self, link: str, message: Message, now: datetime) -> None:
+        if link == MAIN and message.topic in self._claims.topics:
+            if reply := self._claims.answer(message):
+                self._publish([reply])
+        else:
+            self._agent.routes.deliver(link, message, now)
+
+    def _on_link(self, link: str, problem: str | None, now: datetime) -> None:
+        self._agent.link_changed(link, problem, now)
+        if link != MAIN:
+            return
+        # Without the main broker, a charger on another connection must still be served.
+        self._take_charge_s = time.monotonic() + (0 if problem else _CLAIM_S)
+        if problem is None:
+            log.info("Connected to the MQTT broker")
+            self._publish(self._claims.announce())
+            self._announce()
+
+    def _on_status(self, message: Message, now: datetime) -> None:
+        if message.payload == OFFLINE.payload.encode() and not message.retained and self._claims.in_charge:
+            # The wills of an earlier run, or another agent's, have come late.
+            self._publish([ONLINE])
+            for station in self._agent.stations:
+                station.port.reconnected(now)
+
+    def _on_home_assistant(self, message: Message, _now: datetime) -> None:
+        if message.payload == b"online":
+            self._announce()
+
+    def _announce(self) -> None:
+        if self._claims.in_charge:
+            self._publish(
+                [*(discovery_messages(self._settings) if self._settings.ha_discovery else []), ONLINE]
+            )
+            self._reporter.republish()
+
+    def _publish(self, publishes: list[Publish]) -> None:
+        self._connections.send([(MAIN, publish) for publish in publishes])
+
+    def _dead_threads(self) -> list[str]:
+        others = {
+            "the scheduler": self._jobs.alive,
+            "the status page": self._page is None or self._page.alive,
+        }
+        return self._connections.dead() + [name for name, alive in others.items() if not alive]
+
+    def _leave(self) -> None:
+        if self._claims.in_charge:
+            commands = self._agent.hand_back()
+            self._connections.send([*commands, (MAIN, OFFLINE)])
+            self._agent.save()
+            log.info("Stopped%s", ", and handed the charger back" if commands else "")

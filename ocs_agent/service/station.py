@@ -1,0 +1,93 @@
+"""One charger with all that belongs to it: its driver, its car's level, its goal and its stored state."""
+
+import math
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from ocs_agent.chargers.port import ChargerPort
+from ocs_agent.control.config import ChargerConfig
+from ocs_agent.control.inputs import PointInputs
+from ocs_agent.control.readings import ChargerReading
+from ocs_agent.control.resume import after_restart
+from ocs_agent.control.state import Plan, Point
+from ocs_agent.meters.level import LevelSource
+from ocs_agent.series import MINUTE
+from ocs_agent.service.notes import read_note, write_note
+from ocs_agent.service.samples import Averager
+from ocs_agent.service.store import Store
+from ocs_agent.service.timeline import Timeline
+from ocs_agent.service.wishes import Wishes
+from ocs_agent.settings.charger import ChargerSettings
+from ocs_agent.settings.site import Settings
+
+# The names of connections. A charger with a broker of its own has one more.
+MAIN = "main"
+HOME_ASSISTANT = "home assistant"
+
+_POWER_SERIES = "power/"
+_POWER_MEMORY = timedelta(days=1)
+
+
+class Station:
+    def __init__(
+        self, settings: ChargerSettings, site: Settings, store: Store, dry_run: bool, now: datetime
+    ) -> None:
+        self.settings, self.name, self._store = settings, settings.name, store
+        self.port = ChargerPort(settings, read_note(store, f"device/{self.name}", dict, now))
+        self.level = LevelSource(settings)
+        self.wishes = Wishes(settings, site.timezone, store, now)
+        own_link = f"charger {self.name}" if settings.charger_mqtt_host else MAIN
+        self.link = HOME_ASSISTANT if self.port.transport == "homeassistant" else own_link
+        max_a = int(settings.max_current)
+        self.config = ChargerConfig(
+            name=self.name,
+            # Rounding keeps within both of the user's limits.
+            min_a=max_a if self.port.on_off else min(math.ceil(settings.min_current), max_a),
+            max_a=max_a,
+            voltage=settings.voltage,
+            phases=settings.phases,
+            reserve=settings.reserve_minutes * MINUTE,
+            after_goal=settings.after_goal,
+            battery_kwh=settings.battery_kwh if self.level.configured else None,
+            efficiency=settings.efficiency / 100,
+            min_soc=settings.min_soc,
+            first_phase=None if settings.first_phase is None else settings.first_phase - 1,
+            senses_plug=self.port.senses_plug,
+            commanded=not dry_run,
+        )
+        self.reading = ChargerReading()
+        self.past_kw = Timeline(store.samples(_POWER_SERIES + self.name, now - _POWER_MEMORY))
+        self._power_means = Averager(5 * MINUTE)
+        self._stored_plan: Plan | None = None
+
+    def inputs(self, reachable: bool, now: datetime) -> PointInputs:
+        self.reading = self.port.reading(now)
+        if not reachable:
+            self.reading = replace(self.reading, online=False, power_kw=None, offered_a=None)
+        if ended := self._power_means.add(self.reading.power_kw, now):
+            self.past_kw.overlay(ended)
+            self._store.add_samples(_POWER_SERIES + self.name, [period for period in ended if period.value])
+        return PointInputs(self.wishes.goal, self.reading, self.level.reading)
+
+    def restore(self, now: datetime) -> Point:
+        point = read_note(self._store, f"point/{self.name}", Point, now) or Point()
+        self._stored_plan = read_note(self._store, f"plan/{self.name}", Plan, now)
+        return after_restart(replace(point, plan=self._stored_plan), now)
+
+    def remember(self, point: Point) -> None:
+        # The plan is large and changes rarely.
+        write_note(self._store, f"point/{self.name}", replace(point, plan=None))
+        if point.plan is not self._stored_plan:
+            write_note(self._store, f"plan/{self.name}", point.plan)
+            self._stored_plan = point.plan
+
+    def remember_device(self) -> bool:
+        """Note the user's own settings of the charger. Returns whether they have changed."""
+        key = f"device/{self.name}"
+        before = self._store.note(key)
+        write_note(self._store, key, self.port.memory)
+        return self._store.note(key) != before
+
+    def forget_old(self, now: datetime) -> None:
+        self.past_kw.drop_before(now - _POWER_MEMORY)
+        self._store.prune_samples(_POWER_SERIES, now - _POWER_MEMORY)
