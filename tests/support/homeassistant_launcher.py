@@ -22,8 +22,12 @@ FOLDER, HTTP_PORT, MQTT_PORT = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv
 HTTP = {"server_host": ["127.0.0.1"], "server_port": HTTP_PORT}
 # Newer releases keep the server's address in storage, and have another MQTT form.
 STORAGE_SCHEMA = getattr(getattr(http, "config", None), "HTTP_STORAGE_SCHEMA", None)
-# Warnings that only say that this machine is busy, or lacks an optional speed-up.
-ABOUT_SPEED = r"is taking (over|longer)|took [\d.]+ seconds|wrapping up the start|zlib_ng and isal"
+NOT_ABOUT_US = (
+    # This machine is busy, or lacks an optional speed-up.
+    r"is taking (over|longer)|took [\d.]+ seconds|wrapping up the start|zlib_ng and isal"
+    # A race within Home Assistant, whenever any discovery makes it load two MQTT platforms at once.
+    r"|calls async_forward_entry_setups for integration mqtt"
+)
 
 
 def stay_on_loopback(event, arguments):
@@ -99,7 +103,7 @@ async def main():
 
 
 logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(name)s: %(message)s")
-logging.root.handlers[0].addFilter(lambda record: not re.search(ABOUT_SPEED, record.getMessage()))
+logging.root.handlers[0].addFilter(lambda record: not re.search(NOT_ABOUT_US, record.getMessage()))
 sys.addaudithook(stay_on_loopback)
 # The original finds this machine's address by connecting a socket to public ones.
 network.async_get_source_ip = lambda _target: "127.0.0.1"

@@ -1,0 +1,154 @@
+"""The real agent, a real Home Assistant and Mosquitto. Every device and signal is an entity there."""
+
+import json
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from tests.support.homeassistant import (
+    LEVEL_ENTITIES,
+    MONEY_ENTITIES,
+    TIME_ZONE,
+    USUAL_ENTITIES,
+    HomeAssistant,
+    wallbox,
+)
+from tests.support.process import AgentProcess
+
+SWITCH, CURRENT = "switch.wallbox_switch", "number.wallbox_current"
+STATUS, MODE = "sensor.ocs_charger_status", "select.ocs_charger_mode"
+DEPARTURE = "text.ocs_charger_departure"
+# Each sensor's unit and first value.
+SENSORS = {
+    "power": ("kW", 0),
+    "grid": ("W", 400),
+    "level": ("%", 70),
+    "carbon": ("gCO2eq/kWh", 480),
+    "price": ("EUR/kWh", 0.25),
+}
+HAND_BACK = {"current_entity": CURRENT, "switch_entity": SWITCH, "amps": 9, "patience": {"seconds": 1}}
+
+
+def in_hours(hours):
+    return datetime.now(ZoneInfo(TIME_ZONE)).replace(second=0, microsecond=0) + timedelta(hours=hours)
+
+
+def near(number):
+    return lambda state: state not in (None, "unknown", "unavailable") and abs(float(state) - number) < 0.05
+
+
+@pytest.fixture
+def ha(tmp_path, broker, watcher):
+    """Its devices are MQTT entities that the test feeds. The agent knows only their entity ids."""
+    sensors = [
+        {"name": name, "state_topic": f"house/{name}", "unit_of_measurement": unit}
+        | ({"json_attributes_topic": "house/prices"} if name == "price" else {})
+        for name, (unit, _) in SENSORS.items()
+    ]
+    plug = {"name": "plug", "state_topic": "house/plug"}
+    prices = [
+        {"start": in_hours(hour).isoformat(), "end": in_hours(hour + 1).isoformat(), "value": 0.25}
+        for hour in range(-2, 22)
+    ]
+    values = {f"house/{name}": value for name, (_, value) in SENSORS.items()}
+    values |= {"house/prices": json.dumps({"raw_today": prices, "currency": "EUR"}), "house/plug": "ON"}
+    for topic, value in (values | {"wallbox/current": 12, "wallbox/switch": "ON"}).items():
+        watcher.publish(topic, value, retain=True)
+
+    entities = wallbox() | {"sensor": sensors, "binary_sensor": [plug]}
+    blueprint = {"path": "ocs/hand_back.yaml", "input": HAND_BACK}
+    automation = {"alias": "hand back", "use_blueprint": blueprint}
+    with HomeAssistant(tmp_path / "ha", broker.port, mqtt=entities, automation=[automation]) as running:
+        running.call("automation.turn_off", "automation.hand_back")
+        running.wait_for({f"sensor.{name}": near(value) for name, (_, value) in SENSORS.items()})
+        yield running
+
+
+@pytest.fixture
+def agent(tmp_path, broker, ha):
+    settings = {
+        "ha_url": ha.url,
+        "ha_token": ha.token,
+        "timezone": TIME_ZONE,
+        "departure": f"{in_hours(20):%H:%M}",
+        "charger": "homeassistant",
+        "charger_topic": None,
+        "charger_current_entity": CURRENT,
+        "charger_switch_entity": SWITCH,
+        "charger_connected_entity": "binary_sensor.plug",
+        "charger_power_entity": "sensor.power",
+        "grid_entity": "sensor.grid",
+        "soc_entity": "sensor.level",
+        "battery_kwh": 90,
+        "carbon_provider": "homeassistant",
+        "carbon_topic": None,
+        "carbon_entity": "sensor.carbon",
+        # Its choices follow from the present intensity alone.
+        "policy": "roro",
+        "carbon_min": 50,
+        "carbon_max": 500,
+        "price_provider": "homeassistant",
+        "price_entity": "sensor.price",
+    }
+    with AgentProcess(tmp_path, broker.port, **settings) as process:
+        yield process
+    print(process.log)
+
+
+def test_a_charge_steered_from_home_assistant_across_restarts(ha, agent, watcher):
+    # The sources come back as the agent's entities. With time to spare on a dirty grid, it waits.
+    ha.wait_for(
+        {
+            "sensor.ocs_charger_intensity": near(480),
+            "sensor.ocs_charger_price": near(0.25),
+            "sensor.ocs_charger_level": near(70),
+            "sensor.ocs_charger_goal": near(10),
+            "sensor.ocs_charger_plan": near(10),
+            "binary_sensor.ocs_charger_problem": "off",
+            STATUS: "waiting",
+            SWITCH: "off",
+        }
+    )
+    assert {
+        name for name in ha.states() if ".ocs_" in name
+    } == USUAL_ENTITIES | LEVEL_ENTITIES | MONEY_ENTITIES
+    watcher.publish("house/grid", -500, retain=True)
+    watcher.wait_for_state(lambda state: state["surplus_kw"] == pytest.approx(0.5, abs=0.11))
+    watcher.publish("house/grid", 400, retain=True)
+
+    # An early departure leaves too little time.
+    early = f"{in_hours(1):%H:%M}"
+    ha.call("text.set_value", DEPARTURE, value=early)
+    hurrying = {DEPARTURE: early, CURRENT: near(16), SWITCH: "on", "binary_sensor.ocs_charger_problem": "on"}
+    ha.wait_for(hurrying)
+    watcher.publish("house/power", 3.6, retain=True)
+    ha.wait_for({"sensor.ocs_charger_power": near(3.6), STATUS: "charging"})
+
+    # Stopped, the agent restores the user's own current. Started again, it remembers the departure.
+    assert agent.stop() == 0
+    ha.wait_for({STATUS: "unavailable", CURRENT: near(12), SWITCH: "on"})
+    agent.start()
+    ha.wait_for(hurrying)
+
+    # Home Assistant restarts, and the broker has lost what it retained: only its birth message can help.
+    ha.stop()
+    for topic in ("homeassistant/device/ocs_charger/config", "ocs/status", "ocs/charger/plan"):
+        watcher.publish(topic, "", retain=True)
+    watcher.wait_for_state(lambda state: any("Home Assistant" in each for each in state["problems"]))
+    ha.start()
+    ha.wait_for(hurrying | {"sensor.ocs_charger_plan": lambda state: state[0].isdigit()})
+    ha.call("select.select_option", MODE, option="off")
+    ha.wait_for({MODE: "off", SWITCH: "off"})
+    watcher.wait_for_state(lambda state: not any("Home Assistant" in each for each in state["problems"]))
+
+    # The agent dies in that pause while Home Assistant is down. The blueprint lets the car charge.
+    ha.call("automation.turn_on", "automation.hand_back")
+    ha.stop()
+    agent.kill()
+    ha.start()
+    ha.wait_for({STATUS: "unavailable", CURRENT: near(9), SWITCH: "on"})
+
+    assert ha.log == ""
+    assert ha.token not in agent.log + str(watcher.messages)
+    assert "Traceback" not in agent.log
