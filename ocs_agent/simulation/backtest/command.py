@@ -25,10 +25,10 @@ from ocs_agent.simulation.backtest.options import (
     number,
 )
 from ocs_agent.simulation.backtest.policies import POLICIES
-from ocs_agent.simulation.backtest.replay import LIVE_POLICIES, replay, schedule_line
+from ocs_agent.simulation.backtest.replay import replay, schedule_line
 from ocs_agent.simulation.backtest.scoring import Score
 from ocs_agent.simulation.backtest.selling import SELLING_POLICIES
-from ocs_agent.simulation.backtest.study import DEFAULT_MAX_KW, Case, Study, load_study
+from ocs_agent.simulation.backtest.study import DEFAULT_MAX_KW, LIVE_POLICIES, Case, Study, load_study
 from ocs_agent.simulation.backtest.summary import summarise
 from ocs_agent.simulation.backtest.text import columns, show
 

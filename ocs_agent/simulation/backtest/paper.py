@@ -57,6 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     notes, hints = Notes(), hints_of(arguments)
     sessions = read_sessions(arguments.sessions, hints, notes)
     grid = read_grid(arguments.grid, 1, hints, notes)
+    hints.check_columns_matched()
     if grid.forecast is None:
         raise InputError('the experiments need a forecast column; name it with --column "forecast=HEADING"')
     # A charge is compared only where the paper's advice can be had.

@@ -12,8 +12,6 @@ from ocs_agent.simulation.backtest.selling import run_selling, score_selling
 from ocs_agent.simulation.backtest.study import Case, Study
 from ocs_agent.simulation.closed_loop import run_closed_loop
 
-# What the live controller can run.
-LIVE_POLICIES = ("roro", "ro-advice")
 # Ratios are against the first and savings against the second, so both are always run.
 _YARDSTICKS = ("optimum", "asap")
 
@@ -43,7 +41,7 @@ def schedule_line(session_id: str, policy: str, schedule: Schedule) -> str:
 
 
 def _schedule(study: Study, name: str, case: Case) -> Schedule:
-    if study.closed_loop and name in LIVE_POLICIES:
+    if study.is_live(name):
         tuning = replace(case.setup.tuning, policy="roro" if name == "roro" else "ro-advice")
         return run_closed_loop(study.grid, case.session, replace(case.setup, tuning=tuning))
     return (run_selling if study.sells else run_policy)(name, study.grid, case.session, case.setup)

@@ -19,7 +19,7 @@ from ocs_agent.simulation.backtest.model import Schedule
 from ocs_agent.simulation.backtest.study import Case, Study
 from ocs_agent.simulation.backtest.summary import Summary
 
-# Okabe and Ito's colours, which stay apart with any colour vision.
+# Mostly Okabe and Ito's colours, which stay apart with any colour vision. Yellow is kept for the sun.
 _COLOURS = {
     "optimum": "#222222",
     "asap": "#8c8c8c",
@@ -27,18 +27,22 @@ _COLOURS = {
     "one-way": "#56b4e9",
     "roro": "#0072b2",
     "ro-advice": "#009e73",
-    "ro-advice-paper": "#e69f00",
+    "ro-advice-paper": "#785ef0",
     "cheapest-slots": "#d55e00",
 }
 _SUN = "#f7dc6f"
+_PRICE = "#8c510a"
 _STYLE: Any = {
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "figure.constrained_layout.w_pad": 0.15,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
     "axes.titleweight": "bold",
     "axes.titlesize": 11,
     "font.size": 9,
-    "legend.frameon": False,
+    "legend.edgecolor": "none",
     # A dollar sign in a charge's id is no formula.
     "text.parse_math": False,
     "svg.fonttype": "none",
@@ -117,14 +121,12 @@ def _draw_ratios(axes: Axes, summary: Summary) -> None:
     axes.set_xlim(widest**-0.02, widest**1.03)
     axes.set_ylim(0, 1.02)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.grid(color="#e8e8e8")
+    axes.grid()
     axes.set_title("How close each policy comes to hindsight")
     axes.set_xlabel(f"{summary.table()[0][1]} of a charge (1 is the best possible)")
     axes.set_ylabel("charges at or below that ratio")
     if axes.lines:
-        axes.legend(
-            loc="lower right", title="over all charges", alignment="left", frameon=True, edgecolor="none"
-        )
+        axes.legend(loc="lower right", title="over all charges", alignment="left")
 
 
 def _draw_signal(axes: Axes, study: Study, example: Case) -> None:
@@ -132,7 +134,7 @@ def _draw_signal(axes: Axes, study: Study, example: Case) -> None:
     truth = hindsight(study.grid, session, example.setup)
     axes.stairs(truth.intensity, _hours(truth.edges), baseline=None, color="#444444", linewidth=1.6)
     axes.set_ylabel("grid, g/kWh")
-    axes.grid(axis="x", color="#e8e8e8")
+    axes.grid(axis="x")
     arrival = session.arrival.astimezone(study.zone)
     energy_kwh = goal_kwh(session, example.setup)
     axes.set_title(
@@ -142,9 +144,9 @@ def _draw_signal(axes: Axes, study: Study, example: Case) -> None:
         periods = [p for p in study.grid.prices if p.end > session.arrival and p.start < session.departure]
         edges = _hours([*(period.start for period in periods), periods[-1].end])
         money = axes.twinx()
-        money.stairs([p.value for p in periods], edges, baseline=None, color="#7b3294", linestyle="--")
-        money.set_ylabel(f"{study.currency or 'price'} per kWh (dashed)", color="#7b3294")
-        money.tick_params(colors="#7b3294")
+        money.stairs([p.value for p in periods], edges, baseline=None, color=_PRICE, linestyle="--")
+        money.set_ylabel(f"{study.currency or 'price'} per kWh (dashed)", color=_PRICE)
+        money.tick_params(colors=_PRICE)
         money.spines.right.set_visible(True)
 
 
@@ -161,12 +163,12 @@ def _draw_schedules(
         axes.stairs(power_kw, edges, fill=True, color=_COLOURS[policy], alpha=0.35, linewidth=0)
         axes.stairs(power_kw, edges, color=_COLOURS[policy], linewidth=1.4)
         axes.set_ylim(0, 1.1 * max(highest_kw, truth.solar_kw.max(), 0.1))
-        axes.set_ylabel(policy, rotation=0, ha="right", va="center", color=_COLOURS[policy], weight="bold")
+        label = policy + " (live)" * study.is_live(policy)
+        axes.set_ylabel(label, rotation=0, ha="right", va="center", color=_COLOURS[policy], weight="bold")
         axes.yaxis.set_major_locator(MaxNLocator(2))
         axes.yaxis.set_major_formatter(FormatStrFormatter("%g kW"))
         axes.tick_params(axis="y", labelsize=7)
-        axes.grid(axis="x", color="#e8e8e8")
-        axes.set_axisbelow(True)
+        axes.grid(axis="x")
     last = strips[-1]
     last.set_xlim(hours[0], hours[-1])
     ticks = _round_times(hours[0], hours[-1], study.zone)

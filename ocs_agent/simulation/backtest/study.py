@@ -31,6 +31,8 @@ from ocs_agent.simulation.backtest.options import hints_of
 from ocs_agent.simulation.synthetic import synthetic_grid, synthetic_sessions
 
 DEFAULT_MAX_KW = 7.68
+# What the live controller can run.
+LIVE_POLICIES = ("roro", "ro-advice")
 _SYNTHETIC_START = datetime(2025, 3, 1, tzinfo=UTC)
 
 
@@ -53,6 +55,9 @@ class Study:
     sells: bool
     closed_loop: bool
 
+    def is_live(self, policy: str) -> bool:
+        return self.closed_loop and policy in LIVE_POLICIES
+
 
 @dataclass(frozen=True)
 class _Data:
@@ -71,6 +76,7 @@ def load_study(arguments: argparse.Namespace, notes: Notes) -> Study:
     hints = replace(hints_of(arguments), zone=arguments.timezone or (settings.timezone if settings else None))
     data = _load_data(arguments, settings, hints, notes)
     grid = replace(data.grid, prices=_prices(arguments, settings, data, hints, notes))
+    hints.check_columns_matched()
     if arguments.sell:
         grid = replace(grid, solar_kw=None)
     tuning = _tuning(arguments, settings)

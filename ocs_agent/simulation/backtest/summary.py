@@ -11,7 +11,6 @@ from ocs_agent.control.tuning import CARBON_ONLY, PRICE_ONLY
 from ocs_agent.series import Array
 from ocs_agent.simulation.backtest.hourly import goal_kwh
 from ocs_agent.simulation.backtest.notes import Notes, plural
-from ocs_agent.simulation.backtest.replay import LIVE_POLICIES
 from ocs_agent.simulation.backtest.scoring import Score
 from ocs_agent.simulation.backtest.study import Study
 
@@ -151,7 +150,7 @@ def summarise(
         totals.append(
             Totals(
                 policy,
-                study.closed_loop and policy in LIVE_POLICIES,
+                study.is_live(policy),
                 _rounded(above.sum() / below.sum()) if below.sum() > _LEAST_COST else None,
                 _rounded(each.mean()) if len(each) else None,
                 _rounded(np.percentile(each, 95)) if len(each) else None,

@@ -178,6 +178,16 @@ def test_one_row_settles_the_date_order_and_decimal_mark_of_the_others(read):
     assert (first.arrival.month, first.arrival.day, first.energy_kwh) == (3, 4, 7.25)
 
 
+def test_options_meant_for_another_file_give_way_to_what_this_one_shows(read):
+    content = rows(
+        "Ås;12/03/2024 18:30Z;13/03/2024 07:00Z;7.250",
+        "b;13/03/2024 18:30Z;14/03/2024 7:00Z;1.5",
+        header="id;start;end;kWh",
+    )
+    first, _ = read(content, date_order="mdy", decimal="comma", encoding="cp1251")
+    assert (first.id, first.arrival.month, first.energy_kwh) == ("Ås", 3, 7.25)
+
+
 def test_a_code_page_is_mentioned_and_can_be_named(read, notes):
     content = PLAIN.replace("Ås", "Дом").encode("cp1251")
     read(content)

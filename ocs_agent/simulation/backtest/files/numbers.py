@@ -35,7 +35,7 @@ def read_numbers(table: Table, role: Role, lines: Iterable[int], kind: str = "ro
     values, unlabelled = {}, []
     for line in lines:
         digits, unit = parts.get(line, ("", ""))
-        if _EITHER_WAY.fullmatch(digits) and (len(marks) != 1 or table.hints.decimal):
+        if _EITHER_WAY.fullmatch(digits) and len(marks) != 1:
             marks = {_settle_mark(table, role, line, digits, marks)}
         number = _to_float(digits, marks)
         own = unit_factor(role, unit) if unit else None

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
@@ -39,6 +40,13 @@ class Hints:
     encoding: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    # The roles whose chosen column has turned up. It need only be in one of the files.
+    matched: set[str] = field(default_factory=set)
+
+    def check_columns_matched(self) -> None:
+        for role, heading in self.columns.items():
+            if role not in self.matched:
+                raise InputError(f"--column: there is no column {heading!r} for {role} in the files")
 
 
 @dataclass(frozen=True)
@@ -118,21 +126,28 @@ def _read_text(path: Path, encoding: str | None, notes: Notes) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if raw.startswith(_PACKED):
         raise InputError(f"{path} is a workbook or an archive; save or unpack it as CSV")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
-    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 3:
-        encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeError:
-        if encoding:
-            raise InputError(f"{path} is not {encoding} text") from None
-        # Digits are the same in every code page, so only names can come out wrong.
-        text = raw.decode("utf-8", errors="replace")
-        damaged = text.count("\ufffd")
-        likely = "utf-8" if sum(not letter.isascii() for letter in text) > 2 * damaged else "windows-1252"
-        notes.remark(f"{path} is not clean UTF-8 and was read as {likely}; --encoding names another.")
-        text = raw.decode(likely, errors="replace")
-    return text.translate(_INVISIBLE)
+    return _decode(raw, str(path), encoding, notes).translate(_INVISIBLE)
+
+
+def _decode(raw: bytes, name: str, encoding: str | None, notes: Notes) -> str:
+    """The option may be meant for another file, so what a file shows of itself comes first."""
+    shown = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+    if shown is None and raw[:200].count(0) > len(raw[:200]) / 3:
+        shown = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
+    with suppress(UnicodeError):
+        return raw.decode(shown or "utf-8")
+    if encoding and not shown:
+        try:
+            return raw.decode(encoding)
+        except UnicodeError:
+            raise InputError(f"{name} is not {encoding} text; correct --encoding") from None
+    # Digits are the same in every code page, so only names can come out wrong.
+    text = raw.decode(shown or "utf-8", errors="replace")
+    if shown or sum(not letter.isascii() for letter in text) > 2 * text.count("\ufffd"):
+        notes.remark(f"{name} has bytes that are not text, and they were replaced.")
+        return text
+    notes.remark(f"{name} is not UTF-8 and was read as Windows-1252; --encoding names another.")
+    return raw.decode("cp1252", errors="replace")
 
 
 def _find_header(
@@ -175,6 +190,8 @@ def _find_columns(
             )
         if found:
             columns[role.name] = found[0]
+            if words(names[0]) == words(hints.columns.get(role.name, "")):
+                hints.matched.add(role.name)
     if absent := missing(columns):
         raise InputError(
             f"{name}: no column for {' or '.join(absent)} among "

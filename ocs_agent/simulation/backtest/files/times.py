@@ -66,8 +66,13 @@ def _date_order(
         for line, stamp in column.items()
         if None not in stamp.readings
     ]
-    if table.hints.date_order or not open_dates:
-        return table.hints.date_order
+    if not open_dates:
+        return None
+    if hinted := table.hints.date_order:
+        # The option may be meant for another file. It gives way if this one is plainly in another order.
+        fits = Counter(order for _, _, stamp in open_dates for order in stamp.readings)
+        if fits[hinted] > 2 / 3 * len(open_dates) or max(fits.values()) < len(open_dates):
+            return hinted
     # A two-digit year comes first only between dashes.
     orders = ["dmy", "mdy", *["ymd"] * bool(re.match(r"\d\d-\d\d-\d\d\b", open_dates[0][1]))]
     fix = f"say which with {' or '.join(f'--date-order {order}' for order in orders)}"
