@@ -51,7 +51,7 @@ def with_state(**changes):
         pytest.param(with_state(status="charging", power_kw=7.36), "Charging at 7.4 kW", id="charging"),
         pytest.param(with_state(problems=("It is deaf",)), "Problem: It is deaf", id="a problem"),
         pytest.param(with_state(shortfall_kwh=3.2), "3.2 kWh short at departure", id="a shortfall"),
-        pytest.param(with_state(bound=None, bound_note="Flat grid"), "No bound Flat grid", id="no bound"),
+        pytest.param(with_state(bound=None, bound_note="Flat grid"), "Not proven Flat grid", id="no bound"),
         pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "55% target 80%", id="level"),
         pytest.param(with_state(goal_kwh=0.0), "6.0 of 0.0 kWh", id="a goal of nothing"),
         pytest.param(with_state(dry_run=True), "Dry run", id="a dry run"),

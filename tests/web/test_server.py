@@ -160,3 +160,11 @@ def test_text_in_the_export_is_never_a_formula_but_negative_numbers_stay_numbers
     (row,) = exported(site)
     assert row["charger"] == row["currency"] == f"'{text}"
     assert (row["cost"], row["cost_saved"]) == ("-1.25", "")
+
+
+def test_the_manual_lists_exactly_the_metrics_and_every_column(site, pytestconfig):
+    manual = (pytestconfig.rootpath / "docs/status-page.md").read_text()
+    site.snapshot, site.charges = snapshot(chargers=(charger_view(soc_percent=50.0),)), [finished_charge()]
+    served = {name for name, *_ in samples(site) if name.startswith("ocs_")}
+    assert set(re.findall(r"`(ocs_\w+)`", manual)) == served
+    assert [column for column in exported(site)[0] if f"`{column}`" not in manual] == []

@@ -9,6 +9,7 @@ from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start, hour
 from ocs_agent.service.web.chart_data import ChartData, Series, cut, runs
 from ocs_agent.service.web.wording import Wording, quantity
 
+_LEAST_SUN_KW = 0.05
 _MOST_TICKS = 12
 _TICK_HOURS = (1, 2, 3, 6, 12, 24)
 
@@ -53,7 +54,7 @@ class Chart:
     def panels(self) -> list[Panel]:
         data = self.data
         measured_until = hour_start(hour_number(data.now) + 1)
-        sun = tuple(period for period in data.surplus_kw if period.value > 0)
+        sun = tuple(period for period in data.surplus_kw if period.value >= _LEAST_SUN_KW)
         power = [
             ("past", "Charged", data.past_kw),
             ("planned", "Planned", data.planned_kw),

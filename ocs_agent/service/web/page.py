@@ -19,11 +19,11 @@ STATIC = Path(__file__).with_name("static")
 _TEMPLATE = bottle.SimpleTemplate(name="page", lookup=[STATIC])
 _HEADLINES = {
     "starting": "Starting",
-    "unplugged": "No car plugged in",
+    "unplugged": "No car is plugged in",
     "waiting": "Waiting",
     "charging": "Charging",
-    "done": "Ready",
-    "off": "Switched off",
+    "done": "Done",
+    "off": "Off",
 }
 _MODES = {"smart": "Smart", "now": "Charge now", "solar": "Sun only", "off": "Off"}
 
@@ -109,7 +109,7 @@ def _assurances(snapshot: Snapshot) -> list[Fact]:
     for charger in snapshot.chargers:
         label = f"Worst case for {charger.name}" if len(snapshot.chargers) > 1 else "Worst case"
         bound = charger.state.bound
-        value = "No bound" if bound is None else f"{bound:.2f}\N{MULTIPLICATION SIGN}"
+        value = "Not proven" if bound is None else f"{bound:.2f}\N{MULTIPLICATION SIGN}"
         facts.append(Fact(label, value, charger.state.bound_note))
     return facts
 

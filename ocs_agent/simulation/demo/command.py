@@ -3,6 +3,7 @@
 import argparse
 import json
 import logging
+import os
 import signal
 import sys
 import time
@@ -10,7 +11,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
-from ocs_agent.control.record import FinishedCharge
 from ocs_agent.service.snapshot import Snapshot
 from ocs_agent.service.web.server import StatusServer
 from ocs_agent.settings.site import ServiceSettings
@@ -34,6 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     logging.basicConfig(level=logging.ERROR, format="%(levelname)s %(message)s")
+    # The simulated provider is on loopback, where a proxy from the user's environment cannot reach it.
+    os.environ["no_proxy"] = "127.0.0.1"
     try:
         with _deferred_signals() as stop_if_asked:
             if arguments.json:
@@ -43,6 +45,10 @@ def run(arguments: argparse.Namespace) -> int:
     except DemoError as error:
         print(f"ocs-agent demo: {error}", file=sys.stderr)
         return 1
+    except BrokenPipeError:
+        # As in `demo | head`. Python would complain again when it flushes the output at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     return 0
 
 
@@ -50,7 +56,7 @@ def _compute(stop_if_asked: Callable[[], None]) -> None:
     with simulated_home() as home:
         for _ in home.live():
             stop_if_asked()
-    charge = _charges(home)[0]
+    charge = home.charges[0]
     result = {
         "goal_kwh": charge.goal_kwh,
         # As the car counted it, not as the agent did.
@@ -78,17 +84,12 @@ def _show(stop_if_asked: Callable[[], None], keep_page: bool) -> None:
                     arrived_s = arrived_s or time.monotonic()
                     due_s = arrived_s + SHOW_S * ((now - ARRIVAL) / (DEPARTURE - ARRIVAL))
                     time.sleep(max(due_s - time.monotonic(), 0))
-        print(story.ending(_charges(home)[0]), flush=True)
+        print(story.ending(home.charges[0]), flush=True)
         if keep_page:
             print(f"\nThe status page stays at {address} until you press Ctrl-C.", flush=True)
             while True:
                 stop_if_asked()
                 time.sleep(0.1)
-
-
-def _charges(home: Home) -> tuple[FinishedCharge, ...]:
-    snapshot = home.service.snapshot()
-    return snapshot.charges if snapshot else ()
 
 
 @contextmanager
@@ -103,7 +104,7 @@ def _status_page(home: Home) -> Iterator[str]:
 
     # Not the usual port, which a real agent may be using.
     settings = ServiceSettings(http_port=free_port())
-    server = StatusServer(settings, snapshot, healthy, lambda: _charges(home))
+    server = StatusServer(settings, snapshot, healthy, lambda: home.charges)
     server.start()
     try:
         yield f"http://{settings.http_host}:{settings.http_port}/"

@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from ocs_agent.control.record import FinishedCharge
 from ocs_agent.series import HOUR, MINUTE, hour_number
 from ocs_agent.service.clock import Clock
 from ocs_agent.service.runtime import Service
@@ -35,9 +36,10 @@ _LEAVES = DEPARTURE - 5 * MINUTE
 _SOLAR_TOPIC = "roof/power"
 _IDLE_STEP, _STEP, _TICK = 5 * MINUTE, 2 * MINUTE, timedelta(seconds=3)
 # In real seconds.
-_STALLED_S = 120
+_STALLED_S = 30
 _COMMAND_S = 2
 _FEED_S = 0.05
+_LOOK_S = 0.001
 
 
 class DemoError(Exception):
@@ -63,69 +65,72 @@ class Home:
     grid: Grid
     wallbox: Wallbox
 
+    @property
+    def charges(self) -> tuple[FinishedCharge, ...]:
+        snapshot = self.service.snapshot()
+        return snapshot.charges if snapshot else ()
+
     def live(self) -> Iterator[ChargerState]:
         """The agent's state after each step, until it has recorded the charge.
 
-        Simulated time waits for the service, so a slow machine takes longer and gets the same charge.
+        Simulated time waits for the service, so a slow machine takes longer and still meets the goal.
         """
-        state = self._step(_TICK)
-        while not ((snapshot := self.service.snapshot()) and snapshot.charges):
+        step = _TICK
+        while not self.charges:
             if self.clock.moment > DEPARTURE + HOUR:
                 raise DemoError("the agent did not record the charge")
-            state = self._step(self._next_step(state))
+            self._move_on(step)
+            state = self._wait(lambda _: True, _STALLED_S)
+            if state is None:
+                raise DemoError("the agent has stalled")
+            state = self._wait(self._is_obeyed, _COMMAND_S) or state
             yield state
+            step = self._next_step(state)
+
+    def _move_on(self, step: timedelta) -> None:
+        hourly_kw = self.grid.solar_kw
+        assert hourly_kw is not None
+        with self.wallbox.lock:
+            now = self.clock.moment = self.clock.moment + step
+            self.wallbox.simulator.car.plugged = ARRIVAL <= now < _LEAVES
+            self.wallbox.advance()
+            # An hour's mean is the value at its middle.
+            index = now.timestamp() / 3600 - self.grid.first_hour - 0.5
+            solar_kw = np.interp(index, range(len(hourly_kw)), hourly_kw)
+            self.wallbox.publish(Publish(_SOLAR_TOPIC, f"{1000 * solar_kw:.0f}"))
+
+    def _is_obeyed(self, state: ChargerState) -> bool:
+        return not state.connected or state.current_a == self.wallbox.simulator.offer_a
 
     def _next_step(self, state: ChargerState) -> timedelta:
+        """A tick while news is on its way to the agent; else a stride that ends where something is due."""
         now, simulator = self.clock.moment, self.wallbox.simulator
+        step = _STEP if state.connected else _IDLE_STEP
         if state.intensity_g_per_kwh != self.grid.intensity[hour_number(now) - self.grid.first_hour]:
+            # The service fetches each hour's value on another thread, soon after the hour.
             time.sleep(_FEED_S)
-            if state.intensity_g_per_kwh is None:
-                return _TICK
+            step = _TICK if state.intensity_g_per_kwh is None else MINUTE
         power_kw = simulator.power_w / 1000
         if state.connected != simulator.car.plugged or abs(state.power_kw - power_kw) > 0.01:
             return _TICK
-        step = _STEP if power_kw else _IDLE_STEP
-        ends = [now + step - (now - START) % step, state.next_start or _LEAVES]
+        steps = [step - (now - START) % step]
+        if state.next_start:
+            steps.append(state.next_start - now)
         if power_kw:
-            ends.append(now + HOUR * max(GOAL_KWH - simulator.car.charged_kwh, 0) / power_kw + _TICK / 10)
-        return max(min(end for end in ends if end > now) - now, _TICK)
+            steps.append(HOUR * (GOAL_KWH - simulator.car.charged_kwh) / power_kw)
+        return max(min(steps), _TICK)
 
-    def _step(self, duration: timedelta) -> ChargerState:
-        simulator = self.wallbox.simulator
-        with self.wallbox.lock:
-            now = self.clock.moment = self.clock.moment + duration
-            self.wallbox.advance()
-            simulator.car.plugged = ARRIVAL <= now < _LEAVES
-            self.wallbox.advance()
-            self.wallbox.publish(Publish(_SOLAR_TOPIC, f"{1000 * self._solar_kw(now):.0f}"))
-        if not self._wait(lambda: bool((shown := self.service.snapshot()) and shown.now == now), _STALLED_S):
-            raise DemoError("the agent has stalled")
-        self._wait(
-            lambda: (state := self._state()).status == "starting" or state.current_a == simulator.offer_a,
-            _COMMAND_S,
-        )
-        return self._state()
-
-    def _state(self) -> ChargerState:
-        snapshot = self.service.snapshot()
-        assert snapshot is not None
-        return snapshot.chargers[0].state
-
-    def _wait(self, condition: Callable[[], bool], timeout_s: float) -> bool:
-        deadline_s = time.monotonic() + timeout_s
-        while not condition():
+    def _wait(self, condition: Callable[[ChargerState], bool], timeout_s: float) -> ChargerState | None:
+        """The agent's state once it has seen the present and meets the condition."""
+        # Counting looks, not time, lets the demo go on after it was suspended.
+        for _ in range(round(timeout_s / _LOOK_S)):
+            snapshot = self.service.snapshot()
+            if snapshot and snapshot.now == self.clock.moment and condition(snapshot.chargers[0].state):
+                return snapshot.chargers[0].state
             if self.running.done():
                 raise DemoError(f"the agent stopped with exit code {self.running.result()}")
-            if time.monotonic() > deadline_s:
-                return False
-            time.sleep(0.001)
-        return True
-
-    def _solar_kw(self, now: datetime) -> float:
-        hourly_kw = self.grid.solar_kw
-        assert hourly_kw is not None
-        middles = self.grid.first_hour + 0.5 + np.arange(len(hourly_kw))
-        return float(np.interp(now.timestamp() / 3600, middles, hourly_kw))
+            time.sleep(_LOOK_S)
+        return None
 
 
 @contextmanager

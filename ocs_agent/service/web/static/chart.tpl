@@ -34,11 +34,10 @@
       <text class="tick" x="-7" y="{{tick.at}}%" dy="4" text-anchor="end">{{tick.label}}</text>
       % end
     </svg>
-    % for layer in panel.layers:
-    <svg class="{{layer.style}}" viewBox="0 0 100 100" preserveAspectRatio="none">
-      <path class="area" d="{{layer.area}}"/>
-      <path class="line" d="{{layer.line}}"/>
-    </svg>
+    % for part in ("area", "line"):
+      % for layer in reversed(panel.layers):
+    <svg class="{{layer.style}}" viewBox="0 0 100 100" preserveAspectRatio="none"><path class="{{part}}" d="{{getattr(layer, part)}}"/></svg>
+      % end
     % end
   </div>
   % end
