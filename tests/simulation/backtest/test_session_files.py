@@ -102,7 +102,7 @@ def rows(*cells, header="arrival;departure;kWh"):
 DOUBTS = {
     "local times": (
         rows("2024-03-13 18:30;2024-03-14 07:00;5"),
-        "line 2: '2024-03-13 18:30' does not say where.*--timezone",
+        "line 2: '2024-03-13 18:30' has no time zone.*--timezone",
         {"zone": OSLO},
         5,
     ),

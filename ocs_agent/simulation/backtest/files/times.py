@@ -103,8 +103,8 @@ def _in_utc(
             readings[line] = [moment.astimezone(UTC)]
         elif zone is None:
             raise table.error(
-                f"{table.cells(role)[line]!r} does not say where it is; "
-                "name the time zone, as in --timezone Europe/Oslo or --timezone UTC",
+                f"{table.cells(role)[line]!r} has no time zone; "
+                "name it, as in --timezone Europe/Oslo or --timezone UTC",
                 line,
             )
         elif not (possible := _instants(moment, zone)):
