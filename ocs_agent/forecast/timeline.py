@@ -5,7 +5,11 @@ import numpy as np
 from ocs_agent.series import Array, Trace
 
 DAY = 24
-HISTORY_HOURS = 30 * DAY
+_DAYS = 30
+HISTORY_HOURS = _DAYS * DAY
+
+# What each day (a column) counts for a later one (a row). A week's age leaves a third.
+_DAY_WEIGHTS = np.tril(0.85 ** (np.arange(_DAYS + 1)[:, None] - np.arange(_DAYS)), -1)
 
 
 def line_up(trace: Trace, hours: int) -> tuple[Array, Array]:
@@ -34,15 +38,10 @@ def fill_gaps(values: Array) -> Array:
     return np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
 
 
-def daily_profile(values: Array, memory: float) -> Array:
-    """For each hour, and one day more, the mean of that hour on earlier days; NaN if there are none.
-
-    `values` covers whole days. Each day counts `memory` times as much as the one after it.
-    """
-    days = values.reshape(-1, DAY)
-    age = np.arange(len(days) + 1)[:, None] - np.arange(len(days)) - 1
-    weights = (memory ** np.arange(len(days) + 1))[age] * (age >= 0)
+def daily_profile(history: Array) -> Array:
+    """For each hour of the history, and one day more, the mean of that hour on earlier days, or NaN."""
+    days = history.reshape(-1, DAY)
     known = ~np.isnan(days)
-    total = weights @ known
-    profile: Array = (weights @ np.where(known, days, 0.0)) / np.where(total > 0, total, np.nan)
+    total = _DAY_WEIGHTS @ known
+    profile: Array = (_DAY_WEIGHTS @ np.where(known, days, 0.0)) / np.where(total > 0, total, np.nan)
     return profile.ravel()
