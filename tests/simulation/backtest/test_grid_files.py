@@ -160,6 +160,8 @@ def test_a_forecast_is_not_taken_for_the_actual_value(read):
         ("price", [0.25, -0.02], {}),
         ("price", ["€0.25", "(0.02)"], {}),
         ("Day-ahead price (EUR/MWh)", [250, "\N{MINUS SIGN}20"], {}),
+        ("Price in region C (GBP/kWh)", [0.25, -0.02], {}),
+        ("Pris (öre/kWh)", [25, -2], {}),
         ("Preis ct/kWh", [25, -2], {}),
         ("value_inc_vat", [25, -2], {}),
         ("price", ["25p", "-2p"], {}),

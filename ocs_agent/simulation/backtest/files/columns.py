@@ -36,6 +36,8 @@ _CARBON_UNITS = {
     r"kg.*kwh|\bt(onnes?)?\b.*mwh": 1000,
     r"g.*kwh": 1,
 }
+# Octopus calls its pence `value_inc_vat`. A lone letter may be a region, unless it is per kWh.
+_MINOR_UNIT = r"\b(pence|(euro?)?(ct|cents?)|[oøö]re|rp|value inc vat)\b|\b[pc] (per )?kwh|\bp$|^c$"
 
 TIME = Role(
     "time",
@@ -79,7 +81,7 @@ ZENITH = Role("zenith", (r"(solar )?zenith( angle)?( deg| degrees?)?",), possibl
 PRICE = Role(
     "price",
     (r"(?!.*\b(export|forecast|area|excl?)\b).*(price|preis|pris|prijs|prix|unit rate|value inc vat).*",),
-    {r"mwh": 0.001, r"\b(p|pence|c|ct|cents?|ore|øre|rp|value inc vat)\b": 0.01, r"kwh": 1},
+    {r"mwh": 0.001, _MINOR_UNIT: 0.01, r"kwh": 1},
     "EUR/kWh, ct/kWh or EUR/MWh (any currency)",
     possible=(-1e4, 1e4),
     usual=(0, 5),
@@ -137,21 +139,27 @@ def unit_factor(role: Role, text: str) -> float | None:
 def candidates(role: Role, headings: Sequence[str], chosen: str | None) -> list[tuple[int, ...]]:
     """The columns that may hold a role. A time can be spread over several, such as a date and an hour."""
     spelled = [words(heading) for heading in headings]
-    for name in (chosen or "", role.name):
-        for parts in ([name], name.split("+")):
-            found = [_positions(spelled, re.escape(words(part))) for part in parts]
-            if name and all(found) and (name == chosen or role is not TIME or "date" not in spelled):
-                return [(at,) for at in found[0]] if len(parts) == 1 else [tuple(at[0] for at in found)]
+    if chosen and (found := _named(spelled, chosen)):
+        return found
     if role is TIME and set(_TIME_PARTS[:4]) <= set(spelled):
         return [tuple(spelled.index(part) for part in _TIME_PARTS if part in spelled)]
+    # A column called `time` may be only half of it.
+    if role is not TIME and (found := _named(spelled, role.name)):
+        return found
     matches = next(filter(None, (_positions(spelled, pattern) for pattern in role.patterns)), [])
-    days = [at for at in matches if re.search(r"dat(e|um)\b(?! time)", spelled[at])]
-    if role is TIME and len(matches) > 1:
-        in_utc = [at for at in matches if "utc" in spelled[at]]
-        matches = in_utc or matches
-    if len(matches) == 2 and len(days) == 1 and days[0] in matches:
+    matches = [at for at in matches if "utc" in spelled[at].split()] or matches
+    days = [at for at in matches if re.search(r"\bdat(e|um)\b(?! time)", spelled[at])]
+    if len(matches) == 2 and len(days) == 1:
         return [tuple(sorted(matches, key=lambda at: at not in days))]
     return [(at,) for at in matches]
+
+
+def _named(spelled: Sequence[str], name: str) -> list[tuple[int, ...]]:
+    """The columns with this heading, or else those of `DATE+TIME` together."""
+    if whole := _positions(spelled, re.escape(words(name))):
+        return [(at,) for at in whole]
+    parts = [words(part) for part in name.split("+")]
+    return [tuple(map(spelled.index, parts))] if set(parts) <= set(spelled) else []
 
 
 def _positions(spelled: Sequence[str], pattern: str) -> list[int]:

@@ -81,6 +81,7 @@ def read_prices(path: Path, hints: Hints, notes: Notes) -> tuple[Period, ...]:
 def _read_series(
     paths: Sequence[Path], roles: Sequence[Role], hints: Hints, notes: Notes, with_sun: bool
 ) -> dict[str, tuple[Period, ...]]:
+    """By role. A file needs values for one of the roles, and for the first if it has that column."""
     samples: dict[str, list[_Sample]] = defaultdict(list)
     for path in paths:
         table = read_table(path, (TIME, *roles), partial(_missing, roles), hints, notes)
@@ -92,16 +93,14 @@ def _read_series(
         }
         if all(role.name in columns for role in _IRRADIANCE):
             columns.setdefault(SOLAR.name, _solar_per_kwp(*(columns.pop(role.name) for role in _IRRADIANCE)))
-        if not any(columns.values()) and columns:
-            raise table.unusable("no row has a usable value")
-        if not with_sun and (table.has(SOLAR) or table.has(DNI)) and not columns:
+        if not columns:
             notes.remark(f"{path} is not used without --solar-kwp.")
+        elif not columns.get(roles[0].name, any(columns.values())):
+            raise table.unusable("no row has a usable value")
         for name, values in columns.items():
             samples[name] += (
                 _Sample(Period(*spans[line], value), table, line) for line, value in values.items()
             )
-            if not values and name == INTENSITY.name:
-                raise table.unusable(f"no row has a usable {name}")
     return {name: _in_order(name, found) for name, found in samples.items() if found}
 
 
