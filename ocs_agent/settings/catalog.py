@@ -31,6 +31,8 @@ def choices(name: str) -> tuple[str, ...]:
 
 def allowed(name: str) -> str | None:
     """What a choice, switch or number may be. Other types explain themselves when they refuse a value."""
+    if name == "carbon_value":
+        return "carbon-only, price-only or an amount"
     field = FIELDS[name]
     types = list(_types(field.annotation))
     if words := choices(name):
@@ -44,8 +46,11 @@ def allowed(name: str) -> str | None:
 
 
 def _range(field: FieldInfo) -> str:
+    # The limits of an optional type sit inside its annotation.
+    inner = (part for part in _types(field.annotation) if isinstance(part, FieldInfo))
+    limits = [limit for holder in (field, *inner) for limit in holder.metadata]
     low, above, high = (
-        next((getattr(limit, bound) for limit in field.metadata if hasattr(limit, bound)), None)
+        next((getattr(limit, bound) for limit in limits if hasattr(limit, bound)), None)
         for bound in ("ge", "gt", "le")
     )
     start = f" from {low}" if low is not None else f" above {above}" if above is not None else ""

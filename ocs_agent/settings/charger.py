@@ -16,24 +16,28 @@ from ocs_agent.settings.values import AnyCase, Kwh, Name, Share, Weekly, with_un
 class ChargerSettings(DeviceSettings, LevelSettings):
     # Not a setting: 2 for the charger whose settings start with OCS_2_.
     number: int = 1
-    name: Name = Field("charger", description="The charger's name in our topics and in Home Assistant.")
+    name: Name = Field(
+        "charger", description="The charger's name in the agent's topics and in Home Assistant."
+    )
     mode: Annotated[Literal["smart", "now", "solar", "off"], AnyCase] = Field(
         "smart", description="The mode, until it is changed over MQTT."
     )
     departure: Weekly = Field(
         Departures.parse("07:00"), description="The usual departure: 07:00, or mon-fri 07:00, sat 09:30."
     )
-    energy_kwh: Kwh = Field(20, ge=0, le=300, description="The energy to add by departure.")
+    energy_kwh: Kwh = Field(20, ge=0, le=300, description="The kWh to add by departure.")
     after_goal: Annotated[Literal["solar", "stop", "continue"], AnyCase] = Field(
         "solar", description="Once the goal is met: take solar surplus only, stop, or continue at full power."
     )
     reserve_minutes: Annotated[float, with_unit("minutes", "min")] = Field(
-        15, ge=0, le=240, description="How long before departure the charge is meant to be finished."
+        15, ge=0, le=240, description="How many minutes before departure the charge is meant to be finished."
     )
-    battery_kwh: Kwh | None = Field(None, gt=0, le=300, description="The car's usable battery size.")
+    battery_kwh: Kwh | None = Field(None, gt=0, le=300, description="The car's usable battery size in kWh.")
     efficiency: Share = Field(90, ge=50, le=100, description="The percentage that reaches the battery.")
-    target_soc: Share = Field(80, ge=1, le=100, description="The charge level to reach by departure.")
-    min_soc: Share = Field(0, ge=0, le=100, description="Below this level the car charges at once.")
+    target_soc: Share = Field(
+        80, ge=1, le=100, description="With a charge level: the percentage to reach by departure."
+    )
+    min_soc: Share = Field(0, ge=0, le=100, description="Below this percentage the car charges at once.")
     on_exit: Annotated[Literal["release", "hold"], AnyCase] = Field(
         "release", description="When the agent stops: hand the charger back, or hold the last command."
     )
@@ -53,6 +57,15 @@ class ChargerSettings(DeviceSettings, LevelSettings):
     @classmethod
     def _check_host(cls, host: str | None) -> str | None:
         return None if host is None else check_host(host)
+
+    @model_validator(mode="after")
+    def _own_broker_is_whole(self) -> Self:
+        given = [name for name, value in self if name.startswith("charger_mqtt_") and value]
+        if given and not self.charger_mqtt_host:
+            raise ValueError(f"OCS_{given[0].upper()} needs OCS_CHARGER_MQTT_HOST")
+        if self.charger_mqtt_password and not self.charger_mqtt_username:
+            raise ValueError("OCS_CHARGER_MQTT_PASSWORD needs OCS_CHARGER_MQTT_USERNAME")
+        return self
 
     @model_validator(mode="after")
     def _currents_leave_a_whole_amp(self) -> Self:

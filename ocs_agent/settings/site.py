@@ -42,10 +42,10 @@ class ConnectionSettings(Group):
     mqtt_port: int | None = Field(None, ge=1, le=65535, description="Its port; 1883, or 8883 with TLS.")
     mqtt_username: str | None = Field(None, description="Its user name.")
     mqtt_password: SecretStr | None = Field(None, description="Its password.")
-    mqtt_tls: bool = Field(
-        False, description="Whether brokers' certificates are checked and traffic encrypted."
+    mqtt_tls: bool = Field(False, description="Whether it is reached over TLS, with its certificate checked.")
+    mqtt_ca_file: HomePath | None = Field(
+        None, description="A PEM file with a certificate authority to trust, for every broker."
     )
-    mqtt_ca_file: HomePath | None = Field(None, description="A certificate authority to trust for TLS.")
     ha_url: Url | None = Field(None, description="Home Assistant's address, for entities.")
     ha_token: SecretStr | None = Field(None, description="A long-lived access token for it.")
     ha_discovery: bool = Field(True, description="Whether chargers announce themselves to Home Assistant.")
@@ -87,7 +87,7 @@ class PolicySettings(Group):
     )
     epsilon: Number | None = Field(None, ge=0, description="The paper's epsilon, in place of the trust.")
     guard: Annotated[Number | None, OrOff] = Field(
-        0.5, ge=0, le=1, description="How loose the worst-case guard is, or off."
+        0.5, ge=0, le=1, description="How loose the worst-case guard is; off gives the paper's plain blend."
     )
     carbon_min: Intensity | None = Field(None, ge=0, description="A fixed lowest intensity, L, in g/kWh.")
     carbon_max: Intensity | None = Field(None, gt=0, description="A fixed highest intensity, U, in g/kWh.")
@@ -97,8 +97,10 @@ class PolicySettings(Group):
         allow_inf_nan=True,
         description="What a tonne of CO2 is worth to you: carbon-only, an amount of money, or price-only.",
     )
-    feed_in_price: Number = Field(0, description="What an exported kWh earns.")
-    currency: Currency = Field("EUR", description="The currency of all prices; GBP with neso or octopus.")
+    feed_in_price: Number = Field(0, description="What an exported kWh earns, in whole currency units.")
+    currency: Currency = Field(
+        "EUR", description="The currency of all prices; by default EUR, or GBP with neso or octopus."
+    )
 
     @model_validator(mode="after")
     def _bounds_are_in_order(self) -> Self:
@@ -120,7 +122,10 @@ class PolicySettings(Group):
 
 
 class HouseSettings(Group):
-    timezone: Zone = Field(ZoneInfo("UTC"), description="The home's time zone, such as Europe/London.")
+    timezone: Zone = Field(
+        ZoneInfo("UTC"),
+        description="The home's time zone, such as Europe/London; by default TZ or the host's.",
+    )
     blocked_hours: Windows = Field((), description="When never to charge from the grid: mon-fri 16:00-19:00.")
     blocked_hours_yield: bool = Field(
         False, description="Whether blocked hours may be used to meet a departure."
@@ -131,7 +136,7 @@ class HouseSettings(Group):
     house_reserve: Amps | None = Field(
         None,
         ge=0,
-        description="Amps per phase left for the house when its load is unknown; a quarter of the limit.",
+        description="Amps per phase kept for the house while its load is unknown; by default 1/4 of the limit.",
     )
     solar_start_delay: Seconds = Field(60, ge=0, le=3600, description="Seconds of surplus before a start.")
     solar_stop_delay: Seconds = Field(
@@ -139,6 +144,10 @@ class HouseSettings(Group):
     )
     min_on_time: Seconds = Field(600, ge=0, le=3600, description="The shortest run, in seconds.")
     min_off_time: Seconds = Field(300, ge=0, le=3600, description="The shortest pause, in seconds.")
+
+    @property
+    def house_reserve_a(self) -> float:
+        return (self.circuit_limit or 0) / 4 if self.house_reserve is None else self.house_reserve
 
 
 def _check_listening_address(text: str) -> str:
@@ -183,6 +192,13 @@ class Settings(
         return {"currency": "GBP", **values} if providers & {"neso", "octopus"} else values
 
     @model_validator(mode="after")
+    def _certificate_authority_is_used(self) -> Self:
+        # Whoever names one expects encryption, and would otherwise send a password in the clear.
+        if self.mqtt_ca_file and not (self.mqtt_tls or any(each.charger_mqtt_tls for each in self.chargers)):
+            raise ValueError("OCS_MQTT_CA_FILE needs OCS_MQTT_TLS=true")
+        return self
+
+    @model_validator(mode="after")
     def _carbon_value_has_prices(self) -> Self:
         if self.carbon_value != CARBON_ONLY and not (self.price_windows or self.price_provider):
             raise ValueError("OCS_CARBON_VALUE needs prices: set OCS_PRICE_WINDOWS or OCS_PRICE_PROVIDER")
@@ -200,14 +216,16 @@ class Settings(
 
     @model_validator(mode="after")
     def _circuit_fits_each_charger(self) -> Self:
+        if self.circuit_limit is None:
+            return self
+        room_a, room = self.circuit_limit, f"OCS_CIRCUIT_LIMIT={self.circuit_limit:g}"
+        if not (self.grid_topic or self.grid_entity):
+            room_a -= self.house_reserve_a
+            room += f", less the house's {self.house_reserve_a:g} A without a grid meter (OCS_HOUSE_RESERVE),"
         for charger in self.chargers:
-            if self.circuit_limit is not None and self.circuit_limit < math.ceil(charger.min_current):
-                raise ValueError(
-                    f"OCS_CIRCUIT_LIMIT={self.circuit_limit:g} is below "
-                    + charger.renumber(
-                        f"OCS_MIN_CURRENT={charger.min_current:g}, so the car would never charge"
-                    )
-                )
+            if room_a < math.ceil(charger.min_current):
+                least = charger.renumber(f"OCS_MIN_CURRENT={charger.min_current:g}")
+                raise ValueError(f"{room} leaves no room for {least}, so the car would never charge")
         return self
 
     @model_validator(mode="after")

@@ -54,7 +54,7 @@ class Source:
         number, field = int(ours[1] or 1), ours[2].lower()
         if ours[1] == "1" or field not in (CHARGER_FIELDS if number > 1 else FIELDS):
             raise ValueError(_explain_unknown(field, number))
-        if not (value := _read(assignment.text, is_secret(field))):
+        if not (value := read_value(assignment.text, is_secret(field))):
             return
         own = self.owners.setdefault(number if field in CHARGER_FIELDS else HOUSE, {})
         earlier = own.setdefault(field, Assignment(name, value, assignment.line))
@@ -81,7 +81,8 @@ def locate(problem: str, assignment: Assignment) -> str:
     return f"line {assignment.line}: {problem}" if assignment.line else problem
 
 
-def _read(text: str, secret: bool) -> str:
+def read_value(text: str, secret: bool) -> str:
+    """The clean value of what follows an equals sign. Raises ValueError."""
     value = clean_value(text, secret)
     if len(value) > (_MAX_SECRET_LENGTH if secret else _MAX_VALUE_LENGTH):
         raise ValueError(f"is too long, at {len(value)} characters")

@@ -69,6 +69,7 @@ def test_a_value_is_read_as_it_was_meant(name, text, value):
         ("MAX_CURRENT=160", "must be a number from 6 to 80"),
         ("MAX_CURRENT=11kW", "must be a number from 6 to 80"),
         ("MAX_CURRENT=nan", "must be a number from 6 to 80"),
+        ("GRID_STALE_AFTER=1", "must be a number from 5 to 86400"),
         ("BETA=inf", "must be a number from 0 to 1000"),
         ("BETA=1,000", "ambiguous"),
         ("PHASES=1.5", "must be a whole number from 1 to 3"),
@@ -161,7 +162,11 @@ def test_a_broker_may_be_typed_with_a_scheme_and_port(text, address):
         ("MIN_SOC=90", "OCS_MIN_SOC=90 must not be above OCS_TARGET_SOC=80"),
         ("SOC_ENTITY=sensor.car; BATTERY_KWH=60", "OCS_SOC_ENTITY needs OCS_HA_URL and OCS_HA_TOKEN"),
         ("CARBON_VALUE=price-only", "OCS_CARBON_VALUE needs"),
-        ("CIRCUIT_LIMIT=7; MIN_CURRENT=8", "OCS_CIRCUIT_LIMIT=7"),
+        ("CIRCUIT_LIMIT=7; MIN_CURRENT=8; GRID_TOPIC=a", "LIMIT=7 leaves no room for OCS_MIN_CURRENT=8"),
+        ("CIRCUIT_LIMIT=7", "less the house's 1.75 A without a grid meter"),
+        (f"CIRCUIT_LIMIT=20; HOUSE_RESERVE=13; {SECOND}; 2_MIN_CURRENT=8", "no room for OCS_2_MIN_CURRENT=8"),
+        ("CHARGER_MQTT_PORT=1884", "OCS_CHARGER_MQTT_PORT needs OCS_CHARGER_MQTT_HOST"),
+        ("CHARGER_MQTT_HOST=own; CHARGER_MQTT_PASSWORD=x", "needs OCS_CHARGER_MQTT_USERNAME"),
         ("MQTT_PASSWORD=x", "OCS_MQTT_PASSWORD needs OCS_MQTT_USERNAME"),
         ("MQTT_HOST=broker:1884; MQTT_PORT=1883", "disagrees with the broker's _PORT or _TLS"),
         ("MQTT_HOST=mqtts://broker; MQTT_TLS=no", "disagrees with the broker's _PORT or _TLS"),
@@ -258,10 +263,11 @@ def test_prices_are_in_pounds_where_the_source_is_british(text, currency):
     assert load(text).currency == currency
 
 
-def test_a_certificate_authority_must_hold_a_certificate(tmp_path):
+def test_a_certificate_authority_must_hold_a_certificate_and_be_used(tmp_path):
     path = tmp_path / "ca.pem"
     trustme.CA().cert_pem.write_to_path(path)
     assert load(f"MQTT_TLS=true; MQTT_CA_FILE={path}").mqtt_ca_file == path
+    assert problems(f"MQTT_CA_FILE={path}") == ["OCS_MQTT_CA_FILE needs OCS_MQTT_TLS=true"]
     path.write_text("not a certificate")
     assert "PEM format" in problems(f"MQTT_TLS=true; MQTT_CA_FILE={path}")[0]
 

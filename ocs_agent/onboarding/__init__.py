@@ -1,0 +1,1 @@
+"""The first minutes: `ocs-agent init` and `ocs-agent check`."""

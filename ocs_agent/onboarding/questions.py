@@ -1,0 +1,109 @@
+"""Questions whose answers are settings. Answers may be typed or piped, one on each line."""
+
+import getpass
+import sys
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from ocs_agent.errors import InputError
+from ocs_agent.onboarding.findings import say
+from ocs_agent.settings.catalog import CHARGER_FIELDS, choices, is_secret
+from ocs_agent.settings.charger import ChargerSettings
+from ocs_agent.settings.envfile import clean_value, format_value
+from ocs_agent.settings.load import describe_error
+from ocs_agent.settings.site import Settings
+from ocs_agent.settings.sources import read_value
+from ocs_agent.settings.values import Group
+
+# Field names, and their values as they will be written.
+Answers = dict[str, str]
+
+T = TypeVar("T")
+
+
+def ask_setting(name: str, question: str, default: str | None = None) -> Answers:
+    """An empty answer takes the default. A default of "" leaves the setting out; with None it is required."""
+    secret = is_secret(name)
+
+    def read(answer: str) -> Answers:
+        text = answer if secret else clean_value(answer, secret=False)
+        if not text and default is None:
+            raise ValueError("cannot be empty")
+        if text:
+            check_setting(name, text)
+        return {name: text.lower() if choices(name) else text} if text else {}
+
+    return _ask(question, default or "", read, secret)
+
+
+def check_setting(name: str, text: str) -> None:
+    """Raise ValueError unless this text can be written to an env file and is allowed for the setting."""
+    read_value(format_value(text, is_secret(name)), is_secret(name))
+    try:
+        (ChargerSettings if name in CHARGER_FIELDS else Settings).model_validate({name: text})
+    except ValidationError as failure:
+        for error in failure.errors():
+            if error["loc"] == (name,):
+                raise ValueError(describe_error(error, name, text)) from None
+
+
+def ask_until_sound(group: type[Group], interview: Callable[[], Answers]) -> Answers:
+    """Repeat some questions until their answers also fit together."""
+    while True:
+        answers = interview()
+        try:
+            group.model_validate({name: text for name, text in answers.items() if name in group.model_fields})
+        except ValidationError as failure:
+            say(f"That does not fit: {failure.errors()[0]['ctx']['error']}".replace("\n", "; "), "  ")
+        else:
+            return answers
+
+
+def confirm(question: str, default: bool) -> bool:
+    def read(answer: str) -> bool:
+        if answer.strip().lower() not in ("y", "yes", "n", "no"):
+            raise ValueError("must be yes or no")
+        return answer.strip().lower().startswith("y")
+
+    return _ask(question, "yes" if default else "no", read)
+
+
+def choose(question: str, options: Sequence[tuple[str, T]], default: int) -> T | None:
+    """One of the labelled options by its number, or None for 0."""
+
+    def read(answer: str) -> T | None:
+        if answer.strip() not in map(str, range(len(options) + 1)):
+            raise ValueError(f"must be a number from 0 to {len(options)}")
+        return options[int(answer) - 1][1] if int(answer) else None
+
+    say(question)
+    for number, label in enumerate(["none", *(label for label, _ in options)]):
+        say(label, f"  {number}) ")
+    return _ask("Number", str(default), read)
+
+
+def _ask(question: str, default: str, read: Callable[[str], T], secret: bool = False) -> T:
+    prompt = f"{question}{f' [{default}]' if default else ''}{'' if question.endswith('?') else ':'} "
+    while True:
+        answer = _read_line(prompt, secret)
+        try:
+            return read(answer if answer.strip() else default)
+        except ValueError as error:
+            say(f"Not accepted: {error}", "  ")
+
+
+def _read_line(prompt: str, secret: bool) -> str:
+    try:
+        if sys.stdin.isatty():
+            return getpass.getpass(prompt) if secret else input(prompt)
+        answer = input(prompt).removesuffix("\r")
+    except EOFError:
+        print()
+        raise InputError("the answers ended before the last question, so nothing was written") from None
+    except UnicodeDecodeError:
+        raise InputError("an answer is not UTF-8 text, so nothing was written") from None
+    # A pipe does not echo, and the next question would run on.
+    say("" if secret else answer)
+    return answer

@@ -1,0 +1,114 @@
+"""Whether meters, charge levels and a carbon topic are there and understood."""
+
+from datetime import datetime
+
+from ocs_agent.meters.level import LevelSource
+from ocs_agent.meters.meter import Meter
+from ocs_agent.onboarding.findings import Finding
+from ocs_agent.onboarding.survey import USUAL_WAIT_S, Survey
+from ocs_agent.onboarding.watch import Watch
+from ocs_agent.service.mqtt import Broker
+from ocs_agent.settings.charger import ChargerSettings
+from ocs_agent.settings.meters import MeterSource
+from ocs_agent.settings.site import Settings
+from ocs_agent.signals.mqtt import MqttCarbon
+from ocs_agent.wire import Message, Publish
+
+_FLOWS = {
+    "grid": ("importing", "exporting"),
+    "solar": ("producing", "using"),
+    "battery": ("charging at", "discharging at"),
+}
+
+
+class MeterWatch(Watch):
+    def __init__(self, settings: Settings, source: MeterSource) -> None:
+        self._source, self._kind = source, getattr(settings, f"{source.role}_meter")
+        self._configured = {(each.preset.title, each.address) for each in settings.meter_sources}
+        self._meter = meter = Meter(source, settings.chargers[0].voltage)
+        subject, wait_s = f"{source.role} meter", source.preset.wait_s
+        super().__init__(subject, Broker.main(settings), meter.subscriptions, meter.entities, wait_s)
+
+    def requests(self, now: datetime) -> list[Publish]:
+        return self._meter.poll(now)
+
+    def result(self, now: datetime) -> Finding | None:
+        source, power_kw, phases_a = self._source, self._meter.power_kw(now), self._meter.phases_a(now)
+        if power_kw is None or (source.phases and phases_a is None):
+            return None
+        text = f"{source.preset.title}: {_FLOWS[source.role][power_kw < 0]} {abs(power_kw):.2f} kW"
+        if source.role == "solar" and power_kw < -0.1:
+            return self._finding(
+                "FAIL",
+                text,
+                f"Panels do not use power: set {source.setting('invert')}={str(not source.invert).lower()}",
+            )
+        amps = f" ({', '.join(f'{current:.1f}' for current in phases_a)} A)" if phases_a else ""
+        return self._finding("ok", text + amps)
+
+    def give_up(self, now: datetime, waited_s: float, survey: Survey | None) -> Finding:
+        source, meter = self._source, self._meter
+        if meter.power_kw(now) is not None:
+            text = f"not all of {', '.join(source.phases)} gave a reading in {waited_s:g} s"
+            return self._finding("FAIL", text, "Check OCS_GRID_L1, OCS_GRID_L2 and OCS_GRID_L3.")
+        if self.heard and meter.asleep(now):
+            return self._finding("note", f"{meter.why_no_reading(now)} That is usual at night; check by day.")
+        if self.heard:
+            return self._finding("FAIL", meter.why_no_reading(now), source.preset.enable)
+        found = [other for other in (survey.meters if survey else ()) if source.role in other.roles]
+        found = [other for other in found if (other.title, other.topic) not in self._configured]
+        if not found:
+            fix = f"Check {source.setting('topic')} and the meter. {source.preset.enable}"
+            return self._finding("FAIL", self._lack(source.address, waited_s, survey), fix)
+        found.sort(key=lambda other: (other.title != source.preset.title, other.topic))
+        meant = {source.setting("meter"): found[0].name, source.setting("topic"): found[0].topic}
+        given = self._kind, source.address
+        return self._elsewhere(source.address, waited_s, [other.topic for other in found], meant, given)
+
+    def _read(self, message: Message, now: datetime) -> None:
+        self._meter.receive(message, now)
+
+
+class LevelWatch(Watch):
+    def __init__(self, settings: Settings, charger: ChargerSettings) -> None:
+        self._charger = charger
+        self._level = level = LevelSource(charger)
+        subject = "charge level" if len(settings.chargers) == 1 else f"{charger.name} level"
+        super().__init__(subject, Broker.main(settings), level.subscriptions, level.entities, USUAL_WAIT_S)
+
+    def result(self, now: datetime) -> Finding | None:
+        reading = self._level.reading
+        return self._finding("ok", f"{reading.percent:g}% from {self.addresses[0]}") if reading else None
+
+    def give_up(self, now: datetime, waited_s: float, survey: Survey | None) -> Finding:
+        text = self._lack(self.addresses[0], waited_s, survey)
+        fix = "Check OCS_SOC_ENTITY, or wake the car."
+        if self.broker:
+            fix = (
+                "Check OCS_SOC_TOPIC, and OCS_SOC_PATH for JSON. A parked car is silent, so retain its level."
+            )
+        return self._finding("FAIL", text, self._charger.renumber(fix))
+
+    def _read(self, message: Message, now: datetime) -> None:
+        self._level.receive(message, now)
+
+
+class CarbonWatch(Watch):
+    def __init__(self, settings: Settings, topic: str) -> None:
+        self._carbon = MqttCarbon(topic)
+        self._intensity: float | None = None
+        super().__init__("carbon", Broker.main(settings), [topic], (), USUAL_WAIT_S)
+
+    def result(self, now: datetime) -> Finding | None:
+        if self._intensity is None:
+            return None
+        return self._finding("ok", f"{self._intensity:.0f} g/kWh from {self.addresses[0]}")
+
+    def give_up(self, now: datetime, waited_s: float, survey: Survey | None) -> Finding:
+        text = self._lack(self.addresses[0], waited_s, survey)
+        fix = "Check OCS_CARBON_TOPIC, and publish the g/kWh there as a plain number, retained."
+        return self._finding("FAIL", text, fix)
+
+    def _read(self, message: Message, now: datetime) -> None:
+        if update := self._carbon.receive(message, now):
+            self._intensity = update.actual[-1].value
