@@ -33,6 +33,11 @@ USUAL_ENTITIES = _ids(
 )
 LEVEL_ENTITIES = _ids(number="target_level", sensor="level")
 MONEY_ENTITIES = _ids(sensor="price cost money_saved")
+ALL_ENTITIES = USUAL_ENTITIES | LEVEL_ENTITIES | MONEY_ENTITIES
+
+
+def available(state):
+    return state not in (None, "unavailable")
 
 
 def wallbox(unit="A", per_amp=1):

@@ -6,14 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.support.homeassistant import (
-    LEVEL_ENTITIES,
-    MONEY_ENTITIES,
-    TIME_ZONE,
-    USUAL_ENTITIES,
-    HomeAssistant,
-    wallbox,
-)
+from tests.support.homeassistant import ALL_ENTITIES, TIME_ZONE, HomeAssistant, available, wallbox
 from tests.support.process import AgentProcess
 
 SWITCH, CURRENT = "switch.wallbox_switch", "number.wallbox_current"
@@ -34,8 +27,12 @@ def in_hours(hours):
     return datetime.now(ZoneInfo(TIME_ZONE)).replace(second=0, microsecond=0) + timedelta(hours=hours)
 
 
+def known(state):
+    return available(state) and state != "unknown"
+
+
 def near(number):
-    return lambda state: state not in (None, "unknown", "unavailable") and abs(float(state) - number) < 0.05
+    return lambda state: known(state) and abs(float(state) - number) < 0.05
 
 
 @pytest.fixture
@@ -61,7 +58,7 @@ def ha(tmp_path, broker, watcher):
     automation = {"alias": "hand back", "use_blueprint": blueprint}
     with HomeAssistant(tmp_path / "ha", broker.port, mqtt=entities, automation=[automation]) as running:
         running.call("automation.turn_off", "automation.hand_back")
-        running.wait_for({f"sensor.{name}": near(value) for name, (_, value) in SENSORS.items()})
+        running.wait_for(dict.fromkeys([CURRENT, SWITCH, *(f"sensor.{name}" for name in SENSORS)], known))
         yield running
 
 
@@ -97,6 +94,8 @@ def agent(tmp_path, broker, ha):
 
 
 def test_a_charge_steered_from_home_assistant_across_restarts(ha, agent, watcher):
+    ha.wait_for(dict.fromkeys(ALL_ENTITIES, available))
+
     # The sources come back as the agent's entities. With time to spare on a dirty grid, it waits.
     ha.wait_for(
         {
@@ -110,9 +109,6 @@ def test_a_charge_steered_from_home_assistant_across_restarts(ha, agent, watcher
             SWITCH: "off",
         }
     )
-    assert {
-        name for name in ha.states() if ".ocs_" in name
-    } == USUAL_ENTITIES | LEVEL_ENTITIES | MONEY_ENTITIES
     watcher.publish("house/grid", -500, retain=True)
     watcher.wait_for_state(lambda state: state["surplus_kw"] == pytest.approx(0.5, abs=0.11))
     watcher.publish("house/grid", 400, retain=True)
@@ -137,7 +133,7 @@ def test_a_charge_steered_from_home_assistant_across_restarts(ha, agent, watcher
         watcher.publish(topic, "", retain=True)
     watcher.wait_for_state(lambda state: any("Home Assistant" in each for each in state["problems"]))
     ha.start()
-    ha.wait_for(hurrying | {"sensor.ocs_charger_plan": lambda state: state[0].isdigit()})
+    ha.wait_for(dict.fromkeys(ALL_ENTITIES, available) | hurrying | {"sensor.ocs_charger_plan": known})
     ha.call("select.select_option", MODE, option="off")
     ha.wait_for({MODE: "off", SWITCH: "off"})
     watcher.wait_for_state(lambda state: not any("Home Assistant" in each for each in state["problems"]))

@@ -13,12 +13,13 @@ from ocs_agent.service.snapshot import ChargerState, PlanSlot
 from ocs_agent.settings.load import load_settings
 from ocs_agent.simulation.mosquitto import Mosquitto
 from tests.support.homeassistant import (
+    ALL_ENTITIES,
     DEPLOY,
     LEVEL_ENTITIES,
     MONEY_ENTITIES,
     TIME_ZONE,
-    USUAL_ENTITIES,
     HomeAssistant,
+    available,
     wallbox,
 )
 from tests.support.mqtt import Watcher, wait_until
@@ -27,7 +28,6 @@ pytestmark = pytest.mark.xdist_group("Home Assistant's entities")
 
 PLAIN = {"OCS_CHARGER": "generic", "OCS_CARBON_PROVIDER": "neso"}
 FULL = PLAIN | {"OCS_SOC_TOPIC": "level", "OCS_BATTERY_KWH": "60", "OCS_PRICE_WINDOWS": "0.3"}
-ALL_ENTITIES = USUAL_ENTITIES | LEVEL_ENTITIES | MONEY_ENTITIES
 START = datetime(2027, 1, 4, 20, 30, tzinfo=UTC)
 CHARGING = ChargerState(
     connected=True,
@@ -149,7 +149,7 @@ def agent(house):
 @pytest.fixture
 def ha(house, agent):
     ha = house[1]
-    ha.wait_for(SHOWN)
+    ha.wait_for(dict.fromkeys([*ALL_ENTITIES, *CONTROLS.values()], available) | SHOWN)
     earlier = ha.log
     yield ha
     ha.call("automation.turn_off", "all")
