@@ -21,7 +21,8 @@ find_python() {
 install() {
     local folder=$1 condition=$2 stamp=$1/installed-$3 wanted python
     shift 3
-    if ! "$folder/bin/python" -m pip --version >/dev/null 2>&1; then
+    # A venv made by uv has no pip.
+    if ! { "$folder/bin/python" -m pip --version || "$folder/bin/python" -m ensurepip; } >/dev/null 2>&1; then
         python=$(find_python "$condition") || return
         "$python" -m venv --clear "$folder" >&2 || return
     fi
