@@ -4,7 +4,8 @@ import re
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -16,13 +17,6 @@ from ocs_agent.simulation.mosquitto import free_port
 
 WITHOUT_MOSQUITTO = "from ocs_agent.simulation.demo import broker; broker.find_mosquitto = lambda: None"
 UNPACED = "from ocs_agent.simulation.demo import command; command.SHOW_S = 0"
-# Each command takes a tenth of a second to arrive. A free-running clock would move on by minutes.
-SLUGGISH = """
-import time
-from ocs_agent.simulation.demo.wallbox import Wallbox
-on_message = Wallbox._on_message
-Wallbox._on_message = lambda *arguments: time.sleep(0.1) or on_message(*arguments)
-"""
 
 
 @contextmanager
@@ -57,8 +51,17 @@ def read_until(process, words):
     return text
 
 
-def test_json_meets_the_goal_with_less_carbon_although_commands_lag(tmp_path, mosquitto_installed):
-    with demo(tmp_path, "--json", changes=[SLUGGISH]) as process:
+def test_json_meets_the_goal_with_less_carbon_although_the_broker_keeps_freezing(
+    tmp_path, mosquitto_installed
+):
+    with demo(tmp_path, "--json") as process:
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                for mosquitto in psutil.Process(process.pid).children():
+                    mosquitto.suspend()
+                    time.sleep(0.3)
+                    mosquitto.resume()
+            time.sleep(0.4)
         result = json.load(process.stdout)
     assert process.returncode == 0
     assert result["goal_kwh"] == 30

@@ -98,6 +98,7 @@ class Home:
             index = now.timestamp() / 3600 - self.grid.first_hour - 0.5
             solar_kw = np.interp(index, range(len(hourly_kw)), hourly_kw)
             self.wallbox.publish(Publish(_SOLAR_TOPIC, f"{1000 * solar_kw:.0f}"))
+        self.wallbox.flush()
 
     def _is_obeyed(self, state: ChargerState) -> bool:
         return not state.connected or state.current_a == self.wallbox.simulator.offer_a

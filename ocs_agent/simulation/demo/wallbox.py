@@ -11,7 +11,7 @@ from ocs_agent.service.clock import Clock
 from ocs_agent.simulation.chargers import ChargerSimulator
 from ocs_agent.wire import Publish
 
-_CONNECT_TIMEOUT_S = 30
+_TIMEOUT_S = 30
 
 
 class Wallbox:
@@ -44,10 +44,14 @@ class Wallbox:
     def publish(self, message: Publish) -> None:
         self._client.publish(message.topic, message.payload, retain=message.retain)
 
+    def flush(self) -> None:
+        """Wait until the broker has taken all that was published. Do not hold `lock` meanwhile."""
+        self._client.publish("simulation/flush", qos=1).wait_for_publish(_TIMEOUT_S)
+
     def __enter__(self) -> Self:
         self._client.connect("127.0.0.1", self._port)
         self._client.loop_start()
-        if not self._subscribed.wait(_CONNECT_TIMEOUT_S):
+        if not self._subscribed.wait(_TIMEOUT_S):
             self.__exit__()
             raise OSError(f"the broker on port {self._port} did not accept the simulated charger")
         if self._interval_s is not None:
