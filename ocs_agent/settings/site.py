@@ -39,7 +39,9 @@ class ConnectionSettings(Group):
     mqtt_host: Annotated[str, AfterValidator(check_host)] = Field(
         "localhost", description="The MQTT broker: a host, host:port or mqtts://host."
     )
-    mqtt_port: int | None = Field(None, ge=1, le=65535, description="Its port; 1883, or 8883 with TLS.")
+    mqtt_port: int | None = Field(
+        None, ge=1, le=65535, description="The broker's port; 1883, or 8883 with TLS."
+    )
     mqtt_username: str | None = Field(None, description="Its user name.")
     mqtt_password: SecretStr | None = Field(None, description="Its password.")
     mqtt_tls: bool = Field(False, description="Whether it is reached over TLS, with its certificate checked.")
@@ -136,7 +138,7 @@ class HouseSettings(Group):
     house_reserve: Amps | None = Field(
         None,
         ge=0,
-        description="Amps per phase kept for the house while its load is unknown; by default 1/4 of the limit.",
+        description="Amps per phase for the house while its load is unknown; by default 1/4 of the limit.",
     )
     solar_start_delay: Seconds = Field(60, ge=0, le=3600, description="Seconds of surplus before a start.")
     solar_stop_delay: Seconds = Field(

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 
@@ -60,15 +61,14 @@ def idle_charger(watcher):
     watcher.publish("charger/power", "0", retain=True)
 
 
-def test_seven_lines_set_up_an_openevse_and_a_shelly_in_britain(home):
+def test_the_manuals_few_lines_set_up_an_openevse_and_a_shelly_in_britain(home):
     home.add_charger("openevse", "openevse-1a2b")
     home.add_shelly()
-    (home.folder / "home.env").write_text(
-        f"OCS_MQTT_HOST={home.address}\nOCS_CHARGER=openevse\nOCS_CHARGER_TOPIC=openevse-1a2b\n"
-        f"OCS_GRID_METER=shelly-pro-3em\nOCS_GRID_TOPIC={SHELLY}\n"
-        "OCS_CARBON_PROVIDER=neso\nOCS_TIMEZONE=Europe/London\n"
-    )
-    report = Report(home.run("check", "--env-file", "home.env"))
+    page = (Path(__file__).parents[2] / "docs/setup.md").read_text(encoding="utf-8")
+    [lines] = re.findall(r"```ini\n(.*?)```", page, re.DOTALL)
+    assert len(lines.splitlines()) <= 8
+    (home.folder / "home.env").write_text(lines)
+    report = Report(home.run("check", "--env-file", "home.env", mqtt_host=home.address))
     assert report.code == 0
     assert {line.split()[0] for line in report.text.splitlines()[:-2]} <= {"ok", "..."}
     assert report["charger"].startswith("ok OpenEVSE: car plugged in")
