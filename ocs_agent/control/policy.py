@@ -13,9 +13,10 @@ from ocs_agent.algorithms.advice import trust_for
 from ocs_agent.algorithms.guard import Guard, Progress
 from ocs_agent.algorithms.minimum import solve_with_minimum
 from ocs_agent.algorithms.offline import Offline
-from ocs_agent.algorithms.problem import Bounds, Slot
+from ocs_agent.algorithms.problem import Slot
 from ocs_agent.algorithms.roro import Roro
 from ocs_agent.algorithms.search import clip
+from ocs_agent.control.bound import proven_bound
 from ocs_agent.control.horizon import Horizon
 from ocs_agent.control.leeway import Leeway
 from ocs_agent.control.tuning import Tuning
@@ -103,7 +104,9 @@ def decide(
     plan_kw = solve_with_minimum(problem, min_kw)
     power_kw = float(plan_kw[0])
     if guard is not None and bounds == guard.bounds:
-        power_kw = _guarded(guard, state, problem, horizon, leeway, power_kw)
+        safe_kw = _guarded(guard, state, problem, horizon, leeway, power_kw)
+        if abs(safe_kw - power_kw) * horizon.hours[0] > _NOTHING_KWH:
+            power_kw = min(float(_rounded(safe_kw, min_kw)), remaining_kwh / float(horizon.hours[0]))
     needed_kw = (remaining_kwh - leeway.later_kwh[0]) / horizon.hours[0]
     power_kw = float(clip(power_kw, needed_kw, leeway.cap_kw[0]))
     if abs(power_kw - plan_kw[0]) * horizon.hours[0] > _NOTHING_KWH:
@@ -111,7 +114,7 @@ def decide(
     plan_kw = np.where(plan_kw * horizon.hours > 1e-9, np.minimum(plan_kw, leeway.cap_kw), 0.0)
     power_kw = float(plan_kw[0])
 
-    bound, note = _bound(state, horizon, bounds, roro, guard, trust, min_kw)
+    bound, note = proven_bound(horizon, state.goal_kwh, min_kw, bounds, guard, trust, roro.ratio)
     if bound is not None and not first and (state.bound is None or not math.isclose(bound, state.bound)):
         bound, note = None, "No bound applies: conditions changed during this charge."
     state = _booked(state, horizon, tuning.beta, power_kw, float(floor_kw[0]), trust)
@@ -154,9 +157,14 @@ def _roro_plan(roro: Roro, state: PolicyState, horizon: Horizon, leeway: Leeway)
     return np.array(plan)
 
 
+def _rounded(power_kw: Array | float, min_kw: float) -> Array:
+    """The nearest power that the charger can hold."""
+    return np.where(power_kw >= min_kw / 2, np.maximum(power_kw, min_kw), 0.0)
+
+
 def _deliverable(power_kw: Array, hours: Array, remaining_kwh: float, min_kw: float) -> Array:
     """Powers rounded to what the charger can do, and ended where the energy runs out."""
-    power_kw = np.where(power_kw >= min_kw / 2, np.maximum(power_kw, min_kw), 0.0)
+    power_kw = _rounded(power_kw, min_kw)
     before_kwh = np.cumsum(power_kw * hours) - power_kw * hours
     power_kw = np.clip((remaining_kwh - before_kwh) / hours, 0.0, power_kw)
     return np.where(power_kw >= min_kw, power_kw, 0.0)
@@ -234,35 +242,6 @@ def _booked(
 def _sun_pays(horizon: Horizon, plan_kw: Array) -> bool:
     """Whether the sun is no dearer than the dearest energy that it would replace."""
     from_grid = plan_kw > horizon.solar_kw + 1e-6
-    if not horizon.priced or (plan_kw[0] > 0 and horizon.solar_kw[0] > 0):
-        return True
-    if ((plan_kw > 0) & (horizon.solar_kw > 0) & ~from_grid).any():
+    if not horizon.priced or ((plan_kw > 0) & ~from_grid).any():
         return True
     return bool(horizon.solar_signal <= horizon.signal[from_grid].max(initial=horizon.signal.min()))
-
-
-def _bound(
-    state: PolicyState,
-    horizon: Horizon,
-    bounds: Bounds,
-    roro: Roro,
-    guard: Guard | None,
-    trust: float,
-    min_kw: float,
-) -> tuple[float | None, str]:
-    obstacles = (
-        (horizon.priced, "prices count as well as carbon"),
-        (bounds != bounds.clamped(), "the grid's range is too narrow, or reaches zero"),
-        (not bounds.lower <= horizon.signal[0] <= bounds.upper, "the grid is outside its usual range"),
-        (horizon.blocked.any(), "some hours are blocked"),
-        (horizon.max_kw.min() < state.goal_kwh - 1e-9, "this charge takes more than an hour at full power"),
-        (horizon.hours.min() < 1 - 1e-9, "this charge starts or ends within an hour"),
-        (min_kw > 0, "the charger cannot run below its minimum current"),
-        (guard is not None and not guard.starts_safe, "the guard is set too tight for this grid"),
-    )
-    for stands, cause in obstacles:
-        if stands:
-            return None, f"No bound applies: {cause}."
-    advice_ratio = (guard or Guard.at(bounds, 1)).ratio
-    bound = trust * advice_ratio + (1 - trust) * roro.ratio
-    return bound, f"Even if the forecast is wrong, at most about {bound:.1f} times the cleanest hour's CO2."

@@ -46,7 +46,7 @@ def forecast_carbon(trace: Trace, hours: int) -> CarbonForecast:
         intensity = np.full(hours, UNKNOWN_INTENSITY)
     else:
         intensity = fill_gaps(provider)[HISTORY_HOURS - 1 :]
-    lower, upper = _bounds(history[known], np.maximum(intensity, 0))
+    lower, upper = _bounds(history[known], intensity)
     return CarbonForecast(np.clip(intensity, lower / 2, upper * 2), lower, upper, not np.isnan(history[-1]))
 
 
@@ -65,7 +65,7 @@ def _bounds(readings: Array, forecast: Array) -> tuple[float, float]:
     """L and U. Less than a day has not shown the grid's range, so room is left on both sides."""
     if len(readings) >= DAY:
         return float(readings.min()), float(readings.max())
-    seen = np.concatenate((readings, forecast[forecast > 0]))
+    seen = np.concatenate((readings, forecast[forecast > 0])) if len(readings) else forecast
     room = 1 + 0.3 * (1 - len(readings) / DAY)
     return float(seen.min()) / room, float(seen.max()) * room
 

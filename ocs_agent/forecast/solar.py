@@ -36,7 +36,8 @@ def _usual_day(history: Array) -> Array:
     """A fairly good day of the last week, from the present hour on; NaN for an hour never measured."""
     days = np.sort(history[_NOW - 7 * DAY : _NOW].reshape(7, DAY), axis=0)
     measured = np.count_nonzero(~np.isnan(days), axis=0)
-    return days[np.round(np.maximum(measured - 1, 0) * _USUAL_RANK).astype(int), np.arange(DAY)]
+    usual: Array = days[np.round(np.maximum(measured - 1, 0) * _USUAL_RANK).astype(int), np.arange(DAY)]
+    return usual
 
 
 def _from_production(history: Array, production: Array) -> Array:
@@ -44,7 +45,7 @@ def _from_production(history: Array, production: Array) -> Array:
     if not (production[_NOW:] > 0).any():
         return production[_NOW:]
     past, peak = production[:HISTORY_HOURS], float(np.nanmax(production))
-    paired = ~np.isnan(history + past)
+    paired = ~np.isnan(history) & (past > 0)
     # The roof's real yield and the house's load, as a line. Two made-up hours anchor it on the first day.
     bright = paired & (past > _DIM / 2 * peak)
     promised = np.concatenate((past[bright], [0.0, peak]))

@@ -85,7 +85,7 @@ def _ro_advice_paper(grid: Grid, session: Session, setup: Setup) -> Schedule:
 
 
 def _cheapest_slots(grid: Grid, session: Session, setup: Setup) -> Schedule:
-    """A model of evcc: the best forecast slots at full power, later ones first on ties, and any usable sun."""
+    """A model of evcc: the best forecast slots at full power, later first on ties, and any usable sun."""
     min_kw = setup.min_current_a * setup.voltage * setup.phases / 1000
 
     def rule(horizon: Horizon, remaining_kwh: float) -> float:
