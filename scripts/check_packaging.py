@@ -82,7 +82,10 @@ def main() -> None:
         venv = install(str(wheel), scratch / "wheel", source)
         check_wheel_is_whole(source, venv)
         check_demo(venv, "a wheel")
-        check_demo(install(f"ocs-agent[demo] @ git+{source.as_uri()}", scratch / "git", source), "a git URL")
+
+        # An older pip takes no URL without a host.
+        url = source.as_uri().replace("file://", "git+file://localhost")
+        check_demo(install(f"ocs-agent[demo] @ {url}", scratch / "git", source), "a git URL")
 
 
 if __name__ == "__main__":
