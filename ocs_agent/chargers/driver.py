@@ -155,9 +155,9 @@ class Driver(ABC):
             self.own.notice(control, value)
 
     def own_current_a(self, control: str, limit_a: int | None) -> float:
-        """The user's own current, or failing that the maximum, within a limit if there is one."""
+        """The user's own current, or failing that the maximum. It never exceeds that, nor a limit."""
         own_a = float(self.own.get(control, self.highest_a))
-        return min(own_a, self.limit_a or own_a, own_a if limit_a is None else limit_a)
+        return min(own_a, self.highest_a, own_a if limit_a is None else limit_a)
 
     def set_plug(self, connected: bool | None) -> None:
         # "No reading" is not an unplugging, so the last known state stands.

@@ -8,13 +8,11 @@ from ocs_agent.wire import Publish, to_bool, to_number
 
 _PLUGGED: dict[float | None, bool] = {0: False, 1: True, 2: True, 3: True}
 _CHARGING, _ERROR = 3, 4
-# The offer is the least of all slots, so the top of the range restricts nothing.
-_UNRESTRICTED_A = 32
 
 
 class Warp(Driver):
     silence_s = 90
-    most_a = _UNRESTRICTED_A
+    most_a = 32
 
     def listen(self) -> None:
         self.metered = False
@@ -30,9 +28,6 @@ class Warp(Driver):
 
     def wanted(self, current_a: int) -> Controls:
         return {"current": current_a}
-
-    def released(self, limit_a: int | None) -> Controls:
-        return self.wanted(_UNRESTRICTED_A if limit_a is None else limit_a)
 
     def command(self, control: str, value: Value) -> Publish:
         return Publish(f"{self.base}/evse/external_current_update", f'{{"current":{int(value) * 1000}}}')

@@ -47,7 +47,7 @@ def template(mode, current_a):
             {},
             [(WARP_SLOT, '{"current":10000}')],
             [(WARP_SLOT, '{"current":0}')],
-            [(WARP_SLOT, '{"current":32000}')],
+            [(WARP_SLOT, '{"current":16000}')],
         ),
         (
             "smartevse",
