@@ -50,7 +50,7 @@ def share_out(claims: Sequence[Claim], house: House, circuit: Circuit, now: date
     spare_a = spare_now_a(house, circuit)
     order = sorted(
         range(len(claims)),
-        key=lambda i: (claims[i].rank, claims[i].slack_h - _TURN_H * bool(claims[i].output.current_a)),
+        key=lambda i: (claims[i].rank, claims[i].slack_h - _TURN_H * _hold(claims[i])),
     )
     held_a = [_held_a(claim, now) for claim in claims]
     unheard = [not claim.reading.online or claim.reading.connected is None for claim in claims]
@@ -79,6 +79,11 @@ def share_out(claims: Sequence[Claim], house: House, circuit: Circuit, now: date
     return targets
 
 
+def _hold(claim: Claim) -> float:
+    """The more of its current a car has, the firmer its turn: two with equal slack must not keep swapping."""
+    return math.sqrt((claim.output.current_a or 0) / claim.charger.max_a)
+
+
 def _allot(
     claims: Sequence[Claim],
     order: Sequence[int],
@@ -95,13 +100,13 @@ def _allot(
         most_a = min(claim.wanted_a, _ceiling_a(claim, house, circuit))
         room_a = _whole(_room(free_a, charger) + stuck_a[i])
         if 0 < room_a < charger.min_a <= most_a and claim.rank == 0:
-            # Amps too few for a start would be wasted, so a car that can afford it makes up the difference.
+            # Amps too few for a start would be wasted, so a car that is no worse off makes up the difference.
             lacking_a = charger.min_a - room_a
             for j in reversed(order[:position]):
                 donor = claims[j].charger
-                can_spare = claims[j].slack_h > _TURN_H and targets[j] - lacking_a >= max(
-                    donor.min_a, stuck_a[j]
-                )
+                can_spare = claims[j].slack_h > min(claim.slack_h - 2 * _TURN_H, _TURN_H) and targets[
+                    j
+                ] - lacking_a >= max(donor.min_a, stuck_a[j])
                 if can_spare and set(charger.house_phases) <= set(donor.house_phases):
                     targets[j] -= lacking_a
                     _take(free_a, donor, -lacking_a)

@@ -112,9 +112,7 @@ def _replan(
     elif requests and due and not _awaits_grid(state, inputs):
         spare_a = house.spare_usually_a(state.house, site.circuit) if site.circuit else None
         try:
-            made = planner.plan_all(
-                list(requests.values()), site, inputs.outlook, spans, spare_a, surplus_kw, now
-            )
+            made = planner.plan_all(list(requests.values()), site, inputs, spans, spare_a, surplus_kw, now)
             plans = dict(zip(requests, made, strict=True))
         except Exception as caught:  # Whatever went wrong, the deadline rule must still run.
             plans, error, failed_at = {}, caught, now
@@ -260,6 +258,8 @@ def _moments(site: SiteConfig, state: SiteState, needs: Sequence[Need], spans: S
             yield output.changed_at + SETTLE
             if site.circuit:
                 yield output.changed_at + circuit.HANDOVER
+        if output.limited and state.house.window_at and house.is_easing(state.house):
+            yield state.house.window_at + house.WINDOW
         if charge is None:
             continue
         if need.hours and not output.current_a:

@@ -31,7 +31,7 @@ class Need:
     shortfall_kwh: float = 0.0
     # When the plan should be finished.
     finish_by: datetime | None = None
-    # Whether the car has yet to draw, and would have time to spare if it drew as expected.
+    # Whether the car has yet to show its power, and would have time to spare if that is as expected.
     untried: bool = False
 
     @property
@@ -41,6 +41,11 @@ class Need:
 
 def is_urgent(slack_h: float, was_urgent: bool) -> bool:
     return slack_h <= (_RELEASE_H if was_urgent else 1e-6)
+
+
+def _was_urgent(point: Point) -> bool:
+    unmeasured = point.charge is not None and point.charge.uptake.ceiling_kw is None
+    return point.output.cause is Cause.DEADLINE or (point.output.cause is Cause.MEASURING and unmeasured)
 
 
 def assess(
@@ -54,7 +59,7 @@ def assess(
     taper = level.taper_time(charge, goal, charger)
     due = charge.departure - taper - charger.reserve * _RULE_SHARE_OF_RESERVE
     hours = charge.remaining_kwh / charge.uptake.assured_kw(charger, point.past.peaks_kw)
-    open_h, was_urgent = open_hours(spans, now, due), point.output.cause is Cause.DEADLINE
+    open_h, was_urgent = open_hours(spans, now, due), _was_urgent(point)
     if is_blocked(spans, now):
         # Blocked hours that yield are used as late as can be, and so as little.
         urgent = site.blocked_yields and is_urgent(hours_between(now, due) - hours, was_urgent)
@@ -62,8 +67,9 @@ def assess(
         urgent = is_urgent(open_h - hours, was_urgent)
     usable_h = max(open_hours(() if site.blocked_yields else spans, now, charge.departure), 0.0)
     expected_kw = charge.uptake.expected_kw(charger)
-    shortfall_kwh = max(charge.remaining_kwh - usable_h * expected_kw, 0.0)
-    untried = charge.uptake.kw_per_a is None and open_h - charge.remaining_kwh / expected_kw > _RELEASE_H
+    shortfall_kwh = max(charge.remaining_kwh - usable_h * charge.uptake.hoped_kw(charger), 0.0)
+    in_doubt = charge.uptake.kw_per_a is None or (urgent and charge.uptake.ceiling_kw is None)
+    untried = in_doubt and open_h - charge.remaining_kwh / expected_kw > _RELEASE_H
     return Need(hours, open_h, urgent, shortfall_kwh, charge.departure - taper - charger.reserve, untried)
 
 
@@ -106,7 +112,7 @@ def assess_together(
             forced_ah = {i: hours * chargers[i].max_a for i, hours in forced_h.items() if hours > 0}
             slack_h = until_h - sum(forced_ah.values()) / sure_a
             for i in forced_ah:
-                if not blocked and is_urgent(slack_h, points[i].output.cause is Cause.DEADLINE):
+                if not blocked and is_urgent(slack_h, _was_urgent(points[i])):
                     result[i] = replace(result[i], urgent=True)
         for i, shortfall_kwh in _shortfalls(members, needs, points, chargers, usual_a).items():
             result[i] = replace(result[i], shortfall_kwh=max(result[i].shortfall_kwh, shortfall_kwh))

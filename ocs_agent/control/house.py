@@ -11,7 +11,7 @@ from ocs_agent.control.uptake import SETTLE
 
 # A rise counts at once, a fall only after one to two windows. That also covers meters and chargers
 # that report the same change at different moments.
-_WINDOW = timedelta(seconds=30)
+WINDOW = timedelta(seconds=30)
 _USUAL_SPAN = timedelta(minutes=30)
 _HIGH_SPAN = timedelta(hours=12)
 # Meters send their phases one by one, so just after a change an unchanged value may be an old one.
@@ -46,8 +46,8 @@ def observe(
             )
         )
     window_a, earlier_a, window_at = _highest(house.window_a, latest_a), house.earlier_a, house.window_at
-    if lasted(window_at, now, _WINDOW):
-        earlier_a = NO_LOAD if lasted(window_at, now, 2 * _WINDOW) else house.window_a
+    if lasted(window_at, now, WINDOW):
+        earlier_a = NO_LOAD if lasted(window_at, now, 2 * WINDOW) else house.window_a
         window_a, window_at = latest_a, now
     usual_a, high_a = house.usual_a, house.high_a
     if grid_a is not None:
@@ -56,6 +56,11 @@ def observe(
         )
         high_a = _highest(_smoothed(high_a, usual_a, elapsed, _HIGH_SPAN), usual_a)
     return House(grid_a, meters.grid_at, latest_a, window_a, earlier_a, window_at, usual_a, high_a)
+
+
+def is_easing(house: House) -> bool:
+    """Whether a load that has gone still counts."""
+    return house.latest_a != _highest(house.window_a, house.earlier_a)
 
 
 def spare_now_a(house: House, circuit: Circuit) -> Phases:
@@ -67,8 +72,8 @@ def spare_usually_a(house: House, circuit: Circuit) -> Phases:
 
 
 def spare_at_least_a(house: House, circuit: Circuit) -> Phases:
-    """What is left at the house's highest lasting load of the last hours."""
-    return _spare(house.high_a, house, circuit)
+    """What the coming hours can be trusted to leave: a quiet house may yet use its reserve."""
+    return _spare(_highest(house.high_a, (circuit.reserve_a,) * 3), house, circuit)
 
 
 def _spare(load_a: Phases, house: House, circuit: Circuit) -> Phases:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
@@ -12,7 +12,7 @@ from ocs_agent.control import policy
 from ocs_agent.control.blocked import Spans
 from ocs_agent.control.config import ChargerConfig, SiteConfig
 from ocs_agent.control.horizon import Horizon, build_horizon
-from ocs_agent.control.outlook import Outlook
+from ocs_agent.control.inputs import Inputs
 from ocs_agent.control.state import Charge, Phases, Plan, Point, Slot
 from ocs_agent.control.timing import lasted
 from ocs_agent.series import Array, hour_number, hours_between
@@ -21,7 +21,7 @@ _LONGEST_PLAN = timedelta(days=7)
 # How far the facts may drift from a plan before it is made again.
 _GOAL_DRIFT_KWH = 0.5
 _POWER_DRIFT = 0.08
-_SUN_DRIFT_KW = 1.0
+_SUN_DRIFT_KW = 0.4
 _SUN_DRIFT_AFTER = timedelta(minutes=10)
 # Beyond this change in the goal, the policy starts afresh.
 _NEW_GOAL_SHARE = 0.1
@@ -57,7 +57,7 @@ def is_outdated(request: Request, surplus_kw: float, now: datetime) -> bool:
 def plan_all(
     requests: Sequence[Request],
     site: SiteConfig,
-    forecast: Callable[[int], Outlook],
+    inputs: Inputs,
     spans: Spans,
     spare_a: Phases | None,
     surplus_kw: float,
@@ -65,7 +65,7 @@ def plan_all(
 ) -> list[Plan]:
     """Plan the cars in turn, each on the current and the sun that those before it leave."""
     ends = [min(request.finish_by, now + _LONGEST_PLAN) for request in requests]
-    outlook = forecast(hour_number(max(ends)) - hour_number(now) + 1)
+    outlook = inputs.outlook(hour_number(max(ends)) - hour_number(now) + 1)
     # All cars' slots start at the same instants, so a start names a slot.
     used_a: dict[tuple[datetime, int], float] = defaultdict(float)
     used_sun_kw: dict[datetime, float] = defaultdict(float)
@@ -80,7 +80,7 @@ def plan_all(
             room_a = [min(spare_a[p] - used_a[start, p] for p in charger.house_phases) for start in starts]
             max_kw = np.minimum(max_kw, np.maximum(np.floor(room_a), 0.0) * rate)
         horizon = replace(horizon, solar_kw=solar_kw, max_kw=max_kw)
-        plan = _plan(request, site, horizon, outlook.intensity_known, surplus_kw, now)
+        plan = _plan(request, site, horizon, inputs.supply.intensity is not None, surplus_kw, now)
         for slot in plan.slots:
             used_sun_kw[slot.start] += min(slot.power_kw, slot.solar_kw)
             for phase in charger.house_phases:

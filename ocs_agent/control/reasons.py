@@ -89,14 +89,11 @@ def _with_figures(
         case Cause.DEADLINE:
             return f"Charging at full power to be ready by {_clock(charge.departure, site, now)}"
         case Cause.BLOCKED:
-            return f"Waiting: no charging from the grid until {_clock(blocked_spans(site, now)[0][1], site, now)}"
+            _, end = blocked_spans(site, now)[0]
+            return f"Waiting: no charging from the grid until {_clock(end, site, now)}"
         case Cause.PLAN:
             figures = _figures(supply.intensity, supply.price, site)
-            return (
-                f"Charging: at {figures}, this is a good time"
-                if figures
-                else "Charging steadily until departure"
-            )
+            return f"Charging as planned, at {figures}" if figures else "Charging steadily until departure"
     return _waiting(point, charge, charger, site, supply, now)
 
 

@@ -54,7 +54,7 @@ def firm_want(
         # The offer stands, in case the car has only taken a break.
         return Want(charger.min_a if use_grid else 0, Cause.FULL, takes_sun=not use_grid)
     if need.urgent and goal.mode == "smart":
-        return _urgent(need, charger, point.output, now)
+        return _urgent(need, charge, charger, point.output, now)
     if goal.mode == "now":
         return Want(charger.max_a, Cause.NOW)
     if blocked:
@@ -71,11 +71,13 @@ def firm_want(
     return _planned(point.plan, charge, charger, point.output, now)
 
 
-def _urgent(need: Need, charger: ChargerConfig, output: Output, now: datetime) -> Want:
-    """While the hurry rests on the fear of a slow car, a minute at a low current can settle it."""
+def _urgent(need: Need, charge: Charge, charger: ChargerConfig, output: Output, now: datetime) -> Want:
+    """While the hurry rests on the fear of a slow car, a minute or two can settle it."""
     in_vain = output.cause is Cause.MEASURING and lasted(output.changed_at, now, _MEASURE_LIMIT)
     if need.untried and output.cause is not Cause.DEADLINE and not in_vain:
-        return Want(min(output.current_a or charger.min_a, charger.max_a), Cause.MEASURING)
+        # The least current shows the phases that it uses, and only the most shows its own limit.
+        low_a = min(output.current_a or charger.min_a, charger.max_a)
+        return Want(low_a if charge.uptake.kw_per_a is None else charger.max_a, Cause.MEASURING)
     return Want(charger.max_a, Cause.DEADLINE)
 
 
@@ -89,8 +91,8 @@ def _planned(
         # The plan counts on the sun alone, so the current comes and goes with it.
         return Want(0, Cause.NO_SUN, takes_sun=True)
     exact_a = charger.max_a if plan.run_kw >= plan.full_kw * 0.99 else plan.run_kw / rate
-    if len(plan.slots) <= 2:
-        # Little time is left in which to make up for rounding down.
+    if sum(slot.power_kw > 0 for slot in plan.slots[1:]) <= 1:
+        # Little of the plan is left in which to make up for rounding down.
         current_a = math.ceil(exact_a - 0.05)
     elif output.cause is Cause.PLAN and output.current_a and abs(exact_a - output.current_a) < _DEADBAND_A:
         current_a = output.current_a

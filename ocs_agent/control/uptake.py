@@ -29,6 +29,8 @@ class Uptake:
     ceiling_kw: float | None = None
     # The most that it has drawn on the full offer, which a taper does not lower.
     peak_kw: float = 0.0
+    # The power that the newest reading suggests for the full offer, if the car has no fixed ceiling.
+    scaled_kw: float | None = None
 
     def learn(self, offer_a: int, power_kw: float, charger: ChargerConfig) -> "Uptake":
         rate = min(power_kw / offer_a, charger.kw_per_a * _HIGH_VOLTAGE)
@@ -38,7 +40,8 @@ class Uptake:
         if held_back or full_offer or (ceiling_kw is not None and power_kw > ceiling_kw):
             ceiling_kw = rate * offer_a
         followed_a = self.followed_a if held_back else max(self.followed_a, offer_a)
-        return Uptake(kw_per_a, followed_a, ceiling_kw, max(self.peak_kw, power_kw * full_offer))
+        peak_kw = max(self.peak_kw, power_kw) if full_offer else self.peak_kw
+        return Uptake(kw_per_a, followed_a, ceiling_kw, peak_kw, rate * charger.max_a)
 
     def rate(self, charger: ChargerConfig) -> float:
         return self.kw_per_a or charger.kw_per_a
@@ -47,6 +50,10 @@ class Uptake:
         """The likely power on the full offer."""
         full_kw = self.rate(charger) * charger.max_a
         return min(self.ceiling_kw or full_kw, full_kw)
+
+    def hoped_kw(self, charger: ChargerConfig) -> float:
+        """The power behind an alarm: a car that lags on a small offer may yet do better on the full one."""
+        return max(self.expected_kw(charger), self.scaled_kw or 0.0)
 
     def assured_kw(self, charger: ChargerConfig, past_peaks_kw: tuple[float, ...]) -> float:
         """The power that the deadline may count on.

@@ -38,14 +38,17 @@ _WARM_UP = timedelta(seconds=90)
 
 
 def site_config(settings: Settings, stations: list[Station]) -> SiteConfig:
-    limit_a, reserve_a = settings.circuit_limit, settings.house_reserve
+    limit_a = settings.circuit_limit
+    circuit = None
+    if limit_a is not None:
+        circuit = Circuit(limit_a, settings.house_reserve_a, settings.circuit_keep_room)
     return SiteConfig(
         chargers=tuple(station.config for station in stations),
         zone=settings.timezone,
         tuning=settings.tuning,
         blocked=settings.blocked_hours,
         blocked_yields=settings.blocked_hours_yield,
-        circuit=Circuit(limit_a, limit_a / 4 if reserve_a is None else reserve_a) if limit_a else None,
+        circuit=circuit,
         sun_start_delay=timedelta(seconds=settings.solar_start_delay),
         sun_stop_delay=timedelta(seconds=settings.solar_stop_delay),
         min_on=timedelta(seconds=settings.min_on_time),
@@ -179,8 +182,8 @@ class Agent:
             current_a = point.output.current_a
             if current_a is not None and not self.dry_run:
                 commands = [(station.link, command) for command in station.port.drive(current_a, now)]
-                if commands and station.remember_device():
-                    self.store.commit()
+                if commands:
+                    station.remember_device()
                 (lowered if current_a < (earlier.output.current_a or 0) else others).extend(commands)
         return lowered + others
 
@@ -223,24 +226,26 @@ class Agent:
 
     def wills(self) -> list[tuple[Station, Publish]]:
         """What hands each charger back if the agent vanishes."""
-        return [
-            (station, will)
-            for station, limit_a in self._to_hand_back()
-            if station.link != HOME_ASSISTANT
-            for will in station.port.wills(limit_a)
-        ]
+        wills = []
+        for station, limit_a in self._to_hand_back():
+            if station.link != HOME_ASSISTANT:
+                wills += [(station, will) for will in station.port.wills(limit_a)]
+                station.remember_device()
+        return wills
 
     def hand_back(self) -> list[Outgoing]:
         """The parting commands. Chargers that are lowered come first."""
-        currents_a = {
-            s.name: p.output.current_a or 0 for s, p in zip(self.stations, self.state.points, strict=True)
-        }
-        in_order = sorted(self._to_hand_back(), key=lambda pair: (pair[1] or 0) - currents_a[pair[0].name])
-        return [
+        outputs = {s.name: point.output for s, point in zip(self.stations, self.state.points, strict=True)}
+        in_order = sorted(
+            self._to_hand_back(), key=lambda pair: (pair[1] or 0) - (outputs[pair[0].name].current_a or 0)
+        )
+        commands = [
             (station.link, command)
             for station, limit_a in in_order
             for command in station.port.hand_back(limit_a)
         ]
+        self.save()
+        return commands
 
     def _to_hand_back(self) -> list[tuple[Station, int | None]]:
         # A held current may not be safe on a circuit that nobody watches, so a limit overrules `hold`.
@@ -253,5 +258,6 @@ class Agent:
     def save(self) -> None:
         for station, point in zip(self.stations, self.state.points, strict=True):
             station.remember(point)
+        for station in self.stations:
             station.remember_device()
         self.store.commit()

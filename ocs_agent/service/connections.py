@@ -1,6 +1,7 @@
 """The connections: the main broker, chargers' own brokers, Home Assistant, and one for each last will."""
 
 import hashlib
+import logging
 import socket
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -12,6 +13,8 @@ from ocs_agent.service.homeassistant.link import HomeAssistantLink
 from ocs_agent.service.mqtt import Broker, MqttLink
 from ocs_agent.service.station import HOME_ASSISTANT, MAIN, Station
 from ocs_agent.wire import Message, Publish
+
+log = logging.getLogger(__name__)
 
 STATUS_TOPIC = "ocs/status"
 ONLINE = Publish(STATUS_TOPIC, "online", retain=True)
@@ -85,11 +88,14 @@ class Connections:
         return [name for name, link in links.items() if not link.alive]
 
     def stop(self) -> None:
-        for link in (*self._links.values(), *self._wills.values()):
+        # A dead connection may not have carried the hand-back. The wills then stay, for the broker to send.
+        wills = () if self.dead() else self._wills.values()
+        for link in (*self._links.values(), *wills):
             link.stop()
 
     def _on_will_link(self, station: Station, problem: str | None) -> None:
         if problem is None:
+            log.info("%s: a last will is in place", station.name)
             self._will_reconnected(station)
 
     def _client_id(self, purpose: str) -> str:

@@ -106,8 +106,10 @@ class History:
     def intensity_guess(self, now: datetime) -> float | None:
         """For the accounts while the source is down: the last outlook's word on this hour."""
         outlook = self._outlook
-        if outlook is None or not self.intensity.means:
+        if not self.intensity.means:
             return None
+        if outlook is None:
+            return self.intensity.means[max(self.intensity.means)]
         return float(
             outlook.intensity[np.clip(hour_number(now) - outlook.first_hour, 0, len(outlook.intensity) - 1)]
         )

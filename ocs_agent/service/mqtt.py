@@ -151,7 +151,9 @@ class MqttLink:
             self._fail(
                 f"has a certificate that is not trusted ({error.verify_message}): check OCS_MQTT_CA_FILE"
             )
-        elif isinstance(error, ssl.SSLError):
+        elif isinstance(error, ssl.SSLError) or (
+            self._broker.tls and isinstance(error, ConnectionResetError)
+        ):
             self._fail(f"did not answer in TLS: check {prefix}_TLS and {prefix}_PORT")
         else:
             cause = getattr(error, "strerror", None) or error or "no answer"
@@ -168,7 +170,7 @@ class MqttLink:
         with suppress(UnicodeDecodeError):
             # One byte over the limit is enough for the payload to be refused.
             self._deliver(
-                Message(message.topic, message.payload[: MAX_PAYLOAD_BYTES + 1], bool(message.retain))
+                Message(message.topic, bytes(message.payload[: MAX_PAYLOAD_BYTES + 1]), bool(message.retain))
             )
 
     def _fail(self, what: str) -> None:

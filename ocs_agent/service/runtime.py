@@ -202,5 +202,4 @@ class Service:
         if self._claims.in_charge:
             commands = self._agent.hand_back()
             self._connections.send([*commands, (MAIN, OFFLINE)])
-            self._agent.save()
             log.info("Stopped%s", ", and handed the charger back" if commands else "")

@@ -81,6 +81,8 @@ class Snapshot:
     # Hourly, from a day ago to two days ahead: measured up to the present hour, expected after it.
     intensity: tuple[Period, ...]
     surplus_kw: tuple[Period, ...]
+    # The known prices of the same days, at their own step.
+    prices: tuple[Period, ...]
     # Mean absolute error in g/kWh of our forecasts six hours ahead, over the last week.
     forecast_error: float | None
     # Newest first, the last 50.

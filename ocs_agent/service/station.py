@@ -1,6 +1,7 @@
 """One charger with all that belongs to it: its driver, its car's level, its goal and its stored state."""
 
 import math
+from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -59,6 +60,7 @@ class Station:
         self.past_kw = Timeline(store.samples(_POWER_SERIES + self.name, now - _POWER_MEMORY))
         self._power_means = Averager(5 * MINUTE)
         self._stored_plan: Plan | None = None
+        self._stored_memory = deepcopy(self.port.memory)
 
     def inputs(self, reachable: bool, now: datetime) -> PointInputs:
         self.reading = self.port.reading(now)
@@ -81,12 +83,13 @@ class Station:
             write_note(self._store, f"plan/{self.name}", point.plan)
             self._stored_plan = point.plan
 
-    def remember_device(self) -> bool:
-        """Note the user's own settings of the charger. Returns whether they have changed."""
-        key = f"device/{self.name}"
-        before = self._store.note(key)
-        write_note(self._store, key, self.port.memory)
-        return self._store.note(key) != before
+    def remember_device(self) -> None:
+        """The user's own settings of the charger must be on disk before a command or a will replaces them."""
+        memory = self.port.memory
+        if memory != self._stored_memory:
+            self._stored_memory = deepcopy(memory)
+            write_note(self._store, f"device/{self.name}", memory)
+            self._store.commit()
 
     def forget_old(self, now: datetime) -> None:
         self.past_kw.drop_before(now - _POWER_MEMORY)

@@ -153,6 +153,7 @@ def site_snapshot(agent: Agent, charges: tuple[FinishedCharge, ...], now: dateti
         chargers=(),
         intensity=_periods(intensity),
         surplus_kw=_periods(surplus_kw),
+        prices=tuple(history.prices.between(hour_start(past[0]), hour_start(hour + _SHOWN_AHEAD_H))),
         forecast_error=history.forecast_error(now),
         charges=charges,
         attributions=tuple(dict.fromkeys(feed.attribution for feed in agent.feeds if feed.attribution)),

@@ -140,6 +140,9 @@ class HouseSettings(Group):
         ge=0,
         description="Amps per phase for the house while its load is unknown; by default 1/4 of the limit.",
     )
+    circuit_keep_room: bool = Field(
+        True, description="Whether a car that is away keeps room on the circuit for its usual goal."
+    )
     solar_start_delay: Seconds = Field(60, ge=0, le=3600, description="Seconds of surplus before a start.")
     solar_stop_delay: Seconds = Field(
         180, ge=0, le=3600, description="Seconds without surplus before a stop."

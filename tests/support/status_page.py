@@ -101,6 +101,7 @@ def snapshot(now=NOW, **changes):
         chargers=(charger_view(now=now),),
         intensity=hourly(intensity_at, now),
         surplus_kw=hourly(sun_at, now),
+        prices=(),
         forecast_error=23.4,
         charges=tuple(map(finished_charge, (1, 2, 3))),
         attributions=(("Carbon data: Example Grid", "https://grid.example"),),

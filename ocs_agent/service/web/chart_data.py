@@ -80,7 +80,7 @@ def chart_data(snapshot: Snapshot, charger: ChargerView) -> ChartData:
         planned_kw=cut(planned("power_kw"), now, end),
         surplus_kw=continued(snapshot.surplus_kw, planned("surplus_kw")),
         intensity=continued(snapshot.intensity, planned("intensity_g_per_kwh")),
-        price=cut(planned("price_per_kwh"), start, end),
+        price=continued(snapshot.prices, planned("price_per_kwh")),
     )
 
 
