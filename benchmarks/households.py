@@ -1,0 +1,62 @@
+"""Several cars on one circuit: python -m benchmarks.households [--runs N]"""
+
+import argparse
+import logging
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+from ocs_agent.series import MINUTE
+from tests.support.home import Home, daylight
+from tests.support.households import overload_a, random_household
+
+
+def run_household(seed):
+    """The worst overload in amps, and the kWh missing from each car."""
+    household = random_household(seed)
+    home, overloads_a = household.home(), []
+    home.step = 5 * MINUTE
+    home.watchers.append(lambda: overloads_a.append(overload_a(home)))
+    delivered_kwh = household.run(home.start())
+    return max(overloads_a), [
+        v.energy_kwh - kwh for v, kwh in zip(household.visits, delivered_kwh, strict=True)
+    ]
+
+
+def replan_s(count):
+    """One cycle that plans every car anew, forecast included, with departures up to 14 hours ahead."""
+    more = [
+        {"departure": f"{6 + n % 7}:{n * 7 % 60:02}", "energy_kwh": 10 + n % 30} for n in range(count - 1)
+    ]
+    home = Home(more=more, circuit_limit=8 * count, grid_topic="grid")
+    home.history_hours, home.sun_kw = 30 * 24, daylight(2 * count)
+    for car in home.cars:
+        car.plugged = True
+    agent, times_s = home.start().agent, []
+    for _ in range(5):
+        agent.history._outlook = None
+        agent.state = replace(agent.state, points=tuple(replace(p, plan=None) for p in agent.state.points))
+        start_s = time.perf_counter()
+        agent.cycle(home.now)
+        times_s.append(time.perf_counter() - start_s)
+        assert all(point.plan for point in agent.state.points)
+    return sorted(times_s)[2]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=350)
+    runs = parser.parse_args().runs
+    logging.disable()
+    for count in (5, 10, 20, 50):
+        print(f"{count} chargers replan in {replan_s(count) * 1000:.0f} ms")
+    with ProcessPoolExecutor(initializer=logging.disable) as pool:
+        results = list(pool.map(run_household, range(runs)))
+    short = {seed: round(max(missing), 2) for seed, (_, missing) in enumerate(results) if max(missing) > 0.05}
+    print(f"households: {runs}, cars: {sum(len(missing) for _, missing in results)}")
+    print(f"over the limit: {sum(worst_a > 0.002 for worst_a, _ in results)}")
+    print(f"with a car short: {len(short)} (seed: kWh) {short}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,19 @@
+"""A few hundred of the seeded charges that `benchmarks/faults.py` runs by the thousand."""
+
+import pytest
+
+from ocs_agent.control import deadline
+from tests.support.faults import TOLERANCE_KWH, judge
+
+
+@pytest.mark.parametrize("first_seed", range(0, 300, 25))
+def test_no_charge_is_avoidably_short_and_no_command_exceeds_a_limit(first_seed):
+    verdicts = [judge(seed) for seed in range(first_seed, first_seed + 25)]
+    assert [
+        verdict for verdict in verdicts if verdict.avoidable_kwh > TOLERANCE_KWH or verdict.over_limit
+    ] == []
+
+
+def test_without_the_deadline_rule_charges_are_left_short(monkeypatch):
+    monkeypatch.setattr(deadline, "is_urgent", lambda *_: False)
+    assert any(judge(seed).avoidable_kwh > 1 for seed in range(300))

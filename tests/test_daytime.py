@@ -1,0 +1,71 @@
+from datetime import UTC, datetime, time
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from ocs_agent.daytime import Departures, Window, parse_time, parse_windows
+
+
+@pytest.mark.parametrize(
+    ("text", "hour", "minute"),
+    [
+        ("7:00", 7, 0),
+        ("7", 7, 0),
+        ("7.30", 7, 30),
+        ("7 AM", 7, 0),
+        ("12am", 0, 0),
+        ("12:15 p.m.", 12, 15),
+        ("24:00", 0, 0),
+    ],
+)
+def test_times_of_day(text, hour, minute):
+    assert parse_time(text) == time(hour, minute)
+
+
+@pytest.mark.parametrize("text", ["", "25:00", "24:01", "7:60", "13pm", "0am", "7.5", "noonish"])
+def test_what_is_no_time_of_day(text):
+    with pytest.raises(ValueError, match="not a time of day"):
+        parse_time(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "written"),
+    [
+        ("7am", "07:00"),
+        ("0:00", "00:00"),
+        ("Mon-Fri 7:00, sat,sun 9:30", "mon-fri 07:00, sat-sun 09:30"),
+        ("weekdays=6.45; weekend none", "mon-fri 06:45"),
+        ("07:00, wednesday 5am", "mon-tue 07:00, wed 05:00, thu-sun 07:00"),
+        ("fri-mon 8:00", "mon 08:00, fri-sun 08:00"),
+    ],
+)
+def test_departures_are_written_as_they_can_be_read(text, written):
+    assert str(Departures.parse(text)) == written
+    assert Departures.parse(written) == Departures.parse(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("none", "at least one"), ("funday 7:00", "not a weekday"), ("monday", "no time of day")],
+)
+def test_wrong_departures_name_their_cause(text, cause):
+    with pytest.raises(ValueError, match=cause):
+        Departures.parse(text)
+
+
+def test_a_single_weekly_departure_that_is_just_now_is_next_weeks():
+    monday = datetime(2026, 1, 12, 7, tzinfo=UTC)
+    assert Departures.parse("mon 07:00").next_after(monday, UTC) == monday.replace(day=19)
+
+
+def test_a_window_over_midnight_belongs_to_the_day_it_starts_on_and_follows_the_clock_change():
+    start, end = datetime(2026, 3, 27, tzinfo=UTC), datetime(2026, 3, 31, tzinfo=UTC)
+    spans = list(Window.parse("sat 23:00-06:00").spans(start, end, ZoneInfo("Europe/Berlin")))
+    assert spans == [(datetime(2026, 3, 28, 22, tzinfo=UTC), datetime(2026, 3, 29, 4, tzinfo=UTC))]
+
+
+def test_several_windows():
+    assert parse_windows("4pm to 7pm, sat 10:00 - 12:00") == (
+        Window(time(16), time(19)),
+        Window(time(10), time(12), frozenset({5})),
+    )
