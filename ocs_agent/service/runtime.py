@@ -183,9 +183,7 @@ class Service:
 
     def _announce(self) -> None:
         if self._claims.in_charge:
-            self._publish(
-                [*(discovery_messages(self._settings) if self._settings.ha_discovery else []), ONLINE]
-            )
+            self._publish([*discovery_messages(self._settings), ONLINE])
             self._reporter.republish()
 
     def _publish(self, publishes: list[Publish]) -> None:

@@ -83,7 +83,7 @@ class Client:
         url = "/".join([self._url, *(quote(segment, safe=":") for segment in path)])
         self.allowance.spend(now)
         try:
-            response = transport.get(f"{url}?{urlencode(query)}" if query else url, headers or {})
+            response = transport.request(f"{url}?{urlencode(query)}" if query else url, headers or {})
         except transport.TransportError as error:
             host = urlsplit(self._url).hostname
             raise self.error(f"at {host} {error}", self._address_fix) from None

@@ -1,21 +1,18 @@
-"""One HTTP GET, bounded in time and size.
-
-This uses http.client because it logs no address (a path can hold a key), follows no redirect (which would
-carry the key along), and gives us the socket, without which a server that drips cannot be cut off.
-"""
+"""One HTTP request, bounded in time and size, whose errors never quote the address or the headers."""
 
 import contextlib
 import functools
-import http.client
+import logging
 import socket
 import ssl
 import threading
-import time
-import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from email.message import Message
-from urllib.parse import urlsplit
+from typing import Any
+
+import requests
+import urllib3
+from requests.adapters import HTTPAdapter
 
 from ocs_agent import __version__
 
@@ -26,6 +23,9 @@ DEADLINE_S = 30.0
 
 _HEADERS = {"User-Agent": f"ocs-agent/{__version__}", "Accept": "application/json", "Accept-Encoding": "gzip"}
 
+# It logs whole addresses, and a path can hold a key.
+logging.getLogger("urllib3").setLevel(logging.CRITICAL)
+
 
 class TransportError(Exception):
     """No whole answer came. The text completes a sentence about the server, and quotes nothing."""
@@ -34,77 +34,104 @@ class TransportError(Exception):
 @dataclass(frozen=True)
 class Response:
     status: int
-    headers: Message
+    # Names match in any case.
+    headers: Mapping[str, str]
     body: bytes
 
 
-def get(url: str, headers: Mapping[str, str]) -> Response:
+def request(url: str, headers: Mapping[str, str], body: bytes | None = None) -> Response:
+    """A POST, or without a body a GET. It follows no redirect and uses no proxy: both would see the key."""
+    adapter = _DeadlineAdapter()
     try:
-        return _exchange(url, headers)
-    except TimeoutError:
-        cause = "did not answer in time"
-    except socket.gaierror:
-        cause = "has a name that cannot be looked up"
-    except ConnectionRefusedError:
-        cause = "refused the connection"
-    except ssl.SSLCertVerificationError as error:
-        cause = f"has a certificate that cannot be trusted ({error.verify_message})"
-    except ssl.SSLError:
-        cause = "did not complete a TLS handshake"
-    except (http.client.HTTPException, ConnectionError, zlib.error):
-        cause = "sent a broken answer"
-    except OSError as error:
-        cause = f"cannot be reached ({error.strerror})"
-    except ValueError:
-        cause = "has an address that is not valid"
-    # Raised out here, so that the original exception, which may quote the path, is not attached.
-    raise TransportError(cause)
+        with contextlib.closing(adapter):
+            method = "GET" if body is None else "POST"
+            prepared = requests.Request(method, url, {**_HEADERS, **headers}, data=body).prepare()
+            with adapter.send(prepared, stream=True, timeout=SILENCE_S) as response:
+                answer = Response(response.status_code, response.headers, _read_body(response))
+        if not adapter.expired:
+            return answer
+    except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
+        cause = _cause(error)
+    # Raised out here, so that the original exception is not attached.
+    raise TransportError("did not answer in time" if adapter.expired else cause)
 
 
-def _exchange(url: str, headers: Mapping[str, str]) -> Response:
-    deadline = time.monotonic() + DEADLINE_S
-    parts = urlsplit(url)
-    host = parts.hostname or ""
-    connection = (
-        http.client.HTTPSConnection(host, parts.port or 443, timeout=SILENCE_S, context=_tls_context())
-        if parts.scheme == "https"
-        else http.client.HTTPConnection(host, parts.port or 80, timeout=SILENCE_S)
-    )
-    with contextlib.closing(connection):
-        connection.connect()
-        cutter = threading.Timer(deadline - time.monotonic(), _cut, [connection.sock])
-        cutter.daemon = True
-        cutter.start()
-        try:
-            target = f"{parts.path}?{parts.query}" if parts.query else parts.path
-            connection.request("GET", target, headers={**_HEADERS, **headers})
-            with connection.getresponse() as response:
-                return Response(response.status, response.headers, _read_body(response))
-        finally:
-            cutter.cancel()
-            # However a cut connection ended, even looking complete, the cause was the deadline.
-            if time.monotonic() >= deadline:
-                raise TimeoutError
+def _read_body(response: requests.Response) -> bytes:
+    body = bytearray()
+    for chunk in response.iter_content(64 * 1024):
+        body += chunk
+        if len(body) > MAX_BODY_BYTES:
+            raise TransportError(f"sent more than the limit of {MAX_BODY_BYTES // 1_000_000} MB")
+    return bytes(body)
 
 
-def _read_body(response: http.client.HTTPResponse) -> bytes:
-    body = response.read(MAX_BODY_BYTES + 1)
-    if len(body) <= MAX_BODY_BYTES:
-        if response.length:
-            raise http.client.IncompleteRead(b"")
-        if response.headers.get("Content-Encoding", "").lower() == "gzip":
-            body = zlib.decompressobj(wbits=16 + zlib.MAX_WBITS).decompress(body, MAX_BODY_BYTES + 1)
-    if len(body) > MAX_BODY_BYTES:
-        raise TransportError(f"sent more than the limit of {MAX_BODY_BYTES // 1_000_000} MB")
-    return body
+def _cause(error: BaseException) -> str:
+    for origin in _origins(error):
+        match origin:
+            case TimeoutError():
+                return "did not answer in time"
+            case socket.gaierror():
+                return "has a name that cannot be looked up"
+            case ConnectionRefusedError():
+                return "refused the connection"
+            case ssl.SSLCertVerificationError():
+                return f"has a certificate that cannot be trusted ({origin.verify_message})"
+            case ssl.SSLError():
+                return "did not complete a TLS handshake"
+            case OSError(strerror=str(reason), errno=int()) if not isinstance(origin, ConnectionError):
+                return f"cannot be reached ({reason})"
+    return "has an address that is not valid" if isinstance(error, ValueError) else "sent a broken answer"
 
 
-def _cut(connection: socket.socket) -> None:
-    # The plain socket's method, since a TLS socket's own would disturb the thread that is reading.
-    with contextlib.suppress(OSError):
-        socket.socket.shutdown(connection, socket.SHUT_RDWR)
+def _origins(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+class _DeadlineAdapter(HTTPAdapter):
+    """Cuts its connection at the deadline. requests' time-outs alone let a server drip for ever."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.expired = False
+        self._sockets: list[socket.socket] = []
+        self._timer = threading.Timer(DEADLINE_S, self._cut)
+        self._timer.daemon = True
+        self._timer.start()
+
+    def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
+        pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
+        sockets = self._sockets
+
+        class Watched(pool.ConnectionCls):  # type: ignore[misc]
+            def connect(self) -> None:
+                super().connect()
+                sockets.append(self.sock)
+
+        pool.ConnectionCls = Watched
+        if pool.scheme == "https":
+            pool.conn_kw["ssl_context"] = _tls_context()
+        return pool
+
+    def cert_verify(self, *_: Any, **__: Any) -> None:
+        """The shared context verifies. requests would load its authorities into it again for each call."""
+
+    def close(self) -> None:
+        self._timer.cancel()
+        super().close()
+
+    def _cut(self) -> None:
+        self.expired = True
+        for connection in self._sockets:
+            # The plain socket's method, since a TLS socket's own would disturb the thread that is reading.
+            with contextlib.suppress(OSError):
+                socket.socket.shutdown(connection, socket.SHUT_RDWR)
 
 
 @functools.cache
 def _tls_context() -> ssl.SSLContext:
-    return ssl.create_default_context()
+    """Trusts the system's authorities, those of SSL_CERT_FILE, and those that requests brings."""
+    context = ssl.create_default_context()
+    context.load_verify_locations(requests.utils.DEFAULT_CA_BUNDLE_PATH)
+    return context

@@ -73,7 +73,7 @@ def main() -> None:
 
 def _supervisor_broker(supervisor_url: str, token: str) -> dict[str, str]:
     try:
-        response = transport.get(f"{supervisor_url}/services/mqtt", {"Authorization": f"Bearer {token}"})
+        response = transport.request(f"{supervisor_url}/services/mqtt", {"Authorization": f"Bearer {token}"})
         broker = json.loads(response.body)["data"]
         found = _variables({f"OCS_MQTT_{name}": broker.get(key) for name, key in _BROKER_KEYS.items()})
     except transport.TransportError as error:

@@ -1,18 +1,14 @@
 """Home Assistant's REST API as a transport: states come in as messages, and commands go out as services."""
 
 import json
-import ssl
 import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import requests
-import urllib3
-
+from ocs_agent.signals import transport
 from ocs_agent.wire import MAX_PAYLOAD_BYTES, Message, Publish
 
-TIMEOUT_S = 10.0
 # An older command is dropped: its driver has thought again since, and resends what still holds.
 COMMAND_LIFE_S = 15.0
 RETRY_S = 1.0
@@ -40,7 +36,7 @@ class _TokenError(_RequestError):
 class _Command:
     service: str
     entity: str
-    body: str
+    body: bytes
     expires_s: float
 
 
@@ -83,7 +79,7 @@ class HomeAssistantLink:
     def send(self, publish: Publish) -> None:
         """Queue a service call. It replaces any call for the same entity that is still waiting."""
         entity = str(json.loads(publish.payload).get("entity_id"))
-        command = _Command(publish.topic, entity, publish.payload, time.monotonic() + COMMAND_LIFE_S)
+        command = _Command(publish.topic, entity, publish.payload.encode(), time.monotonic() + COMMAND_LIFE_S)
         with self._queue_changed:
             # A new current keeps the old one's place, ahead of the switching on that relies on it.
             self._commands = [
@@ -107,24 +103,23 @@ class HomeAssistantLink:
 
     def _keep_polling(self) -> None:
         wait_s = self._interval_s
-        with self._session() as session:
-            while not self._stopping.is_set():
-                self._poll_now.clear()
-                try:
-                    problem, wait_s = self._poll(session), self._interval_s
-                except _TokenError as error:
-                    problem, wait_s = str(error), REFUSED_BACKOFF_S
-                except _UnreachableError as error:
-                    problem, wait_s = str(error), min(2 * wait_s, MAX_BACKOFF_S)
-                self._note("polling", problem)
-                self._poll_now.wait(wait_s)
+        while not self._stopping.is_set():
+            self._poll_now.clear()
+            try:
+                problem, wait_s = self._poll(), self._interval_s
+            except _TokenError as error:
+                problem, wait_s = str(error), REFUSED_BACKOFF_S
+            except _UnreachableError as error:
+                problem, wait_s = str(error), min(2 * wait_s, MAX_BACKOFF_S)
+            self._note("polling", problem)
+            self._poll_now.wait(wait_s)
 
-    def _poll(self, session: requests.Session) -> str | None:
+    def _poll(self) -> str | None:
         """Deliver every state that can be had, and say what is wrong with the others."""
         problems = []
         for entity in self._entities:
             try:
-                state = self._request(session, f"states/{entity}", f"the entity {entity}")
+                state = self._request(f"states/{entity}", f"the entity {entity}")
             except (_TokenError, _UnreachableError):
                 raise
             except _RequestError as error:
@@ -134,22 +129,21 @@ class HomeAssistantLink:
         return "; ".join(problems) or None
 
     def _keep_sending(self) -> None:
-        with self._session() as session:
-            while command := self._next_command():
-                subject = f"{command.service.replace('/', '.')} for {command.entity}"
-                try:
-                    self._request(session, f"services/{command.service}", subject, command.body)
-                except _UnreachableError as error:
-                    self._note("sending", str(error))
-                    time.sleep(RETRY_S)
-                    continue
-                except _RequestError as error:
-                    self._note("sending", str(error))
-                else:
-                    self._note("sending", None)
-                    self._poll_now.set()
-                with self._queue_changed:
-                    self._commands = [waiting for waiting in self._commands if waiting is not command]
+        while command := self._next_command():
+            subject = f"{command.service.replace('/', '.')} for {command.entity}"
+            try:
+                self._request(f"services/{command.service}", subject, command.body)
+            except _UnreachableError as error:
+                self._note("sending", str(error))
+                time.sleep(RETRY_S)
+                continue
+            except _RequestError as error:
+                self._note("sending", str(error))
+            else:
+                self._note("sending", None)
+                self._poll_now.set()
+            with self._queue_changed:
+                self._commands = [waiting for waiting in self._commands if waiting is not command]
 
     def _next_command(self) -> _Command | None:
         """Wait for a fresh command, which stays in the queue; None once stopped with nothing left to send."""
@@ -172,45 +166,18 @@ class HomeAssistantLink:
                 self._reported = worst
                 self._report(worst)
 
-    def _session(self) -> requests.Session:
-        session = requests.Session()
-        # A proxy must not see the token, and ~/.netrc must not replace it.
-        session.trust_env = False
-        session.verify = ssl.get_default_verify_paths().cafile or True
-        session.headers.update({"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"})
-        return session
-
-    def _request(self, session: requests.Session, path: str, subject: str, body: str | None = None) -> bytes:
-        deadline_s = time.monotonic() + TIMEOUT_S
-        # The library's own messages are never passed on, because some of them quote the headers.
+    def _request(self, path: str, subject: str, body: bytes | None = None) -> bytes:
+        if not (self._token.isascii() and self._token.isprintable()):
+            raise _TokenError("OCS_HA_TOKEN has characters that no token has: copy it again")
+        headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
         try:
-            with session.request(
-                "GET" if body is None else "POST",
-                f"{self._url}/api/{path}",
-                data=body and body.encode(),
-                timeout=TIMEOUT_S,
-                allow_redirects=False,
-                stream=True,
-            ) as response:
-                _check_status(response.status_code, subject)
-                content = b""
-                while chunk := response.raw.read1(MAX_PAYLOAD_BYTES, decode_content=True):
-                    content += chunk
-                    if len(content) > MAX_PAYLOAD_BYTES:
-                        raise _RequestError(
-                            f"Home Assistant's answer about {subject} is over {MAX_PAYLOAD_BYTES} bytes"
-                        )
-                    if time.monotonic() > deadline_s:
-                        raise requests.Timeout
-                return content
-        except (requests.exceptions.InvalidHeader, UnicodeError):
-            raise _TokenError("OCS_HA_TOKEN has characters that no token has: copy it again") from None
-        except requests.exceptions.SSLError:
-            raise _UnreachableError("Home Assistant's TLS certificate is not trusted") from None
-        except (requests.Timeout, urllib3.exceptions.TimeoutError):
-            raise _UnreachableError(f"Home Assistant did not answer within {TIMEOUT_S:g} s") from None
-        except (requests.RequestException, urllib3.exceptions.HTTPError):
-            raise _UnreachableError("Home Assistant cannot be reached at OCS_HA_URL") from None
+            response = transport.request(f"{self._url}/api/{path}", headers, body)
+        except transport.TransportError as error:
+            raise _UnreachableError(f"Home Assistant {error}") from None
+        _check_status(response.status, subject)
+        if len(response.body) > MAX_PAYLOAD_BYTES:
+            raise _RequestError(f"Home Assistant's answer about {subject} is over {MAX_PAYLOAD_BYTES} bytes")
+        return response.body
 
 
 def _check_status(status: int, subject: str) -> None:

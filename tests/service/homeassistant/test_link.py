@@ -11,6 +11,7 @@ import trustme
 
 from ocs_agent.service.homeassistant import link as link_module
 from ocs_agent.service.homeassistant.link import HomeAssistantLink
+from ocs_agent.signals import transport
 from ocs_agent.simulation.mosquitto import free_port
 from ocs_agent.wire import MAX_PAYLOAD_BYTES, Message, Publish
 from tests.support.http import HttpServer, Reply
@@ -178,7 +179,7 @@ def test_one_bad_entity_is_named_and_the_others_still_arrive(server, reply, word
     ],
 )
 def test_an_outage_is_reported_and_so_is_its_end(server, monkeypatch, reply, words):
-    monkeypatch.setattr(link_module, "TIMEOUT_S", 0.3)
+    monkeypatch.setattr(transport, "DEADLINE_S", 0.3)
     server.on("/api/states/", reply, {})
     with running(server.url, ["sensor.grid"]) as link:
         link.wait_for_problem(words)
