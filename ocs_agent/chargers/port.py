@@ -7,7 +7,7 @@ from typing import Any, Literal
 from ocs_agent.chargers.driver import LEAST_CURRENT_A, Controls
 from ocs_agent.chargers.own import OwnSettings
 from ocs_agent.chargers.registry import driver_for
-from ocs_agent.control.readings import ChargerReading
+from ocs_agent.control.readings import DRAWING_KW, ChargerReading
 from ocs_agent.settings.device import DeviceSettings
 from ocs_agent.wire import Message, Publish
 
@@ -16,8 +16,6 @@ KEEPALIVE_S = 9.5
 LONGEST_RESEND_S = 300
 # A car may take 15 s to follow, and a bridge 30 s each way.
 PATIENCE_S = 90
-# Above the standby draw of a charger and of a car that is awake.
-IDLE_KW = 0.3
 # Phases are reported one by one, so a lower count is believed only once it has lasted.
 FEWER_PHASES_S = 30
 
@@ -237,7 +235,7 @@ class ChargerPort:
         if drawn_a is None:
             drawn_a = driver.power_kw * 1000 / (self._settings.voltage * self._settings.phases)
         if current_a == 0:
-            return "ignores" if driver.power_kw > IDLE_KW else "obeys"
+            return "ignores" if driver.power_kw > DRAWING_KW else "obeys"
         if drawn_a > 1.1 * current_a + 1 and not self.on_off:
             return "ignores"
         return "obeys" if confirmed or driver.connected is False or drawn_a > 0.85 * current_a else "unsure"

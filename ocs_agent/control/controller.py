@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import partial
 
 from ocs_agent.control import circuit, deadline, house, planner, regulator, session
 from ocs_agent.control.blocked import Spans, blocked_spans, is_blocked
@@ -12,7 +13,7 @@ from ocs_agent.control.inputs import Inputs, PointInputs
 from ocs_agent.control.readings import ChargerReading
 from ocs_agent.control.record import FinishedCharge
 from ocs_agent.control.regulator import Want
-from ocs_agent.control.state import Cause, House, Output, Point, SiteState
+from ocs_agent.control.state import Cause, Output, Point, SiteState
 from ocs_agent.control.timing import lasted, smoothed
 from ocs_agent.control.uptake import SETTLE, WAKE_PAUSE
 
@@ -49,6 +50,7 @@ def step(site: SiteConfig, state: SiteState, inputs: Inputs, now: datetime) -> S
         for point, charger, given in zip(points, chargers, inputs.points, strict=True)
     ]
     if site.circuit:
+        inputs = _with_learned_phases(inputs, points)
         drawing = [
             (c, given.reading, p.output) for c, given, p in zip(chargers, inputs.points, points, strict=True)
         ]
@@ -84,6 +86,15 @@ def _follow(
         for point, charger, given in zip(points, chargers, inputs.points, strict=True)
     ]
     return [point for point, _ in followed], tuple(record for _, record in followed if record)
+
+
+def _with_learned_phases(inputs: Inputs, points: Sequence[Point]) -> Inputs:
+    """Where a charger does not say which phases the car uses, its power has shown it."""
+    given = list(inputs.points)
+    for i, point in enumerate(points):
+        if given[i].reading.phases is None and point.charge and point.charge.uptake.phases:
+            given[i] = replace(given[i], reading=replace(given[i].reading, phases=point.charge.uptake.phases))
+    return replace(inputs, points=tuple(given))
 
 
 def _awaits_grid(state: SiteState, inputs: Inputs) -> bool:
@@ -158,14 +169,9 @@ def _regulate(
             if not charge.response.full:
                 left_kw -= (want.current_a or 0) * rates[i] - firm_kw[i]
             wants[i] = want
-    currents = _limit(site, chargers, state.house, inputs, outputs, wants, needs, now)
-    points = tuple(
-        _apply(point, output, want, current_a, given.reading, now)
-        for point, output, want, current_a, given in zip(
-            state.points, outputs, wants, currents, inputs.points, strict=True
-        )
-    )
-    return replace(state, points=points)
+    currents = _limit(site, chargers, state, inputs, outputs, wants, needs)
+    points = map(partial(_apply, now), state.points, outputs, wants, currents)
+    return replace(state, points=tuple(points))
 
 
 def _want(
@@ -204,33 +210,34 @@ def _sun_order(point: Point, need: Need) -> tuple[bool, bool, float]:
 def _limit(
     site: SiteConfig,
     chargers: Sequence[ChargerConfig],
-    load: House,
+    state: SiteState,
     inputs: Inputs,
     outputs: Sequence[Output],
     wants: Sequence[Want],
     needs: Sequence[Need],
-    now: datetime,
 ) -> Sequence[int | None]:
     if site.circuit is None:
         return [want.current_a for want in wants]
     # On a shared circuit no charger is left as it is: one that we know nothing of keeps its fallback share.
     unsure = any(want.current_a is None or want.cause is Cause.UNHEARD for want in wants)
     shares = circuit.fallback_shares(chargers, site.circuit) if unsure else []
-    claims = []
+    claims, contended = [], sum(bool(want.current_a) for want in wants) > 1
     for i, want in enumerate(wants):
         wanted_a = want.current_a
         if wanted_a is None or (wanted_a and want.cause is Cause.UNHEARD):
             wanted_a = shares[i]
         rank = 0 if needs[i].urgent else want.rank
+        if contended and (charge := state.points[i].charge):
+            # Room that a car cannot use goes to the others.
+            wanted_a = min(wanted_a, charge.uptake.usable_a(chargers[i]))
+            rank = regulator.LAST_RANK if charge.response.is_unresponsive else rank
         claims.append(
             circuit.Claim(chargers[i], inputs.points[i].reading, outputs[i], wanted_a, rank, needs[i].slack_h)
         )
-    return circuit.share_out(claims, load, site.circuit, now)
+    return circuit.share_out(claims, state.house, site.circuit, state.at)
 
 
-def _apply(
-    point: Point, output: Output, want: Want, current_a: int | None, reading: ChargerReading, now: datetime
-) -> Point:
+def _apply(now: datetime, point: Point, output: Output, want: Want, current_a: int | None) -> Point:
     limited = (current_a or 0) < (want.current_a or 0)
     if current_a != output.current_a:
         # The first command after a start begins no minimum time.
@@ -241,7 +248,6 @@ def _apply(
             current_a=current_a,
             changed_at=now,
             previous_a=output.current_a or 0,
-            power_at_change_kw=reading.power_kw,
         )
     if (want.cause, limited) != (output.cause, output.limited):
         output = replace(output, cause=want.cause, limited=limited)

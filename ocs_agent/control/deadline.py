@@ -18,6 +18,8 @@ _RULE_SHARE_OF_RESERVE = 2 / 3
 _RELEASE_H = 0.5
 # The part of a circuit's spare current that is counted on: the house may use more, and amps come whole.
 _SURE_SHARE = 0.85
+# A smaller shortfall is rounding.
+LEAST_SHORTFALL_KWH = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,9 +97,18 @@ def assess_together(
     that the phase can carry until t, each of those cars is urgent. It is enough to try each car's deadline.
     """
     result = list(needs)
+    # A car that takes nothing claims no room, and one that is slower than its charger no more than it uses.
+    claiming = [
+        need.hours and not (p.charge and p.charge.response.is_unresponsive)
+        for need, p in zip(needs, points, strict=True)
+    ]
+    chargers = [
+        replace(c, max_a=p.charge.uptake.usable_a(c)) if p.charge else c
+        for c, p in zip(chargers, points, strict=True)
+    ]
     groups = {
         (
-            tuple(i for i, c in enumerate(chargers) if phase in c.house_phases and needs[i].hours),
+            tuple(i for i, c in enumerate(chargers) if phase in c.house_phases and claiming[i]),
             usual_a,
             least_a,
         )
@@ -106,7 +117,11 @@ def assess_together(
     for members, usual_a, least_a in groups:
         if sum(chargers[i].max_a for i in members) <= least_a:
             continue
-        sure_a = max(least_a * _SURE_SHARE, 1e-3)
+        # On/off chargers leave unused whatever is too little for one more.
+        block_a = max(
+            (chargers[i].max_a for i in members if chargers[i].min_a == chargers[i].max_a), default=0
+        )
+        sure_a = max(_SURE_SHARE * (least_a - least_a % block_a if 0 < block_a <= least_a else least_a), 1e-3)
         for until_h in {max(needs[i].open_h, 0.0) for i in members}:
             forced_h = {i: needs[i].hours - max(needs[i].open_h - until_h, 0.0) for i in members}
             forced_ah = {i: hours * chargers[i].max_a for i, hours in forced_h.items() if hours > 0}

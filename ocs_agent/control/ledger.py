@@ -9,17 +9,18 @@ from ocs_agent.series import hours_between
 _MAX_GAP_H = 10 / 60
 # The coarsest counters step by 1 kWh.
 _COUNTER_STEP_KWH = 1.05
+_LEAST_MEASURED_KWH = 0.05
 # Once neither power nor counter has moved for this much energy, the power is a dead charger's last word.
 _MAX_UNCONFIRMED_KWH = 2.0
 
 
 @dataclass(frozen=True, slots=True)
 class Anchor:
-    """A counter value, and the energy delivered when it first showed."""
+    """A counter value, and the ledger's figures when it first showed."""
 
     counter_kwh: float
     delivered_kwh: float
-    at: datetime
+    live_h: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,26 +33,37 @@ class Ledger:
     anchors: tuple[Anchor, ...] = ()
     # A counter may correct the estimate downwards, which a lifetime total must not show.
     highest_kwh: float = 0.0
+    # The hours in which energy can have flowed: all but those of a pause that was seen to hold.
+    live_h: float = 0.0
+    paused: bool = False
 
-    def advance(self, power_kw: float, counter_kwh: float | None, rated_kw: float, now: datetime) -> "Ledger":
-        hours = hours_between(self.at, now)
-        step_kwh = self.power_kw * hours if 0 < hours <= _MAX_GAP_H else 0.0
+    def advance(
+        self, power_kw: float, paused: bool, counter_kwh: float | None, rated_kw: float, now: datetime
+    ) -> "Ledger":
+        hours = max(hours_between(self.at, now), 0.0)
+        watched = hours <= _MAX_GAP_H
+        step_kwh = self.power_kw * hours * watched
+        live_h = self.live_h + (0.0 if self.paused and watched else hours)
         if self.anchors:
             step_kwh = min(step_kwh, max(_MAX_UNCONFIRMED_KWH - self.unconfirmed_kwh, 0.0))
         delivered_kwh, anchors = self.delivered_kwh + step_kwh, self.anchors
         unconfirmed_kwh = self.unconfirmed_kwh + step_kwh if power_kw == self.power_kw else 0.0
         if counter_kwh is not None and (not anchors or counter_kwh != anchors[0].counter_kwh):
-            reachable = [anchor for anchor in anchors if _can_reach(anchor, counter_kwh, rated_kw, now)]
+            reachable = [
+                anchor
+                for anchor in anchors
+                if 0
+                <= counter_kwh - anchor.counter_kwh
+                <= rated_kw * (live_h - anchor.live_h) + _COUNTER_STEP_KWH
+            ]
             base = max(reachable, key=lambda anchor: anchor.counter_kwh, default=None)
-            if base:
+            # A counter of whole kWh was part of the way to its first step already, so the power knows better.
+            first_whole_step = (
+                len(anchors) == 1 and self.power_kw > 0 and counter_kwh - anchors[0].counter_kwh == 1
+            )
+            if base and not (first_whole_step and delivered_kwh - base.delivered_kwh > _LEAST_MEASURED_KWH):
                 delivered_kwh = base.delivered_kwh + counter_kwh - base.counter_kwh
-            anchors = (Anchor(counter_kwh, delivered_kwh, now), *((base,) if base else anchors[:1]))
+            anchors = (Anchor(counter_kwh, delivered_kwh, live_h), *((base,) if base else anchors[:1]))
             unconfirmed_kwh = 0.0
-        return Ledger(
-            now, delivered_kwh, power_kw, unconfirmed_kwh, anchors, max(self.highest_kwh, delivered_kwh)
-        )
-
-
-def _can_reach(anchor: Anchor, counter_kwh: float, rated_kw: float, now: datetime) -> bool:
-    most_kwh = rated_kw * max(hours_between(anchor.at, now), 0.0) + _COUNTER_STEP_KWH
-    return 0 <= counter_kwh - anchor.counter_kwh <= most_kwh
+        highest_kwh = max(self.highest_kwh, delivered_kwh)
+        return Ledger(now, delivered_kwh, power_kw, unconfirmed_kwh, anchors, highest_kwh, live_h, paused)

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+# Above the standby draw of a charger and of a car that is awake.
+DRAWING_KW = 0.3
+
 
 @dataclass(frozen=True, slots=True)
 class ChargerReading:

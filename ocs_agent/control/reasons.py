@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from ocs_agent.control.blocked import blocked_spans
 from ocs_agent.control.config import ChargerConfig, SiteConfig
-from ocs_agent.control.deadline import Need
+from ocs_agent.control.deadline import LEAST_SHORTFALL_KWH, Need
 from ocs_agent.control.footprint import Supply
 from ocs_agent.control.state import Cause, Charge, Point, Slot
 from ocs_agent.control.tuning import CARBON_ONLY
@@ -56,7 +56,9 @@ def explain(
     if charge is None:
         unheard_and_paused = output.cause is Cause.UNHEARD and not output.current_a
         return "No word from the charger" if unheard_and_paused else _PLAIN[output.cause]
-    if output.limited:
+    if charge.response.wake_tries and output.current_a:
+        reason = "Waiting for the car to take the power that it is offered"
+    elif output.limited:
         reason = (
             f"Charging at {output.current_a} A, which is all that the circuit can spare"
             if output.current_a
@@ -64,7 +66,7 @@ def explain(
         )
     else:
         reason = _PLAIN.get(output.cause) or _with_figures(point, charge, charger, site, supply, now)
-    if need.shortfall_kwh < 0.05 or output.cause is Cause.UNPLUGGED:
+    if need.shortfall_kwh < LEAST_SHORTFALL_KWH or output.cause is Cause.UNPLUGGED:
         return reason
     if now >= charge.departure:
         return f"{reason}; {need.shortfall_kwh:.1f} kWh still missing"

@@ -16,6 +16,7 @@ _MEASURE_LIMIT = timedelta(minutes=3)
 _SUN_STEP = timedelta(seconds=20)
 # Causes that can wait for the minimum on and off times.
 _PATIENT = {Cause.PLAN, Cause.WAITING, Cause.SUN, Cause.NO_SUN, Cause.BEYOND_GOAL}
+LAST_RANK = 3
 _RANKS = {Cause.DEADLINE: 0, Cause.NOW: 1, Cause.LOW_BATTERY: 1, Cause.TOPPING_UP: 2, Cause.PLAN: 2}
 
 
@@ -28,7 +29,7 @@ class Want:
 
     @property
     def rank(self) -> int:
-        return _RANKS.get(self.cause, 3)
+        return _RANKS.get(self.cause, LAST_RANK)
 
 
 def firm_want(
@@ -68,7 +69,9 @@ def firm_want(
         return Want(charger.max_a, Cause.TOPPING_UP)
     if now >= need.finish_by:
         return Want(point.output.current_a or charger.max_a, Cause.PLAN)
-    return _planned(point.plan, charge, charger, point.output, now)
+    want = _planned(point.plan, charge, charger, point.output, now)
+    # A car that would not draw is tried on the full offer, in case it refuses a small one.
+    return replace(want, current_a=charger.max_a) if want.current_a and charge.response.woken_at else want
 
 
 def _urgent(need: Need, charge: Charge, charger: ChargerConfig, output: Output, now: datetime) -> Want:
@@ -135,13 +138,13 @@ def spare_contactor(
     want: Want, output: Output, charger: ChargerConfig, site: SiteConfig, now: datetime
 ) -> Want:
     """Keep to the minimum on and off times, where the cause can wait."""
+    if output.cause in (Cause.MEASURING, Cause.WAKING):
+        return want
     if output.current_a is None or want.current_a is None or bool(want.current_a) == bool(output.current_a):
         return want
     if want.current_a:
         can_wait = want.cause in _PATIENT and not lasted(output.switched_at, now, site.min_off)
         return Want(0, Cause.MIN_OFF) if can_wait else want
-    if output.cause is Cause.MEASURING:
-        return want
     # A run on the sun after the goal is as patient as one before it. The run that meets the goal is not.
     extra_run = want.cause is Cause.DONE and want.takes_sun and output.after_goal
     can_wait = (want.cause in _PATIENT or extra_run) and not lasted(output.switched_at, now, site.min_on)

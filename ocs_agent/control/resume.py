@@ -14,7 +14,7 @@ def after_restart(point: Point, now: datetime) -> Point:
         return Point(past=point.past)
     charge = replace(
         charge,
-        ledger=replace(charge.ledger, power_kw=0.0),
+        ledger=replace(charge.ledger, power_kw=0.0, paused=False),
         response=replace(charge.response, idle_since=None),
     )
     return replace(point, charge=charge, output=replace(point.output, changed_at=now, sun_turned_at=None))
@@ -27,12 +27,12 @@ def after_clock_step(point: Point, step: timedelta, misdated: bool, goal: Goal, 
         return point
     charge = replace(charge, ledger=replace(charge.ledger, at=charge.ledger.at + step))
     if misdated:
-        seen_at = charge.seen_at + step
+        scheduled_at = charge.scheduled_at + step
         charge = replace(
             charge,
             plugged_in=charge.plugged_in + step,
-            seen_at=seen_at,
-            departure=goal.departure_after(charge.plugged_in + step, zone),
-            stayed=False,
+            seen_at=charge.seen_at + step,
+            scheduled_at=scheduled_at,
+            departure=goal.departure_after(scheduled_at, zone),
         )
     return replace(point, charge=charge, plan=None)

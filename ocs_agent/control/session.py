@@ -8,11 +8,11 @@ from ocs_agent.control.config import ChargerConfig, Goal
 from ocs_agent.control.footprint import Supply
 from ocs_agent.control.inputs import PointInputs
 from ocs_agent.control.ledger import Ledger
-from ocs_agent.control.readings import ChargerReading
+from ocs_agent.control.readings import DRAWING_KW, ChargerReading
 from ocs_agent.control.record import FinishedCharge
 from ocs_agent.control.state import Charge, LevelMark, Output, Past, Point
 from ocs_agent.control.timing import lasted
-from ocs_agent.control.uptake import DRAWING_KW, SETTLE
+from ocs_agent.control.uptake import SETTLE
 from ocs_agent.series import HOUR, hours_between
 
 UNPLUG_DELAY = timedelta(seconds=30)
@@ -47,7 +47,7 @@ def follow(
     if charge is None:
         if not present:
             return point, finished
-        charge = _begin(point.past, inputs.goal, conditions.zone, now)
+        charge = _begin(point.past, inputs, conditions.zone, now)
         output = replace(output, switched_at=None, changed_at=now)
     charge = _measure(charge, charger, inputs, output, conditions, now)
     charge = _aim(charge, charger, inputs.goal, conditions.zone, now)
@@ -62,15 +62,20 @@ def is_present(reading: ChargerReading) -> bool | None:
     return reading.connected
 
 
-def _begin(past: Past, goal: Goal, zone: tzinfo, now: datetime) -> Charge:
+def _begin(past: Past, inputs: PointInputs, zone: tzinfo, now: datetime) -> Charge:
+    goal, known, outdated_percent = inputs.goal, inputs.level, None
+    if past.left_at and lasted(past.left_at, now, _TRIP):
+        # A car that has been away has used energy. A level from when it left cannot show that.
+        outdated_percent = known.percent if known and known.at < past.left_at + _TRIP else past.left_percent
     return Charge(
         plugged_in=now,
         departure=goal.departure_after(now, zone),
+        scheduled_at=now,
         schedule=goal.schedule,
         goal_kwh=goal.energy_kwh,
         ledger=Ledger(now),
         seen_at=now,
-        outdated_percent=past.left_percent if lasted(past.left_at, now, _TRIP) else None,
+        outdated_percent=outdated_percent,
     )
 
 
@@ -127,13 +132,14 @@ def _measure(
     uptake, response, mark = charge.uptake, charge.response, charge.level
     if power_kw is not None and present:
         if offer_a and power_kw >= DRAWING_KW and lasted(output.changed_at, now, SETTLE):
-            uptake = uptake.learn(offer_a, power_kw, charger)
+            uptake = uptake.learn(offer_a, power_kw, reading.phases, charger)
         may_be_full = charge.met or not charger.senses_plug or (mark is not None and mark.percent >= 99)
         # A charger's fault stops the car too, and says nothing about its battery.
         offered = offer_a > 0 and reading.fault is None and reading.offered_a != 0
         response = response.watch(offered, power_kw, may_be_full, now)
     rated_kw = 1.2 * max(charger.max_a, _UNCONTROLLED_A) * charger.kw_per_a
-    ledger = charge.ledger.advance(power_kw or 0.0, reading.energy_kwh, rated_kw, now)
+    paused = output.current_a == 0 and power_kw is not None and power_kw < DRAWING_KW
+    ledger = charge.ledger.advance(power_kw or 0.0, paused, reading.energy_kwh, rated_kw, now)
     if inputs.level and inputs.level.percent != (mark.percent if mark else charge.outdated_percent):
         mark = LevelMark(inputs.level.percent, ledger.delivered_kwh)
     footprint = charge.footprint.advance(
@@ -165,8 +171,10 @@ def _aim(charge: Charge, charger: ChargerConfig, goal: Goal, zone: tzinfo, now: 
     if (goal_kwh, met) != (charge.goal_kwh, charge.met):
         charge = replace(charge, goal_kwh=goal_kwh, met=met)
     if charge.schedule != goal.schedule:
-        return replace(charge, departure=goal.departure_after(now, zone), schedule=goal.schedule)
+        return replace(
+            charge, departure=goal.departure_after(now, zone), scheduled_at=now, schedule=goal.schedule
+        )
     # A charge that is short keeps its departure, and so stays urgent.
     if now >= charge.departure and (met or charge.response.full or not goal.has_deadline):
-        return replace(charge, departure=goal.departure_after(now, zone), stayed=True)
+        return replace(charge, departure=goal.departure_after(now, zone), scheduled_at=now, stayed=True)
     return charge

@@ -76,7 +76,8 @@ class LevelMark:
 class Charge:
     plugged_in: datetime
     departure: datetime
-    # The goal's departures, as they were when `departure` was chosen.
+    # When `departure` was chosen, and the goal's departures as they were then.
+    scheduled_at: datetime
     schedule: str
     goal_kwh: float
     ledger: Ledger
@@ -117,7 +118,6 @@ class Output:
     limited: bool = False
     changed_at: datetime | None = None
     previous_a: int = 0
-    power_at_change_kw: float | None = None
     # When it last started or stopped; None where no minimum time applies.
     switched_at: datetime | None = None
     # Whether the goal was already met at that time.
@@ -148,6 +148,7 @@ class House:
     # The grid reading behind `latest_a`; None while the meter is stale.
     grid_a: Phases | None = None
     grid_at: datetime | None = None
+    chargers_a: Phases = NO_LOAD
     latest_a: Phases = NO_LOAD
     # The highest loads of this short window and of the one before.
     window_a: Phases = NO_LOAD

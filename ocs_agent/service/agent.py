@@ -10,10 +10,12 @@ from ocs_agent.control.circuit import fallback_shares
 from ocs_agent.control.config import Circuit, SiteConfig
 from ocs_agent.control.footprint import Supply
 from ocs_agent.control.inputs import Inputs
+from ocs_agent.control.metered import Draw, chargers_part, is_fresh_change
 from ocs_agent.control.readings import MeterReading
 from ocs_agent.control.resume import after_clock_step
-from ocs_agent.control.state import SiteState
+from ocs_agent.control.state import Point, SiteState
 from ocs_agent.control.timing import lasted
+from ocs_agent.control.uptake import SETTLE
 from ocs_agent.errors import PayloadError
 from ocs_agent.meters.level import LevelSource
 from ocs_agent.meters.site import SiteMeters
@@ -32,9 +34,7 @@ log = logging.getLogger(__name__)
 # A message, and the name of the connection that should carry it.
 Outgoing = tuple[str, Publish]
 
-# A charger's report counts as taken with a grid reading if it comes this soon after.
-_SAME_MOMENT = timedelta(seconds=3)
-_WARM_UP = timedelta(seconds=90)
+_NOISE_KW = 0.15
 
 
 def site_config(settings: Settings, stations: list[Station]) -> SiteConfig:
@@ -54,6 +54,17 @@ def site_config(settings: Settings, stations: list[Station]) -> SiteConfig:
         min_on=timedelta(seconds=settings.min_on_time),
         min_off=timedelta(seconds=settings.min_off_time),
     )
+
+
+def _draw_kw(now: datetime, station: Station, point: Point) -> Draw:
+    charge, output, power_kw = point.charge, point.output, station.reading.power_kw
+    offered_kw = 0.0
+    if charge and station.config.commanded:
+        offered_kw = (output.current_a or 0) * charge.uptake.rate(station.config)
+    if power_kw is None:
+        # Just after a restart, a charger that has yet to report is still drawing what it drew.
+        power_kw = 0.0 if lasted(output.changed_at, now, SETTLE) else offered_kw
+    return Draw.of(power_kw, offered_kw, output, now)
 
 
 class Agent:
@@ -86,9 +97,8 @@ class Agent:
         self.meter_reading = MeterReading()
         self.step: controller.Step | None = None
         self._replan = False
+        # The chargers' part of the last grid reading.
         self._chargers_kw = 0.0
-        # Whether a charger that was running before a restart has yet to report its power.
-        self._awaited = False
 
     def _add_routes(self) -> None:
         sources: list[SiteMeters | LevelSource] = [self._meters, *(s.level for s in self.stations)]
@@ -205,24 +215,20 @@ class Agent:
         return Inputs(points, supply, outlook, self.meter_reading, surplus_kw, self._replan)
 
     def _surplus_kw(self, now: datetime) -> float | None:
-        earlier, self.meter_reading = self.meter_reading, self._meters.reading(now)
-        grid_at, powers_kw = (
-            self.meter_reading.grid_at,
-            [station.reading.power_kw for station in self.stations],
-        )
-        # An old grid reading with the chargers' new power would show their own draw as more sun.
-        if (
-            grid_at is None
-            or grid_at != earlier.grid_at
-            or not lasted(grid_at, now, _SAME_MOMENT)
-            or self._awaited
+        before, meters = self.meter_reading, self._meters.reading(now)
+        self.meter_reading = meters
+        if meters.grid_kw is not None and (meters.grid_kw, meters.grid_at) != (
+            before.grid_kw,
+            before.grid_at,
         ):
-            self._chargers_kw = sum(power_kw or 0.0 for power_kw in powers_kw)
-        self._awaited = not lasted(self.state.started_at, now, _WARM_UP) and any(
-            power_kw is None and point.output.current_a
-            for power_kw, point in zip(powers_kw, self.state.points, strict=True)
-        )
-        return None if self._awaited else self._meters.surplus_kw(self.meter_reading, self._chargers_kw)
+            draw = sum(map(partial(_draw_kw, now), self.stations, self.state.points), Draw())
+            if before.grid_kw is None:
+                self._chargers_kw = draw.reported
+            else:
+                fresh_change = is_fresh_change((point.output for point in self.state.points), now)
+                change_kw = meters.grid_kw - before.grid_kw
+                self._chargers_kw = chargers_part(self._chargers_kw, change_kw, draw, fresh_change, _NOISE_KW)
+        return self._meters.surplus_kw(meters, self._chargers_kw)
 
     def wills(self) -> list[tuple[Station, Publish]]:
         """What hands each charger back if the agent vanishes."""

@@ -2,15 +2,16 @@
 
 from datetime import datetime, timedelta
 
+from ocs_agent.control.deadline import LEAST_SHORTFALL_KWH
+from ocs_agent.control.level import estimate_percent
 from ocs_agent.control.state import Cause, Point
 from ocs_agent.control.timing import lasted
 from ocs_agent.control.uptake import WAKE_TRIES
 from ocs_agent.service.agent import Agent
 from ocs_agent.service.station import Station
 
-# Less than this is rounding.
-SHORTFALL_KWH = 0.05
-
+# A car that stops this far below its target is not just full by its own measure.
+_STOPPED_SHORT_PERCENT = 15
 _AWAIT_CARBON = timedelta(minutes=5)
 
 
@@ -26,13 +27,19 @@ def site_problems(agent: Agent, now: datetime) -> list[str]:
 
 def charger_problems(station: Station, point: Point, shortfall_kwh: float, now: datetime) -> list[str]:
     problems = [station.reading.fault, station.port.problem(now)]
-    if shortfall_kwh >= SHORTFALL_KWH:
-        problems.insert(0, "The car will not reach its goal by departure.")
+    charge = point.charge
+    if charge and shortfall_kwh >= LEAST_SHORTFALL_KWH:
+        slowed = charge.level is None and charge.uptake.hoped_kw(station.config) < charge.uptake.peak_kw / 2
+        unless = ", unless it has slowed because it is nearly full" if slowed else ""
+        problems.insert(0, f"The car will not reach its goal by departure{unless}.")
     if not station.reading.online:
         problems.append("The charger is offline.")
     elif point.output.cause is Cause.UNHEARD:
         problems.append("Nothing has been heard from the charger: run `ocs-agent check`.")
-    if point.charge and point.charge.remaining_kwh and (tries := point.charge.response.wake_tries):
+    percent = estimate_percent(charge, station.config) if charge and charge.response.full else None
+    if percent is not None and percent < station.wishes.goal.target_soc - _STOPPED_SHORT_PERCENT:
+        problems.append(f"The car has stopped at about {percent:.0f}%: check its own charge limit and timer.")
+    if charge and charge.remaining_kwh and (tries := charge.response.wake_tries):
         advice = "Trying to wake it." if tries < WAKE_TRIES else "Check the car and its own charging timer."
         problems.append(f"The car takes no power: it may be asleep or full. {advice}")
     return [problem for problem in problems if problem]

@@ -6,12 +6,13 @@ from datetime import datetime
 from ocs_agent.control.deadline import Need
 from ocs_agent.control.footprint import Footprint
 from ocs_agent.control.level import estimate_percent
-from ocs_agent.control.reasons import coming_runs, explain
+from ocs_agent.control.reasons import explain
 from ocs_agent.control.record import FinishedCharge
 from ocs_agent.control.state import Cause, Point
-from ocs_agent.series import HOUR, Period, hour_number, hour_start
+from ocs_agent.series import Period, hour_number, hour_start
 from ocs_agent.service.agent import Agent
-from ocs_agent.service.snapshot import ChargerState, ChargerView, PlanSlot, Snapshot
+from ocs_agent.service.shown_plan import shown_plan
+from ocs_agent.service.snapshot import ChargerState, ChargerView, Snapshot
 from ocs_agent.service.station import Station
 
 log = logging.getLogger(__name__)
@@ -37,12 +38,13 @@ def charger_view(
     priced = footprint.priced or supply.price is not None
     reported = station.level.reading.percent if station.level.reading else None
     estimated = estimate_percent(charge, config) if charge else None
-    plan = _plan(agent, point, station, now)
+    plan = shown_plan(agent, point, config, now)
     running = [slot for slot in plan if slot.power_kw > 0]
+    is_charging = point.output.current_a and not (charge and charge.response.wake_tries)
     state = ChargerState(
         connected=charge is not None and charge.unplugged_at is None,
         mode=goal.mode,
-        status=_STATUSES.get(point.output.cause, "charging" if point.output.current_a else "waiting"),
+        status=_STATUSES.get(point.output.cause, "charging" if is_charging else "waiting"),
         reason=explain(point, config, need, agent.site, supply, now),
         current_a=point.output.current_a or 0,
         power_kw=station.reading.power_kw or 0.0,
@@ -78,56 +80,6 @@ def charger_view(
     return ChargerView(
         station.name, state, plan, config.max_a * config.kw_per_a, tuple(station.past_kw.periods)
     )
-
-
-def _plan(agent: Agent, point: Point, station: Station, now: datetime) -> tuple[PlanSlot, ...]:
-    """What the car is expected to do: the plan as the regulator will run it, or else one run to the goal."""
-    charge, output = point.charge, point.output
-    if charge is None or charge.remaining_kwh <= 0:
-        return ()
-    overruled = output.cause in (Cause.DEADLINE, Cause.NOW) or (
-        point.plan is None and output.cause is Cause.PLAN
-    )
-    if overruled and output.current_a:
-        power_kw = min(
-            output.current_a * charge.uptake.rate(station.config), charge.uptake.expected_kw(station.config)
-        )
-        end = now + HOUR * (charge.remaining_kwh / power_kw)
-        return tuple(_flat_out(agent, power_kw, now, end))
-    if point.plan is None:
-        return ()
-    runs = {run.start: run for run in coming_runs(point, station.config)}
-    slots = []
-    for slot in point.plan.slots:
-        run = next((run for start, run in runs.items() if slot.start <= start < slot.end), None)
-        pieces = [(slot.start, slot.end, 0.0)]
-        if run:
-            pieces = [
-                (slot.start, run.start, 0.0),
-                (run.start, run.end, run.power_kw),
-                (run.end, slot.end, 0.0),
-            ]
-        slots += [
-            PlanSlot(start, end, power_kw, slot.intensity, slot.solar_kw, slot.price)
-            for start, end, power_kw in pieces
-            if start < end and end > now
-        ]
-    return tuple(slots)
-
-
-def _flat_out(agent: Agent, power_kw: float, now: datetime, end: datetime) -> list[PlanSlot]:
-    first, history = hour_number(now), agent.history
-    return [
-        PlanSlot(
-            start := max(hour_start(hour), now),
-            min(hour_start(hour + 1), end),
-            power_kw,
-            history.intensity_now(now) if hour == first else history.intensity_guess(start),
-            (agent.state.surplus_kw or 0.0) if hour == first else 0.0,
-            history.prices.at(start),
-        )
-        for hour in range(first, min(hour_number(end), first + _SHOWN_AHEAD_H) + 1)
-    ]
 
 
 def site_snapshot(agent: Agent, charges: tuple[FinishedCharge, ...], now: datetime) -> Snapshot:

@@ -63,7 +63,7 @@ def test_power_that_halves_at_0530_is_a_shortfall_at_once_where_there_is_none():
     home.car.uptake = 0.25
     state = home.run(MINUTE).state()
     assert state["current_a"] == 16
-    assert "The car will not reach its goal by departure." in state["problems"]
+    assert state["problems"][0].startswith("The car will not reach its goal by departure")
     assert state["shortfall_kwh"] == pytest.approx(60 - home.run("07:00").car.charged_kwh, abs=0.1)
 
 
@@ -107,6 +107,20 @@ def test_a_car_that_only_takes_a_break_is_not_left_for_full():
     assert home.run("04:00").state()["status"] == "done"
     home.car.asleep = False
     assert home.run("07:00").car.charged_kwh == pytest.approx(20, abs=0.02)
+
+
+def test_a_car_that_breaks_off_and_needs_waking_is_woken():
+    home = Home().start().plug().run("03:30")
+    home.car.asleep = True
+    home.watchers.append(lambda: setattr(home.car, "asleep", home.car.asleep and home.device.offer_a > 0))
+    assert home.run("07:00").car.charged_kwh == pytest.approx(20, abs=0.02)
+
+
+def test_a_car_that_stops_far_below_its_target_is_a_problem():
+    home = Home(cars=[Car(phases=3, room_kwh=6)], soc_topic="car/soc", battery_kwh=60).start()
+    home.publish("car/soc", 20)
+    (problem,) = home.plug().run("06:00").state()["problems"]
+    assert problem == "The car has stopped at about 29%: check its own charge limit and timer."
 
 
 def test_a_car_that_draws_nothing_gets_three_wake_up_tries_a_problem_and_no_credit():
@@ -164,6 +178,21 @@ def replay_counter(*readings):
 )
 def test_the_energy_counter(readings, delivered_kwh):
     assert replay_counter(*readings) == pytest.approx(delivered_kwh)
+
+
+def test_a_counter_that_wakes_from_zero_during_a_long_pause_credits_nothing():
+    home = Home()
+    home.device.counter_kwh = 45.0
+    home.tamper = lambda topic, payload: "0" if topic.endswith("energy") and home.now.hour == 22 else payload
+    state = home.start().plug().run("07:00").state()
+    assert [home.car.charged_kwh, state["total_energy_kwh"]] == pytest.approx([20, 20], abs=0.1)
+
+
+def test_a_counter_of_whole_kwh_leaves_the_car_no_shorter():
+    home = Home(mode="now")
+    home.device.counter_kwh, home.step = 935.9, 10 * SECOND
+    home.tamper = lambda topic, payload: str(int(float(payload))) if topic.endswith("energy") else payload
+    assert home.start().plug().run("00:00").car.charged_kwh == pytest.approx(20, abs=0.1)
 
 
 def test_a_charger_without_a_counter_is_measured_by_its_power():

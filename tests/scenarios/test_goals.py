@@ -1,5 +1,7 @@
 """Modes, departures and goals, as a driver sets them."""
 
+from datetime import datetime
+
 import pytest
 
 from ocs_agent.series import HOUR, MINUTE
@@ -151,3 +153,20 @@ def test_a_level_from_before_the_trip_is_not_believed():
     assert home.car.charged_kwh == 0
     home.unplug()
     assert home.run("22:00").plug().run("07:00").car.charged_kwh == pytest.approx(12, abs=0.02)
+
+
+def test_a_level_that_was_last_reported_just_after_leaving_is_not_believed_either():
+    home = with_level(79, energy_kwh=12).run("07:00")
+    home.unplug()
+    home.run(5 * MINUTE).publish("car/soc", 80)
+    before_kwh = home.car.charged_kwh
+    assert home.run("22:00").plug().run("07:00").car.charged_kwh - before_kwh == pytest.approx(12, abs=0.02)
+
+
+def test_the_published_plan_shows_the_run_up_to_the_minimum_level_and_adds_up_to_the_goal():
+    home = with_level(20, min_soc=40).run(20 * MINUTE)
+    state, plan = home.state(), home.plan()
+    hours = [(datetime.fromisoformat(s["end"]) - datetime.fromisoformat(s["start"])) / HOUR for s in plan]
+    assert plan[0]["power_kw"] == 11.04
+    planned_kwh = sum(slot["power_kw"] * length for slot, length in zip(plan, hours, strict=True))
+    assert planned_kwh == pytest.approx(state["goal_kwh"] - state["delivered_kwh"], abs=0.05)

@@ -1,6 +1,6 @@
 """Tariffs, blocked hours, and several cars on one circuit."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -157,11 +157,40 @@ def test_cars_on_unknown_phases_each_shed_the_whole_excess():
     assert 32 <= max(home.run(5 * MINUTE).grid_a()) <= 40
 
 
-def test_a_charger_that_reports_late_is_not_taken_for_the_house():
-    home = Home(mode="now", circuit_limit=20, **PER_PHASE).start()
-    home.tamper, home.step = lambda topic, payload: None if topic.endswith("power") else payload, 5 * SECOND
-    home.plug().run(30 * SECOND).publish("wallbox/power", 11040)
-    assert home.run(5 * MINUTE).offers[0] == [(EVENING, 16)]
+def test_a_car_that_takes_nothing_does_not_keep_the_circuit_from_another():
+    home = two_cars(departure="01:00").start()
+    home.set("usual_departure", "07:00", name="second")
+    home.car.room_kwh = 0
+    assert home.plug().plug(1).run("07:00").cars[1].charged_kwh == pytest.approx(20, abs=0.02)
+    assert home.state()["status"] == "waiting"
+
+
+def test_amps_that_one_car_cannot_take_go_to_the_other():
+    cars = [Car(phases=3, max_current_a=16) for _ in range(2)]
+    home = Home(
+        cars=cars, more=[{"max_current": 32}], max_current=32, energy_kwh=70, circuit_limit=35, **PER_PHASE
+    )
+    home.house_a, home.step = lambda _: (6.0, 6.0, 6.0), 5 * MINUTE
+    home.start().plug().plug(1).run("07:00")
+    assert [car.charged_kwh for car in cars] == pytest.approx([70, 70], abs=0.05)
+
+
+def test_two_switches_with_room_for_one_take_turns_in_time():
+    switch = {"charger": "switch", "phases": 1, "energy_kwh": 8}
+    first, second = (
+        switch | {"charger_power_topic": f"{base}/power", "charger_connected_topic": f"{base}/connected"}
+        for base in ("wallbox", "wallbox2")
+    )
+    home = Home(more=[second], circuit_limit=40, intensity=clean_from(5), **first)
+    home.start().plug().plug(1).run("07:00")
+    assert [car.charged_kwh for car in home.cars] == pytest.approx([8, 8], abs=0.02)
+
+
+def test_the_published_plan_of_an_urgent_charge_leaves_out_blocked_hours():
+    home = Home(blocked_hours="00:00-04:00", energy_kwh=54).start().plug().run("22:30")
+    finish = datetime.fromisoformat(home.state()["expected_finish"])
+    assert [slot["start"][11:13] for slot in home.plan() if not slot["power_kw"]] == ["00", "01", "02", "03"]
+    assert abs(home.run("07:00").offers[0][-1][0] - finish) < MINUTE
 
 
 def test_surplus_is_shared_and_never_counted_twice():

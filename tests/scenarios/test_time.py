@@ -110,3 +110,11 @@ def test_a_car_that_left_and_came_back_while_the_agent_was_down_gets_a_new_charg
     home.run("19:00").plug().start().run("07:00")
     assert home.car.charged_kwh == pytest.approx(40, abs=0.04)
     assert [charge.energy_kwh for charge in home.store.charges()] == [pytest.approx(20, abs=0.02)]
+
+
+def test_a_small_clock_step_revives_no_old_departure():
+    home = Home()
+    home.step = 10 * MINUTE
+    home.start().plug().run(45 * HOUR).set("energy_kwh", 30)
+    home.agent.clock_stepped(MINUTE)
+    assert home.run(MINUTE).state()["departure"] == "2026-01-16T07:00:00+00:00"

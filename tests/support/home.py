@@ -73,6 +73,8 @@ class Home:
         self.suspended = False
         # Changes or drops (with None) a device's message on its way.
         self.tamper = lambda _topic, payload: payload
+        # How late the messages on a topic arrive.
+        self.delays, self._in_flight = {}, []
         self.retained, self.commands = {}, []
         # (time, amps) for each change in what each charger offers.
         self.offers = [[] for _ in self.devices]
@@ -144,6 +146,12 @@ class Home:
         self.plug(index, plugged=False)
 
     def publish(self, topic, payload, retain=False):
+        if topic in self.delays:
+            self._in_flight.append((self.now + self.delays[topic], topic, payload, retain))
+        else:
+            self._deliver(topic, payload, retain)
+
+    def _deliver(self, topic, payload, retain):
         payload = payload if isinstance(payload, bytes) else str(payload).encode()
         if self.broker_up:
             if retain:
@@ -201,6 +209,10 @@ class Home:
                 break
             for _, command in commands:
                 self._command(command)
+            self._note_offers()
+        self._note_offers()
+
+    def _note_offers(self):
         for device, offers in zip(self.devices, self.offers, strict=True):
             offer_a = device.offer_a if device.car.plugged else 0
             if offer_a != (offers[-1][1] if offers else 0):
@@ -256,6 +268,10 @@ class Home:
                 device.receive(command, self.now)
 
     def _hear_devices(self):
+        for due, *message in self._in_flight:
+            if due <= self.now:
+                self._deliver(*message)
+        self._in_flight = [entry for entry in self._in_flight if entry[0] > self.now]
         for device in self.devices:
             for message in device.advance(self.now):
                 if (payload := self.tamper(message.topic, message.payload)) is not None:
