@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from scipy.special import lambertw
+
 from ocs_agent.algorithms.problem import TINY, Bounds, Prices, Slot, as_slots, room_after
 from ocs_agent.algorithms.search import clip, last_true, lowest_point
 
@@ -28,18 +30,16 @@ class Roro:
     def buying(cls, bounds: Bounds) -> "Roro":
         """RORO-min. Its ratio, alpha, is the one at which the threshold ends at L + beta."""
         low, high, beta = _usable(bounds)
-        rate = last_true(lambda y: (high - high * y - 2 * beta) * math.exp(y) >= high - low - 2 * beta, 0, 1)
+        switching = 2 * beta / high
+        rate = _lambert_w((switching + low / high - 1) * math.exp(switching - 1)) - switching + 1
         return cls(1 / rate, beta, high - beta, high - high * rate - 2 * beta, rate)
 
     @classmethod
     def selling(cls, bounds: Bounds) -> "Roro":
         """RORO-max. Its ratio, omega, is the one at which the threshold ends at U - beta."""
         low, high, beta = _usable(bounds, selling=True)
-        omega = last_true(
-            lambda y: (low * y - low - 2 * beta) * math.exp(y) <= high - low - 2 * beta,
-            1,
-            3 + math.log(high / low),
-        )
+        switching = 2 * beta / low
+        omega = _lambert_w((high / low - 1 - switching) / math.exp(1 + switching)) + 1 + switching
         return cls(omega, beta, -low - beta, low * omega - low - 2 * beta, omega, sells=True)
 
     @classmethod
@@ -114,6 +114,10 @@ class Roro:
         # Sun that is dearer than the grid makes the cost convex only on each side of where it runs out.
         edge = min(slot.solar, most)
         return min(lowest_point(pseudo_cost, 0, edge), lowest_point(pseudo_cost, edge, most), key=pseudo_cost)
+
+
+def _lambert_w(value: float) -> float:
+    return float(lambertw(value, tol=1e-14).real)
 
 
 def _usable(bounds: Bounds, selling: bool = False) -> tuple[float, float, float]:

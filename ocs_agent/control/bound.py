@@ -25,9 +25,12 @@ def proven_bound(
         (min_kw > 0, "the charger cannot run below its minimum current"),
         (guard is not None and not guard.starts_safe, "the guard is set too tight for this grid"),
     )
+    aim = ""
+    if guard is not None and guard.bounds == bounds and not horizon.priced:
+        aim = f" The guard still steers for at most {guard.ratio:.1f} times the cleanest hour's CO2."
     for stands, cause in obstacles:
         if stands:
-            return None, f"No bound applies: {cause}."
+            return None, f"No bound applies: {cause}.{aim}"
     advice_ratio = (guard or Guard.at(bounds, 1)).ratio
     bound = trust * advice_ratio + (1 - trust) * alpha
     return bound, f"Even if the forecast is wrong, at most about {bound:.1f} times the cleanest hour's CO2."

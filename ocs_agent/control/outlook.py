@@ -36,13 +36,14 @@ def build_outlook(
 ) -> Outlook:
     """`solar.history` is measured surplus in kW; its provider arrays are forecast production."""
     hours = max(hours, 1)
-    forecast = forecast_carbon(carbon, hours)
+    low, high = tuning.carbon_min, tuning.carbon_max
+    forecast = forecast_carbon(carbon, hours, None if low is None or high is None else (low + high) / 2)
     return Outlook(
         first_hour,
         forecast.intensity,
         np.zeros(hours) if solar is None else forecast_surplus(solar, hours),
-        forecast.lower if tuning.carbon_min is None else tuning.carbon_min,
-        forecast.upper if tuning.carbon_max is None else tuning.carbon_max,
+        forecast.lower if low is None else low,
+        forecast.upper if high is None else high,
         prices,
         forecast.measured,
     )

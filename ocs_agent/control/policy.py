@@ -13,7 +13,7 @@ from ocs_agent.algorithms.advice import trust_for
 from ocs_agent.algorithms.guard import Guard, Progress
 from ocs_agent.algorithms.minimum import solve_with_minimum
 from ocs_agent.algorithms.offline import Offline
-from ocs_agent.algorithms.problem import Slot
+from ocs_agent.algorithms.problem import Bounds, Slot
 from ocs_agent.algorithms.roro import Roro
 from ocs_agent.algorithms.search import clip
 from ocs_agent.control.bound import proven_bound
@@ -106,7 +106,10 @@ def decide(
     if guard is not None and bounds == guard.bounds:
         safe_kw = _guarded(guard, state, problem, horizon, leeway, power_kw)
         if abs(safe_kw - power_kw) * horizon.hours[0] > _NOTHING_KWH:
-            power_kw = min(float(_rounded(safe_kw, min_kw)), remaining_kwh / float(horizon.hours[0]))
+            hours = float(horizon.hours[0])
+            # Rounding must not push energy that belongs here into a slot that is known to be dearer.
+            least_kw = min(leeway.range_kwh(0, remaining_kwh)[0] / hours, power_kw)
+            power_kw = clip(float(_rounded(safe_kw, min_kw)), least_kw, remaining_kwh / hours)
     needed_kw = (remaining_kwh - leeway.later_kwh[0]) / horizon.hours[0]
     power_kw = float(clip(power_kw, needed_kw, leeway.cap_kw[0]))
     if abs(power_kw - plan_kw[0]) * horizon.hours[0] > _NOTHING_KWH:
@@ -117,7 +120,7 @@ def decide(
     bound, note = proven_bound(horizon, state.goal_kwh, min_kw, bounds, guard, trust, roro.ratio)
     if bound is not None and not first and (state.bound is None or not math.isclose(bound, state.bound)):
         bound, note = None, "No bound applies: conditions changed during this charge."
-    state = _booked(state, horizon, tuning.beta, power_kw, float(floor_kw[0]), trust)
+    state = _booked(state, horizon, bounds, power_kw, float(floor_kw[0]), trust)
     state = replace(state, roro_kw=float(roro_kw[0]), bound=bound)
     return Decision(state, power_kw, plan_kw, _sun_pays(horizon, plan_kw), bound, note)
 
@@ -222,7 +225,7 @@ def _replanned(problem: Offline, power_kw: float, min_kw: float) -> Array:
 
 
 def _booked(
-    state: PolicyState, horizon: Horizon, beta: float, power_kw: float, roro_part_kw: float, trust: float
+    state: PolicyState, horizon: Horizon, bounds: Bounds, power_kw: float, roro_part_kw: float, trust: float
 ) -> PolicyState:
     """The state with the new powers, and with the advice's switching paid for."""
     roro_part_kw = min(roro_part_kw, power_kw)
@@ -234,8 +237,9 @@ def _booked(
         state,
         power_kw=power_kw,
         roro_part_kw=roro_part_kw,
-        advice_cost=state.advice_cost + beta * abs(advice_kw - (state.power_kw - state.roro_part_kw)),
-        advice_signal=slot.value(advice_kw) / advice_kw,
+        advice_cost=state.advice_cost + bounds.beta * abs(advice_kw - (state.power_kw - state.roro_part_kw)),
+        # What is bought at a known peak, to measure the car for one, must not use up the guard's allowance.
+        advice_signal=min(slot.value(advice_kw) / advice_kw, bounds.upper if horizon.priced else math.inf),
     )
 
 

@@ -1,5 +1,6 @@
 """Says in a driver's words why the car is, or is not, charging."""
 
+import math
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -112,7 +113,10 @@ def _waiting(
         _figures(supply.intensity, supply.price, site),
         _figures(run.intensity, run.price, site),
     )
-    if not present or not expected:
+    alike = run.price == supply.price and math.isclose(
+        run.intensity or 0, supply.intensity or 0, rel_tol=0.02
+    )
+    if not present or not expected or alike:
         return f"Waiting: charging is planned from {start}"
     return f"Waiting: {present} now, about {expected.removesuffix(' g/kWh')} expected from {start}"
 

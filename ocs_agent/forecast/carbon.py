@@ -17,6 +17,7 @@ from ocs_agent.series import Array, Trace
 UNKNOWN_INTENSITY = 300.0
 _FITTED_LEADS = 48
 _NEAR_ZERO = 20.0
+_HOPE = 0.9
 # The rule of thumb: this much of a departure from the usual day is left an hour later,
 _PERSISTENCE = 0.97
 # and this much of what a provider expects beyond its own usual day comes true.
@@ -33,7 +34,8 @@ class CarbonForecast:
     measured: bool
 
 
-def forecast_carbon(trace: Trace, hours: int) -> CarbonForecast:
+def forecast_carbon(trace: Trace, hours: int, typical: float | None = None) -> CarbonForecast:
+    """`typical` is the grid's usual intensity, where the user has said."""
     history, provider = map(_without_false_zeros, line_up(trace, hours))
     known = np.flatnonzero(~np.isnan(history))
     if len(known):
@@ -42,12 +44,23 @@ def forecast_carbon(trace: Trace, hours: int) -> CarbonForecast:
         gap = np.full(age, np.nan)
         path = _path(np.concatenate((gap, history[: known[-1] + 1])), np.concatenate((gap, provider)))
         intensity = path[age:]
+        if len(known) < DAY and np.isnan(provider[HISTORY_HOURS:]).all():
+            intensity = intensity + _first_day_drift(history[known], typical, hours)
     elif np.isnan(provider).all():
         intensity = np.full(hours, UNKNOWN_INTENSITY)
     else:
         intensity = fill_gaps(provider)[HISTORY_HOURS - 1 :]
     lower, upper = _bounds(history[known], intensity)
     return CarbonForecast(np.clip(intensity, lower / 2, upper * 2), lower, upper, not np.isnan(history[-1]))
+
+
+def _first_day_drift(readings: Array, typical: float | None, hours: int) -> Array:
+    """A few readings say little about the night. Expecting a little better keeps the choice of hour open."""
+    level = float(readings.mean())
+    if typical is None:
+        typical = min(UNKNOWN_INTENSITY, _HOPE * level)
+    fade: Array = 1 - _PERSISTENCE ** np.arange(hours, dtype=float)
+    return (typical - level) * (1 - len(readings) / DAY) * fade
 
 
 def _without_false_zeros(values: Array) -> Array:

@@ -1,4 +1,5 @@
 from datetime import UTC, datetime
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -100,7 +101,8 @@ def test_zero_is_believed_of(day):
 
 def test_the_first_night_leaves_room_on_both_sides_of_its_only_value():
     forecast = forecast_carbon(Trace(np.array([240.0])), 10)
-    assert forecast.intensity == pytest.approx([240] * 10)
+    assert forecast.intensity[0] == 240
+    assert all(216 < later < earlier for earlier, later in pairwise(forecast.intensity))
     assert forecast.lower < 200 < 280 < forecast.upper
 
 
