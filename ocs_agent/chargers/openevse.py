@@ -98,6 +98,8 @@ class OpenEvse(Driver):
         if self._state == _DISABLED and before in (_PLUGGED, _CHARGING):
             # The plug cannot be sensed from here on, and `vehicle 0` may have arrived first.
             self.connected = True
+        elif self.connected is None and self._state in (_PLUGGED, _CHARGING):
+            self.connected = True
 
     def _read_vehicle(self, payload: bytes) -> None:
         connected = decode_bool(payload)

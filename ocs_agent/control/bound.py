@@ -27,7 +27,7 @@ def proven_bound(
     )
     aim = ""
     if guard is not None and guard.bounds == bounds and not horizon.priced:
-        aim = f" The guard still steers for at most {guard.ratio:.1f} times the cleanest hour's CO2."
+        aim = f" The guard still steers for at most {guard.ratio:.1f} times the best in hindsight."
     for stands, cause in obstacles:
         if stands:
             return None, f"No bound applies: {cause}.{aim}"

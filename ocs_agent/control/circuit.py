@@ -48,10 +48,7 @@ def fallback_shares(chargers: Sequence[ChargerConfig], circuit: Circuit) -> list
 def share_out(claims: Sequence[Claim], house: House, circuit: Circuit, now: datetime) -> list[int]:
     """The current for each claim. A charger is raised only into room that others are seen to have left."""
     spare_a = spare_now_a(house, circuit)
-    order = sorted(
-        range(len(claims)),
-        key=lambda i: (claims[i].rank, claims[i].slack_h - _TURN_H * _hold(claims[i])),
-    )
+    order = sorted(range(len(claims)), key=lambda i: _precedence(claims[i]))
     held_a = [_held_a(claim, now) for claim in claims]
     unheard = [not claim.reading.online or claim.reading.connected is None for claim in claims]
     if any(unheard):
@@ -79,9 +76,10 @@ def share_out(claims: Sequence[Claim], house: House, circuit: Circuit, now: date
     return targets
 
 
-def _hold(claim: Claim) -> float:
-    """The more of its current a car has, the firmer its turn: two with equal slack must not keep swapping."""
-    return math.sqrt((claim.output.current_a or 0) / claim.charger.max_a)
+def _precedence(claim: Claim) -> tuple[int, float]:
+    # The more of its current a car has, the firmer its turn: two with equal slack must not keep swapping.
+    slack_h = claim.slack_h - _TURN_H * math.sqrt((claim.output.current_a or 0) / claim.charger.max_a)
+    return claim.rank, slack_h
 
 
 def _allot(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
 
-from ocs_agent.control import circuit, deadline, house, planner, regulator, session
+from ocs_agent.control import circuit, deadline, house, joint, planner, regulator, session
 from ocs_agent.control.blocked import Spans, blocked_spans, is_blocked
 from ocs_agent.control.config import ChargerConfig, SiteConfig
 from ocs_agent.control.deadline import Need
@@ -56,7 +56,7 @@ def step(site: SiteConfig, state: SiteState, inputs: Inputs, now: datetime) -> S
         ]
         load = house.observe(load, inputs.meters, drawing, elapsed, now)
         spare = house.spare_usually_a(load, site.circuit), house.spare_at_least_a(load, site.circuit)
-        needs = deadline.assess_together(needs, points, chargers, *spare, is_blocked(spans, now))
+        needs = joint.assess_together(needs, points, chargers, *spare, is_blocked(spans, now))
     state = SiteState(tuple(points), state.started_at, now, load, surplus_kw, state.planner_failed_at)
     state, planner_error = _replan(site, chargers, state, inputs, needs, spans)
     state = _regulate(site, chargers, state, inputs, needs, is_blocked(spans, now))
@@ -232,7 +232,14 @@ def _limit(
             wanted_a = min(wanted_a, charge.uptake.usable_a(chargers[i]))
             rank = regulator.LAST_RANK if charge.response.is_unresponsive else rank
         claims.append(
-            circuit.Claim(chargers[i], inputs.points[i].reading, outputs[i], wanted_a, rank, needs[i].slack_h)
+            circuit.Claim(
+                chargers[i],
+                inputs.points[i].reading,
+                outputs[i],
+                wanted_a,
+                rank,
+                needs[i].slack_h + needs[i].leeway_h,
+            )
         )
     return circuit.share_out(claims, state.house, site.circuit, state.at)
 
@@ -240,6 +247,11 @@ def _limit(
 def _apply(now: datetime, point: Point, output: Output, want: Want, current_a: int | None) -> Point:
     limited = (current_a or 0) < (want.current_a or 0)
     if current_a != output.current_a:
+        raise_was_fresh = (output.current_a or 0) > output.previous_a and not lasted(
+            output.changed_at, now, SETTLE
+        )
+        if limited and raise_was_fresh and (current_a or 0) < (output.current_a or 0):
+            output = replace(output, may_report_late=True)
         # The first command after a start begins no minimum time.
         if output.current_a is not None and bool(current_a) != bool(output.current_a):
             output = replace(output, switched_at=now, after_goal=bool(point.charge and point.charge.met))

@@ -12,6 +12,7 @@ from ocs_agent.control.timing import lasted, smoothed
 # A rise counts at once, a fall only after one to two windows. That also covers meters and chargers
 # that report the same change at different moments.
 WINDOW = timedelta(seconds=30)
+_LATELY_SPAN = timedelta(minutes=10)
 _USUAL_SPAN = timedelta(minutes=30)
 _HIGH_SPAN = timedelta(hours=12)
 _NOISE_A = 0.5
@@ -49,14 +50,24 @@ def observe(
     if lasted(window_at, now, WINDOW):
         earlier_a = NO_LOAD if lasted(window_at, now, 2 * WINDOW) else house.window_a
         window_a, window_at = latest_a, now
-    usual_a, high_a = house.usual_a, house.high_a
-    if grid_a is not None:
-        usual_a = _smoothed(
-            usual_a or latest_a, house.latest_a if usual_a else latest_a, elapsed, _USUAL_SPAN
-        )
-        high_a = _highest(_smoothed(high_a, usual_a, elapsed, _HIGH_SPAN), usual_a)
+    lately_a, usual_a, high_a = house.lately_a, house.usual_a, house.high_a
+    if grid_a is not None and usual_a is None:
+        lately_a = usual_a = latest_a
+    elif grid_a is not None and usual_a is not None:
+        lately_a = _smoothed(lately_a, house.latest_a, elapsed, _LATELY_SPAN)
+        usual_a = _smoothed(usual_a, house.latest_a, elapsed, _USUAL_SPAN)
+    high_a = max(smoothed(high_a, max(lately_a), elapsed, _HIGH_SPAN), *lately_a)
     return House(
-        grid_a, meters.grid_at, chargers_a, latest_a, window_a, earlier_a, window_at, usual_a, high_a
+        grid_a,
+        meters.grid_at,
+        chargers_a,
+        latest_a,
+        window_a,
+        earlier_a,
+        window_at,
+        lately_a,
+        usual_a,
+        high_a,
     )
 
 
@@ -75,7 +86,7 @@ def spare_usually_a(house: House, circuit: Circuit) -> Phases:
 
 def spare_at_least_a(house: House, circuit: Circuit) -> Phases:
     """What the coming hours can be trusted to leave: a quiet house may yet use its reserve."""
-    return _spare(_highest(house.high_a, (circuit.reserve_a,) * 3), house, circuit)
+    return _spare((max(house.high_a, circuit.reserve_a),) * 3, house, circuit)
 
 
 def _spare(load_a: Phases, house: House, circuit: Circuit) -> Phases:
@@ -96,8 +107,12 @@ def _grid_and_chargers(
         where: tuple[int, ...] = (0, 1, 2)
         if meters.grid_a is not None:
             times, where = 1, charger.house_phases[: 3 if charger.first_phase is None else phases]
-        offer_a = (output.current_a or 0) * bool(reading.connected)
-        draw = Draw.of(draw_a(charger, reading, output) * times, offer_a * times, output, now)
+        offer_a: float = (output.current_a or 0) * bool(reading.connected)
+        drawn_a = draw_a(charger, reading, output)
+        if not output.may_report_late:
+            # A rise that the charger does not own up to is the house's, until that has once cost a start.
+            offer_a = min(offer_a, drawn_a)
+        draw = Draw.of(drawn_a * times, offer_a * times, output, now)
         for phase in where:
             draws[phase] += draw
     if meters.grid_a is not None or meters.grid_kw is None:

@@ -36,6 +36,8 @@ class Ledger:
     # The hours in which energy can have flowed: all but those of a pause that was seen to hold.
     live_h: float = 0.0
     paused: bool = False
+    # Whether the counter's last step was more than the charger can have delivered.
+    leapt: bool = False
 
     def advance(
         self, power_kw: float, paused: bool, counter_kwh: float | None, rated_kw: float, now: datetime
@@ -47,6 +49,7 @@ class Ledger:
         if self.anchors:
             step_kwh = min(step_kwh, max(_MAX_UNCONFIRMED_KWH - self.unconfirmed_kwh, 0.0))
         delivered_kwh, anchors = self.delivered_kwh + step_kwh, self.anchors
+        leapt = self.leapt
         unconfirmed_kwh = self.unconfirmed_kwh + step_kwh if power_kw == self.power_kw else 0.0
         if counter_kwh is not None and (not anchors or counter_kwh != anchors[0].counter_kwh):
             reachable = [
@@ -63,7 +66,10 @@ class Ledger:
             )
             if base and not (first_whole_step and delivered_kwh - base.delivered_kwh > _LEAST_MEASURED_KWH):
                 delivered_kwh = base.delivered_kwh + counter_kwh - base.counter_kwh
+            leapt = base is None and bool(anchors) and counter_kwh > anchors[0].counter_kwh
             anchors = (Anchor(counter_kwh, delivered_kwh, live_h), *((base,) if base else anchors[:1]))
             unconfirmed_kwh = 0.0
         highest_kwh = max(self.highest_kwh, delivered_kwh)
-        return Ledger(now, delivered_kwh, power_kw, unconfirmed_kwh, anchors, highest_kwh, live_h, paused)
+        return Ledger(
+            now, delivered_kwh, power_kw, unconfirmed_kwh, anchors, highest_kwh, live_h, paused, leapt
+        )

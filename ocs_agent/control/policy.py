@@ -40,7 +40,10 @@ class PolicyState:
     advice_kwh: float = 0.0
     advice_cost: float = 0.0
     advice_signal: float = 0.0
-    lowest_signal: float | None = None
+    # The signal and kWh of the cheapest slots gone by, as many as hold the goal; and the slot under way.
+    cheapest: tuple[tuple[float, float], ...] = ()
+    slot_signal: float | None = None
+    slot_cap_kw: float = 0.0
     # None before the first decision, and once any decision has left what the proof covers.
     bound: float | None = None
 
@@ -85,8 +88,8 @@ def decide(
     `elapsed_h` is the time since the previous decision. With `min_kw` at the maximum, this is on/off.
     """
     remaining_kwh = max(remaining_kwh, 0.0)
-    first = state.lowest_signal is None
-    state = _caught_up(state, float(horizon.signal[0]), remaining_kwh, max(elapsed_h, 0.0))
+    first = state.slot_signal is None
+    state = _caught_up(state, remaining_kwh, max(elapsed_h, 0.0))
     leeway = Leeway(horizon, tuning.beta, min_kw)
     bounds = leeway.bounds(remaining_kwh)
     roro = Roro.buying(bounds)
@@ -121,11 +124,14 @@ def decide(
     if bound is not None and not first and (state.bound is None or not math.isclose(bound, state.bound)):
         bound, note = None, "No bound applies: conditions changed during this charge."
     state = _booked(state, horizon, bounds, power_kw, float(floor_kw[0]), trust)
-    state = replace(state, roro_kw=float(roro_kw[0]), bound=bound)
+    slot_signal, slot_cap_kw = float(horizon.signal[0]), float(leeway.cap_kw[0])
+    state = replace(
+        state, roro_kw=float(roro_kw[0]), slot_signal=slot_signal, slot_cap_kw=slot_cap_kw, bound=bound
+    )
     return Decision(state, power_kw, plan_kw, _sun_pays(horizon, plan_kw), bound, note)
 
 
-def _caught_up(state: PolicyState, signal: float, remaining_kwh: float, elapsed_h: float) -> PolicyState:
+def _caught_up(state: PolicyState, remaining_kwh: float, elapsed_h: float) -> PolicyState:
     """RORO is credited with what it decided, and the advice with whatever else was measured."""
     advice_kwh = max(state.remaining_kwh - remaining_kwh - state.roro_part_kw * elapsed_h, 0.0)
     return replace(
@@ -135,8 +141,31 @@ def _caught_up(state: PolicyState, signal: float, remaining_kwh: float, elapsed_
         roro_kwh=min(state.roro_kwh + state.roro_kw * elapsed_h, state.goal_kwh),
         advice_kwh=state.advice_kwh + advice_kwh,
         advice_cost=state.advice_cost + advice_kwh * state.advice_signal,
-        lowest_signal=signal if state.lowest_signal is None else min(state.lowest_signal, signal),
+        cheapest=_holding(
+            state.goal_kwh, *state.cheapest, (state.slot_signal or 0.0, state.slot_cap_kw * elapsed_h)
+        ),
     )
+
+
+def _holding(goal_kwh: float, *slots: tuple[float, float]) -> tuple[tuple[float, float], ...]:
+    """How hindsight would fill these (signal, kWh) slots."""
+    filled = []
+    for signal, room_kwh in sorted(slots):
+        if (taken_kwh := min(room_kwh, goal_kwh)) > 0:
+            filled.append((signal, taken_kwh))
+            goal_kwh -= taken_kwh
+    return tuple(filled)
+
+
+def _hindsight_signal(state: PolicyState, horizon: Horizon, cap_kw: float, upper: float) -> float:
+    """The guard's m: what hindsight pays for a kWh if nothing better comes.
+
+    That is the lowest signal seen only if its slot could hold the whole charge. A few clean minutes would
+    otherwise set a standard that no schedule can meet.
+    """
+    present = float(horizon.signal[0]), cap_kw * float(horizon.hours[0])
+    filled = _holding(state.goal_kwh, *state.cheapest, present, (upper, state.goal_kwh))
+    return sum(signal * kwh for signal, kwh in filled) / state.goal_kwh
 
 
 def _trust(tuning: Tuning, roro: Roro) -> float:
@@ -179,7 +208,7 @@ def _guarded(
     """The power nearest to `power_kw` at which the advice's part is safe."""
     hours, roro_kw = float(horizon.hours[0]), float(problem.floor[0])
     left_kwh = problem.energy - float(problem.floor @ problem.hours)
-    if left_kwh < _NOTHING_KWH or state.lowest_signal is None:
+    if left_kwh < _NOTHING_KWH:
         return power_kw
     whole_kwh = state.advice_kwh + left_kwh
     slot = Slot(
@@ -193,7 +222,7 @@ def _guarded(
         state.advice_cost / whole_kwh,
         left_kwh / whole_kwh,
         (state.power_kw - state.roro_part_kw) / whole_kwh,
-        state.lowest_signal,
+        _hindsight_signal(state, horizon, float(problem.cap[0]), guard.bounds.upper),
     )
     later_kwh = float(leeway.later_kwh[0] - problem.floor[1:] @ problem.hours[1:])
     share = guard.step(

@@ -1,6 +1,5 @@
 """Says in a driver's words why the car is, or is not, charging."""
 
-import math
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -11,6 +10,7 @@ from ocs_agent.control.footprint import Supply
 from ocs_agent.control.state import Cause, Charge, Point, Slot
 from ocs_agent.control.tuning import CARBON_ONLY
 
+_NOTABLY = 0.98
 _SHORTEST_SHOWN = timedelta(seconds=10)
 
 _PLAIN = {
@@ -59,6 +59,8 @@ def explain(
         return "No word from the charger" if unheard_and_paused else _PLAIN[output.cause]
     if charge.response.wake_tries and output.current_a:
         reason = "Waiting for the car to take the power that it is offered"
+    elif output.sun_turned_at and not output.sunny and not output.current_a:
+        reason = "Waiting a moment to see whether the sun lasts"
     elif output.limited:
         reason = (
             f"Charging at {output.current_a} A, which is all that the circuit can spare"
@@ -80,9 +82,7 @@ def _with_figures(
     added = f"{charge.ledger.delivered_kwh:.1f} kWh added"
     match point.output.cause:
         case Cause.DONE:
-            return f"Goal reached: {added}" + (
-                "" if charger.after_goal == "stop" else "; only spare sun from now on"
-            )
+            return f"Goal reached: {added}"
         case Cause.FULL:
             return f"The car is {'full' if charger.senses_plug else 'full or away'}: {added}"
         case Cause.LOW_BATTERY:
@@ -113,10 +113,8 @@ def _waiting(
         _figures(supply.intensity, supply.price, site),
         _figures(run.intensity, run.price, site),
     )
-    alike = run.price == supply.price and math.isclose(
-        run.intensity or 0, supply.intensity or 0, rel_tol=0.02
-    )
-    if not present or not expected or alike:
+    no_better = run.price == supply.price and (run.intensity or 0) > _NOTABLY * (supply.intensity or 0)
+    if not present or not expected or no_better:
         return f"Waiting: charging is planned from {start}"
     return f"Waiting: {present} now, about {expected.removesuffix(' g/kWh')} expected from {start}"
 

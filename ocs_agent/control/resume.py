@@ -6,6 +6,9 @@ from datetime import datetime, timedelta, tzinfo
 from ocs_agent.control.config import Goal
 from ocs_agent.control.state import Point
 
+# A machine without a battery clock may start up with the time at which it stopped.
+_UNSEEN_H = 1.0
+
 
 def after_restart(point: Point, now: datetime) -> Point:
     """The stored current stands until there is reason to change it. What flowed meanwhile is unknown."""
@@ -14,7 +17,7 @@ def after_restart(point: Point, now: datetime) -> Point:
         return Point(past=point.past)
     charge = replace(
         charge,
-        ledger=replace(charge.ledger, power_kw=0.0, paused=False),
+        ledger=replace(charge.ledger, power_kw=0.0, paused=False, live_h=charge.ledger.live_h + _UNSEEN_H),
         response=replace(charge.response, idle_since=None),
     )
     return replace(point, charge=charge, output=replace(point.output, changed_at=now, sun_turned_at=None))

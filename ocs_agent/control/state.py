@@ -118,6 +118,8 @@ class Output:
     limited: bool = False
     changed_at: datetime | None = None
     previous_a: int = 0
+    # Whether the circuit has ever cut a raise short, perhaps taking a late report for the house.
+    may_report_late: bool = False
     # When it last started or stopped; None where no minimum time applies.
     switched_at: datetime | None = None
     # Whether the goal was already met at that time.
@@ -154,8 +156,10 @@ class House:
     window_a: Phases = NO_LOAD
     earlier_a: Phases = NO_LOAD
     window_at: datetime | None = None
+    # Averages over minutes and over half an hour, and the first one's recent high on any phase.
+    lately_a: Phases = NO_LOAD
     usual_a: Phases | None = None
-    high_a: Phases = NO_LOAD
+    high_a: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,6 +12,7 @@ from ocs_agent.service.station import Station
 
 # A car that stops this far below its target is not just full by its own measure.
 _STOPPED_SHORT_PERCENT = 15
+_AWAIT_POWER = timedelta(minutes=2)
 _AWAIT_CARBON = timedelta(minutes=5)
 
 
@@ -36,6 +37,13 @@ def charger_problems(station: Station, point: Point, shortfall_kwh: float, now: 
         problems.append("The charger is offline.")
     elif point.output.cause is Cause.UNHEARD:
         problems.append("Nothing has been heard from the charger: run `ocs-agent check`.")
+    if charge and charge.ledger.leapt and charge.ledger.power_kw:
+        problems.append("The charger's energy counter has leapt, and is not believed: check its unit.")
+    unmetered = (
+        station.reading.online and station.reading.power_kw is None and station.reading.energy_kwh is None
+    )
+    if charge and unmetered and point.output.current_a and lasted(point.output.changed_at, now, _AWAIT_POWER):
+        problems.append("The charger reports no power, so nothing is counted: run `ocs-agent check`.")
     percent = estimate_percent(charge, station.config) if charge and charge.response.full else None
     if percent is not None and percent < station.wishes.goal.target_soc - _STOPPED_SHORT_PERCENT:
         problems.append(f"The car has stopped at about {percent:.0f}%: check its own charge limit and timer.")

@@ -8,6 +8,7 @@ from datetime import datetime
 from functools import partial
 from queue import Empty, SimpleQueue
 
+from ocs_agent.errors import InputError
 from ocs_agent.service.agent import Agent
 from ocs_agent.service.clock import Clock, StepDetector
 from ocs_agent.service.connections import OFFLINE, ONLINE, STATUS_TOPIC, Connections
@@ -71,10 +72,8 @@ class Service:
                 settings, store, build_feeds(settings, store), self._clock.now(), self._dry_run
             )
             self._reporter = Reporter(self._agent)
-            self._page = None
-            if settings.http_port:
-                self._page = StatusServer(settings, self.snapshot, self.healthy, store.charges)
-                self._page.start()
+            self._page = self._open_page(store)
+            if self._page:
                 stack.callback(self._page.stop)
             self._connect()
             stack.callback(self._connections.stop)
@@ -88,6 +87,20 @@ class Service:
             stack.callback(self._jobs.stop)
             stack.callback(self._leave)
             return self._loop()
+
+    def _open_page(self, store: Store) -> StatusServer | None:
+        if not self._settings.http_port:
+            return None
+        page = StatusServer(self._settings, self.snapshot, self.healthy, store.charges)
+        try:
+            page.start()
+        except InputError as error:
+            if {"http_port", "http_host"} & self._settings.model_fields_set:
+                raise
+            # Another program on a port that the user never chose is no reason to leave the car uncharged.
+            log.warning("There is no status page. %s", error)
+            return None
+        return page
 
     def _connect(self) -> None:
         routes, put = self._agent.routes, self._events.put

@@ -195,6 +195,20 @@ def test_a_counter_of_whole_kwh_leaves_the_car_no_shorter():
     assert home.start().plug().run("00:00").car.charged_kwh == pytest.approx(20, abs=0.1)
 
 
+def test_a_counter_in_the_wrong_unit_is_a_problem_and_the_power_is_counted():
+    home = Home(mode="now")
+    home.tamper = lambda topic, payload: str(float(payload) * 1000) if topic.endswith("energy") else payload
+    assert "energy counter has leapt" in home.start().plug().run("22:30").state()["problems"][0]
+    assert home.run("00:00").car.charged_kwh == pytest.approx(20, abs=0.02)
+
+
+def test_a_charger_that_reports_nothing_but_the_plug_charges_on_and_is_a_problem():
+    home = Home()
+    home.tamper = lambda topic, payload: payload if topic.endswith("connected") else None
+    assert "reports no power" in home.start().plug().run("07:00").state()["problems"][-1]
+    assert home.car.charged_kwh > 20
+
+
 def test_a_charger_without_a_counter_is_measured_by_its_power():
     home = Home(cars=[Car(phases=3, uptake=0.93)])
     home.tamper = lambda topic, payload: None if topic.endswith("energy") else payload

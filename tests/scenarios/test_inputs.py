@@ -143,3 +143,12 @@ def test_ordinary_spellings_of_a_number_are_understood(payload):
     home = Home().start().plug()
     home.set("energy_kwh", payload)
     assert home.state()["goal_kwh"] == 7.5
+
+
+def test_a_few_clean_minutes_do_not_make_it_buy_the_dirty_hours_that_follow():
+    home = Home(EVENING.replace(minute=45), phases=1, energy_kwh=10, carbon_min=50, carbon_max=500)
+    home.intensity = lambda moment: 50.0 if moment.hour == 22 else 60.0 if 3 <= moment.hour < 8 else 500.0
+    home.start().plug()
+    before_kwh = home.run("23:00").car.charged_kwh
+    assert home.run("03:00").car.charged_kwh - before_kwh < 0.1
+    assert home.run("07:00").car.charged_kwh == pytest.approx(10, abs=0.02)

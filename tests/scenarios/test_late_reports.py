@@ -23,15 +23,27 @@ def currents(home):
 
 
 @LATE
-def test_a_cars_own_start_is_not_taken_for_the_house(topic, seconds):
-    assert currents(on_a_circuit(topic, seconds, house_a=28.0).plug().run(5 * MINUTE)) == [12]
+def test_a_cars_own_start_is_taken_for_the_house_once_at_most(topic, seconds):
+    home = on_a_circuit(topic, seconds, house_a=28.0).plug().run(5 * MINUTE)
+    assert currents(home) in ([12], [12, 0, 12])
+    home.unplug()
+    home.run(5 * MINUTE).offers[0].clear()
+    assert currents(home.plug().run(5 * MINUTE)) == [12]
+
+
+def test_a_jump_in_the_house_just_after_an_offer_that_the_car_has_not_taken_is_answered_at_once():
+    home = on_a_circuit("wallbox/power", 0)
+    home.car.asleep = True
+    home.plug().run(10 * SECOND).house_a = lambda _: (28.0, 0.0, 0.0)
+    assert home.run(2 * SECOND).device.offer_a == 12
 
 
 @LATE
 def test_one_jump_in_the_house_makes_one_cut(topic, seconds):
     home = on_a_circuit(topic, seconds).plug().run(3 * MINUTE)
     home.house_a = lambda _: (18.0, 0.0, 0.0)
-    assert currents(home.run(3 * MINUTE)) == [32, 22]
+    home.offers[0].clear()
+    assert currents(home.run(3 * MINUTE)) in ([22], [32, 22])
 
 
 @pytest.mark.parametrize("seconds", [0, 30])
@@ -60,4 +72,4 @@ def test_a_one_phase_car_on_a_charger_that_reports_no_phases_gets_all_the_room()
     meter = {"grid_topic": "grid/total", "grid_l1": "grid/l1", "grid_l2": "grid/l2", "grid_l3": "grid/l3"}
     home = Home(cars=[Car(phases=1)], mode="now", circuit_limit=25, **meter)
     home.house_a, home.step = lambda _: (16.0, 2.0, 2.0), 10 * SECOND
-    assert currents(home.start().run(2 * MINUTE).plug().run(10 * MINUTE)) == [9]
+    assert currents(home.start().run(2 * MINUTE).plug().run(10 * MINUTE)) in ([9], [9, 0, 9])

@@ -3,6 +3,7 @@
 import json
 import resource
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -13,11 +14,14 @@ from pathlib import Path
 import pytest
 import trustme
 
+from ocs_agent.errors import InputError
 from ocs_agent.service import runtime
 from ocs_agent.service.archive import read_archive
 from ocs_agent.service.clock import Clock
 from ocs_agent.service.jobs import Jobs
+from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.load import load_settings
+from ocs_agent.settings.site import Settings
 from ocs_agent.simulation.mosquitto import Mosquitto, free_port
 from tests.support.mqtt import Watcher, wait_until
 from tests.support.process import AgentProcess
@@ -218,6 +222,30 @@ def test_a_dry_run_sends_no_command_and_leaves_no_will(tmp_path, broker, watcher
         assert watcher.wait_for_state(lambda state: state["connected"])["current_a"] == 16
     watcher.wait_for("ocs/status", "offline")
     assert watcher.payloads(SET_CURRENT) == []
+
+
+@pytest.mark.parametrize("chosen", [False, True])
+def test_a_page_port_that_is_taken_ends_it_only_if_the_user_chose_it(tmp_path, broker, watcher, chosen):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        settings = Settings(
+            chargers=(ChargerSettings(charger="generic"),),
+            carbon_provider="mqtt",
+            carbon_topic="grid/intensity",
+            mqtt_host="127.0.0.1",
+            mqtt_port=broker.port,
+            data_dir=tmp_path,
+            http_port=port,
+        )
+        if chosen:
+            with pytest.raises(InputError, match=f"port {port} is in use"):
+                runtime.Service(settings).run()
+        else:
+            settings.model_fields_set.remove("http_port")
+            service = runtime.Service(settings)
+            threading.Thread(target=service.run, daemon=True).start()
+            assert watcher.wait_for_state()["mode"] == "smart"
+            service.stop()
 
 
 def service_in_a_thread(folder, broker):
