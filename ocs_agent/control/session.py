@@ -83,9 +83,9 @@ def _has_ended(charge: Charge, charger: ChargerConfig, reading: ChargerReading, 
     if charge.unplugged_at and lasted(charge.unplugged_at, now, UNPLUG_DELAY):
         return True
     if not charger.senses_plug:
-        return charge.stayed
+        return charge.stayed_past is not None
     # The car has probably been away unseen. Taking this for the same charge could leave it empty.
-    was_due = charge.stayed or now - charge.departure > HOUR
+    was_due = charge.stayed_past is not None or now - charge.departure > HOUR
     return was_due and now - charge.seen_at > HOUR and is_present(reading) is not None
 
 
@@ -96,7 +96,7 @@ def _record(charge: Charge, charger: ChargerConfig, goal: Goal) -> FinishedCharg
         charger=charger.name,
         plugged_in=charge.plugged_in,
         unplugged=charge.unplugged_at or charge.seen_at,
-        departure=charge.departure,
+        departure=charge.stayed_past or charge.departure,
         goal_kwh=charge.goal_kwh,
         energy_kwh=charge.ledger.delivered_kwh,
         solar_kwh=actual.solar_kwh,
@@ -176,5 +176,10 @@ def _aim(charge: Charge, charger: ChargerConfig, goal: Goal, zone: tzinfo, now: 
         )
     # A charge that is short keeps its departure, and so stays urgent.
     if now >= charge.departure and (met or charge.response.full or not goal.has_deadline):
-        return replace(charge, departure=goal.departure_after(now, zone), scheduled_at=now, stayed=True)
+        return replace(
+            charge,
+            departure=goal.departure_after(now, zone),
+            scheduled_at=now,
+            stayed_past=charge.stayed_past or charge.departure,
+        )
     return charge

@@ -91,8 +91,8 @@ class Charge:
     # A level left over from before the car's last trip.
     outdated_percent: float | None = None
     met: bool = False
-    # Whether the car has stayed past a departure, so that `departure` is a later one.
-    stayed: bool = False
+    # The first departure that the car has stayed past, after which `departure` is a later one.
+    stayed_past: datetime | None = None
 
     @property
     def remaining_kwh(self) -> float:

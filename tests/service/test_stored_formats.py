@@ -1,0 +1,77 @@
+"""A database of each released format must open whole. The files in fixtures/databases are never edited.
+
+format-1.db holds a go-e charger with two finished charges, and a third that was killed on 15 January at 04:00.
+"""
+
+import shutil
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+
+from ocs_agent.series import HOUR, hour_number
+from ocs_agent.service import schema
+from ocs_agent.service.archive import read_archive
+from tests.support.home import Home
+
+DATABASES = Path(__file__).parents[1] / "fixtures" / "databases"
+KILLED = datetime(2026, 1, 15, 4, tzinfo=UTC)
+SETTINGS = {
+    "charger": "go-e",
+    "charger_topic": "go-eCharger/012345",
+    "grid_topic": "grid",
+    "price_windows": "0.28; 00:30-05:30 0.07",
+    "after_goal": "stop",
+}
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    shutil.copy(DATABASES / "format-1.db", tmp_path / schema.FILE_NAME)
+    return tmp_path
+
+
+def test_there_is_a_fixture_of_every_format():
+    assert sorted(path.name for path in DATABASES.iterdir()) == [
+        f"format-{n + 1}.db" for n in range(schema.VERSION)
+    ]
+
+
+def test_format_1_gives_its_finished_charges_and_samples(format_1):
+    archive = read_archive(format_1)
+    first, second = archive.charges
+    assert (first.charger, first.plugged_in, first.departure) == (
+        "charger",
+        KILLED - 54 * HOUR,
+        KILLED - 45 * HOUR,
+    )
+    figures = (first.energy_kwh, first.solar_kwh, first.co2_g, first.asap_co2_g, first.cost, first.asap_cost)
+    assert figures == pytest.approx((19.999, 0.2027, 2393.5, 7599.62, 2.6305, 5.5997), rel=1e-3)
+    assert (second.goal_kwh, second.unplugged, second.shortfall_kwh) == (12, KILLED - 21 * HOUR, 0)
+    assert [len(series) for series in (archive.intensity, archive.forecast, archive.surplus_kw)] == [
+        79,
+        102,
+        54,
+    ]
+    assert archive.intensity[hour_number(KILLED)] == 120
+    assert archive.surplus_kw[hour_number(KILLED) - 16] == pytest.approx(2.9667, abs=1e-4)
+    assert {period.value for period in archive.prices} == {0.07, 0.28}
+
+
+def test_format_1_resumes_its_charge_with_the_goals_and_the_users_own_current(format_1):
+    home = Home(KILLED, folder=format_1, **SETTINGS)
+    home.device.counter_kwh, home.car.plugged = 39.6585 + 1, True
+    home.tamper = lambda topic, payload: None if topic.endswith("/amp") else payload
+    state = home.start().state()
+    assert (state["goal_kwh"], state["usual_departure"]) == (24, "mon-fri 07:30")
+    assert (state["departure"], state["current_a"], state["problems"]) == (
+        "2026-01-15T06:30:00+00:00",
+        11,
+        [],
+    )
+    assert [state["delivered_kwh"], state["total_energy_kwh"]] == pytest.approx([8.659, 40.659], abs=0.002)
+    assert state["co2_g"] == pytest.approx(937 + 120, abs=1)
+    assert "13" in [will.payload for _, will in home.agent.wills()]
+    assert home.store.load("example") == {"calls": [1.5]}
+    assert not [key for key in schema.read_notes(home.store._database) if key.startswith("unreadable")]
+    assert home.run("06:30").state()["delivered_kwh"] == pytest.approx(24, abs=0.02)
