@@ -3,23 +3,19 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import partial
 
-from ocs_agent.control import circuit, deadline, house, joint, planner, regulator, session
+from ocs_agent.control import circuit, deadline, house, joint, planner, session
 from ocs_agent.control.blocked import Spans, blocked_spans, is_blocked
 from ocs_agent.control.config import ChargerConfig, SiteConfig
 from ocs_agent.control.deadline import Need
-from ocs_agent.control.inputs import Inputs, PointInputs
+from ocs_agent.control.dispatch import AWAIT_GRID, awaits_grid, dispatch
+from ocs_agent.control.inputs import Inputs
 from ocs_agent.control.readings import ChargerReading
 from ocs_agent.control.record import FinishedCharge
-from ocs_agent.control.regulator import Want
-from ocs_agent.control.state import Cause, Output, Point, SiteState
+from ocs_agent.control.state import Cause, Point, SiteState
 from ocs_agent.control.timing import lasted, smoothed
 from ocs_agent.control.uptake import SETTLE, WAKE_PAUSE
 
-# After a start, a charger is left as it is for this long while its own news or the grid's is awaited.
-_AWAIT_CHARGER = timedelta(seconds=90)
-_AWAIT_GRID = timedelta(seconds=20)
 _PLANNER_RETRY = timedelta(minutes=5)
 _SURPLUS_SPAN = timedelta(seconds=15)
 _SOONEST = timedelta(seconds=1)
@@ -59,7 +55,7 @@ def step(site: SiteConfig, state: SiteState, inputs: Inputs, now: datetime) -> S
         needs = joint.assess_together(needs, points, chargers, *spare, is_blocked(spans, now))
     state = SiteState(tuple(points), state.started_at, now, load, surplus_kw, state.planner_failed_at)
     state, planner_error = _replan(site, chargers, state, inputs, needs, spans)
-    state = _regulate(site, chargers, state, inputs, needs, is_blocked(spans, now))
+    state = dispatch(site, chargers, state, inputs, needs, is_blocked(spans, now))
     wake_at = min((moment for moment in _moments(site, state, needs, spans) if moment > now), default=None)
     return Step(state, tuple(needs), finished, wake_at and max(wake_at, now + _SOONEST), planner_error)
 
@@ -97,10 +93,6 @@ def _with_learned_phases(inputs: Inputs, points: Sequence[Point]) -> Inputs:
     return replace(inputs, points=tuple(given))
 
 
-def _awaits_grid(state: SiteState, inputs: Inputs) -> bool:
-    return inputs.supply.intensity is None and not lasted(state.started_at, state.at, _AWAIT_GRID)
-
-
 def _replan(
     site: SiteConfig,
     chargers: Sequence[ChargerConfig],
@@ -120,7 +112,7 @@ def _replan(
     plans, error, failed_at = {i: request.point.plan for i, request in requests.items()}, None, None
     if requests and not lasted(state.planner_failed_at, now, _PLANNER_RETRY):
         failed_at = state.planner_failed_at
-    elif requests and due and not _awaits_grid(state, inputs):
+    elif requests and due and not awaits_grid(state, inputs):
         spare_a = house.spare_usually_a(state.house, site.circuit) if site.circuit else None
         try:
             made = planner.plan_all(list(requests.values()), site, inputs, spans, spare_a, surplus_kw, now)
@@ -134,142 +126,10 @@ def _replan(
     return replace(state, points=points, planner_failed_at=failed_at), error
 
 
-def _regulate(
-    site: SiteConfig,
-    chargers: Sequence[ChargerConfig],
-    state: SiteState,
-    inputs: Inputs,
-    needs: Sequence[Need],
-    blocked: bool,
-) -> SiteState:
-    now = state.at
-    wants = [
-        _want(state, inputs, point, charger, given, need, blocked)
-        for point, charger, given, need in zip(state.points, chargers, inputs.points, needs, strict=True)
-    ]
-    outputs = [point.output for point in state.points]
-    rates = [
-        p.charge.uptake.rate(c) if p.charge else 0.0 for p, c in zip(state.points, chargers, strict=True)
-    ]
-    # Cars that charge anyway use the sun first. The rest goes to one car after another, so none counts twice.
-    firm_kw = [
-        0.0 if want.cause is Cause.FULL else (want.current_a or 0) * rate
-        for want, rate in zip(wants, rates, strict=True)
-    ]
-    left_kw = (state.surplus_kw or 0.0) - sum(firm_kw)
-    for i in sorted(range(len(wants)), key=lambda i: _sun_order(state.points[i], needs[i])):
-        charge = state.points[i].charge
-        if charge and wants[i].cause not in (Cause.STARTING, Cause.UNPLUGGED):
-            sun_a = None if state.surplus_kw is None else (left_kw + firm_kw[i]) / rates[i]
-            want, outputs[i] = regulator.follow_sun(
-                wants[i], outputs[i], sun_a, chargers[i], site, blocked, now
-            )
-            if not (blocked and not want.current_a):
-                want = regulator.spare_contactor(want, outputs[i], chargers[i], site, now)
-            if not charge.response.full:
-                left_kw -= (want.current_a or 0) * rates[i] - firm_kw[i]
-            wants[i] = want
-    currents = _limit(site, chargers, state, inputs, outputs, wants, needs)
-    points = map(partial(_apply, now), state.points, outputs, wants, currents)
-    return replace(state, points=tuple(points))
-
-
-def _want(
-    state: SiteState,
-    inputs: Inputs,
-    point: Point,
-    charger: ChargerConfig,
-    given: PointInputs,
-    need: Need,
-    blocked: bool,
-) -> Want:
-    now, charge, present_a = state.at, point.charge, point.output.current_a
-    if charge is None:
-        if session.is_present(given.reading) is False:
-            return Want(0, Cause.UNPLUGGED)
-        if given.goal.mode == "off":
-            return Want(0, Cause.OFF)
-        if not lasted(state.started_at, now, _AWAIT_CHARGER):
-            return Want(None, Cause.STARTING)
-        # There may be a car that we cannot see.
-        return Want(charger.max_a if given.goal.has_deadline and not blocked else 0, Cause.UNHEARD)
-    # A stored current may be from before the limit was lowered.
-    held_a = present_a and min(max(present_a, charger.min_a), charger.max_a)
-    if charge.unplugged_at:
-        return Want(held_a, Cause.UNPLUGGED)
-    want = regulator.firm_want(point, charge, charger, given.goal, need, blocked, now)
-    if want.cause is Cause.WAITING and _awaits_grid(state, inputs):
-        return Want(held_a, Cause.STARTING)
-    return want
-
-
-def _sun_order(point: Point, need: Need) -> tuple[bool, bool, float]:
-    return point.charge is None or point.charge.remaining_kwh <= 0, not point.output.sunny, need.slack_h
-
-
-def _limit(
-    site: SiteConfig,
-    chargers: Sequence[ChargerConfig],
-    state: SiteState,
-    inputs: Inputs,
-    outputs: Sequence[Output],
-    wants: Sequence[Want],
-    needs: Sequence[Need],
-) -> Sequence[int | None]:
-    if site.circuit is None:
-        return [want.current_a for want in wants]
-    # On a shared circuit no charger is left as it is: one that we know nothing of keeps its fallback share.
-    unsure = any(want.current_a is None or want.cause is Cause.UNHEARD for want in wants)
-    shares = circuit.fallback_shares(chargers, site.circuit) if unsure else []
-    claims, contended = [], sum(bool(want.current_a) for want in wants) > 1
-    for i, want in enumerate(wants):
-        wanted_a = want.current_a
-        if wanted_a is None or (wanted_a and want.cause is Cause.UNHEARD):
-            wanted_a = shares[i]
-        rank = 0 if needs[i].urgent else want.rank
-        if contended and (charge := state.points[i].charge):
-            # Room that a car cannot use goes to the others.
-            wanted_a = min(wanted_a, charge.uptake.usable_a(chargers[i]))
-            rank = regulator.LAST_RANK if charge.response.is_unresponsive else rank
-        claims.append(
-            circuit.Claim(
-                chargers[i],
-                inputs.points[i].reading,
-                outputs[i],
-                wanted_a,
-                rank,
-                needs[i].slack_h + needs[i].leeway_h,
-            )
-        )
-    return circuit.share_out(claims, state.house, site.circuit, state.at)
-
-
-def _apply(now: datetime, point: Point, output: Output, want: Want, current_a: int | None) -> Point:
-    limited = (current_a or 0) < (want.current_a or 0)
-    if current_a != output.current_a:
-        raise_was_fresh = (output.current_a or 0) > output.previous_a and not lasted(
-            output.changed_at, now, SETTLE
-        )
-        if limited and raise_was_fresh and (current_a or 0) < (output.current_a or 0):
-            output = replace(output, may_report_late=True)
-        # The first command after a start begins no minimum time.
-        if output.current_a is not None and bool(current_a) != bool(output.current_a):
-            output = replace(output, switched_at=now, after_goal=bool(point.charge and point.charge.met))
-        output = replace(
-            output,
-            current_a=current_a,
-            changed_at=now,
-            previous_a=output.current_a or 0,
-        )
-    if (want.cause, limited) != (output.cause, output.limited):
-        output = replace(output, cause=want.cause, limited=limited)
-    return point if output is point.output else replace(point, output=output)
-
-
 def _moments(site: SiteConfig, state: SiteState, needs: Sequence[Need], spans: Spans) -> Iterator[datetime]:
     now = state.at
     yield from spans[0] if spans else ()
-    yield state.started_at + _AWAIT_GRID
+    yield state.started_at + AWAIT_GRID
     for point, need in zip(state.points, needs, strict=True):
         charge, plan, output = point.charge, point.plan, point.output
         if output.changed_at:
