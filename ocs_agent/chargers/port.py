@@ -238,7 +238,8 @@ class ChargerPort:
             return "ignores" if driver.power_kw > DRAWING_KW else "obeys"
         if drawn_a > 1.1 * current_a + 1 and not self.on_off:
             return "ignores"
-        return "obeys" if confirmed or driver.connected is False or drawn_a > 0.85 * current_a else "unsure"
+        # Without a read-back, a car that takes less looks just like a raise that was lost.
+        return "obeys" if confirmed or driver.connected is False or drawn_a > current_a - 0.5 else "unsure"
 
     def _contradicts(self) -> bool:
         reported = self._driver.reported

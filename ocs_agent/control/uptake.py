@@ -36,7 +36,10 @@ class Uptake:
 
     def learn(self, offer_a: int, power_kw: float, phases: int | None, charger: ChargerConfig) -> "Uptake":
         """`phases` is what the charger reports. Without it, the power of just one phase means one phase."""
-        rate, phase_rate = min(power_kw / offer_a, charger.kw_per_a * _HIGH_VOLTAGE), charger.voltage / 1000
+        rate, phase_rate = power_kw / offer_a, charger.voltage / 1000
+        if rate > charger.kw_per_a * _HIGH_VOLTAGE:
+            # The charger is not keeping to the offer, so this says nothing about the car.
+            return self
         one_phase = _HELD_BACK_SHARE <= rate / phase_rate <= _HIGH_VOLTAGE
         if phases is None:
             phases = self.phases if rate <= (self.kw_per_a or 0.0) else None
@@ -76,7 +79,10 @@ class Uptake:
             return self.expected_kw(charger)
         trusted_a = min(past_peaks_kw) / charger.kw_per_a if past_peaks_kw else 0.0
         current_a = min(max(trusted_a, _COMMON_A, self.followed_a), charger.max_a)
-        return current_a * (self.kw_per_a or _LEAST_SHARE * charger.voltage / 1000)
+        if self.scaled_kw is None:
+            return current_a * _LEAST_SHARE * charger.voltage / 1000
+        # The best rate seen may be from a moment at which the charger offered more than it was told to.
+        return current_a * min(self.scaled_kw / charger.max_a, charger.kw_per_a)
 
 
 @dataclass(frozen=True, slots=True)
