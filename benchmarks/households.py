@@ -45,7 +45,7 @@ def replan_s(count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=350)
+    parser.add_argument("--runs", type=int, default=210)
     runs = parser.parse_args().runs
     logging.disable()
     for count in (5, 10, 20, 50):

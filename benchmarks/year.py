@@ -1,6 +1,8 @@
 """A simulated year of nightly charges, with sun, prices and the page's data: python -m benchmarks.year"""
 
+import gc
 import logging
+import sys
 import tempfile
 from datetime import timedelta
 from pathlib import Path
@@ -36,7 +38,9 @@ def main():
             if day % 60 == 0 or day == DAYS:
                 memory_mb = psutil.Process().memory_info().rss / 1e6
                 disk_mb = sum(path.stat().st_size for path in folder.iterdir()) / 1e6
-                print(f"day {day}: {memory_mb:.1f} MB resident, {disk_mb:.1f} MB on disk", flush=True)
+                gc.collect()
+                memory = f"{memory_mb:.1f} MB resident, {sys.getallocatedblocks()} objects"
+                print(f"day {day}: {memory}, {disk_mb:.1f} MB on disk", flush=True)
         charges = home.store.charges()
         print(f"charges: {len(charges)}, short: {sum(charge.shortfall_kwh > 0.05 for charge in charges)}")
 

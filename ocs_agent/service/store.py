@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _FEED = "feed/"
 _BUSY_TIMEOUT_S = 1
+_CACHE_KIB = 200
 _Row = TypeVar("_Row")
 
 
@@ -159,6 +160,8 @@ class Store:
                 raise sqlite3.DatabaseError(verdict)
             # A write-ahead log survives kill -9 without syncing each commit, which spares an SD card.
             database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+            # History is read once, at the start. A larger cache would only grow with the file.
+            database.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
             schema.migrate(database)
             self._notes = schema.read_notes(database) | self._notes
         except sqlite3.Error:
