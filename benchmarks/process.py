@@ -13,6 +13,7 @@ import paho.mqtt.client as paho
 import psutil
 import requests
 
+from ocs_agent.series import hour_number
 from ocs_agent.service.clock import Clock
 from ocs_agent.simulation.demo.grid_server import GridServer
 from ocs_agent.simulation.mosquitto import Mosquitto, free_port
@@ -57,7 +58,7 @@ class Client:
 
 def measure(client, process, per_second, quiet_s):
     stop, latencies_s = threading.Event(), []
-    sender = threading.Thread(target=client.send_readings, args=(per_second, stop))
+    sender = threading.Thread(target=client.send_readings, args=(per_second, stop), daemon=True)
     sender.start()
     process.cpu_percent()
     time.sleep(quiet_s)
@@ -78,6 +79,9 @@ def measure(client, process, per_second, quiet_s):
 
 def main():
     grid, port = synthetic_grid(datetime.now(UTC) - timedelta(days=35), 40), free_port()
+    # A dirty present, so that a long plan does not want the maximum too.
+    present = hour_number(datetime.now(UTC)) - grid.first_hour
+    grid.intensity[present : present + 2] = grid.intensity.max()
     with tempfile.TemporaryDirectory() as name, Mosquitto() as broker, GridServer(grid, Clock()) as server:
         settings = {"grid_topic": "grid", "circuit_limit": 63, "http_port": port, "carbon_topic": None}
         agent = AgentProcess(Path(name), broker.port, energy_kwh=8, **settings, **server.settings)

@@ -56,14 +56,15 @@ def site_config(settings: Settings, stations: list[Station]) -> SiteConfig:
     )
 
 
-def _draw_kw(now: datetime, station: Station, point: Point) -> Draw:
+def _draw_kw(started_at: datetime, now: datetime, station: Station, point: Point) -> Draw:
     charge, output, power_kw = point.charge, point.output, station.reading.power_kw
     offered_kw = 0.0
     if charge and station.config.commanded:
         offered_kw = (output.current_a or 0) * charge.uptake.rate(station.config)
     if power_kw is None:
         # Just after a restart, a charger that has yet to report is still drawing what it drew.
-        power_kw = 0.0 if lasted(output.changed_at, now, SETTLE) else offered_kw
+        restored = output.changed_at == started_at and not lasted(started_at, now, SETTLE)
+        power_kw = offered_kw if restored else 0.0
     return Draw.of(power_kw, offered_kw, output, now)
 
 
@@ -221,7 +222,9 @@ class Agent:
             before.grid_kw,
             before.grid_at,
         ):
-            draw = sum(map(partial(_draw_kw, now), self.stations, self.state.points), Draw())
+            draw = sum(
+                map(partial(_draw_kw, self.state.started_at, now), self.stations, self.state.points), Draw()
+            )
             if before.grid_kw is None:
                 self._chargers_kw = draw.reported
             else:

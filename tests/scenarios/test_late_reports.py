@@ -73,3 +73,10 @@ def test_a_one_phase_car_on_a_charger_that_reports_no_phases_gets_all_the_room()
     home = Home(cars=[Car(phases=1)], mode="now", circuit_limit=25, **meter)
     home.house_a, home.step = lambda _: (16.0, 2.0, 2.0), 10 * SECOND
     assert currents(home.start().run(2 * MINUTE).plug().run(10 * MINUTE)) in ([9], [9, 0, 9])
+
+
+def test_an_offer_to_a_charger_that_reports_no_power_is_not_taken_for_sun():
+    home = Home(grid_topic="grid", cars=[Car(phases=3, asleep=True)])
+    home.tamper = lambda topic, payload: payload if topic.endswith("connected") else None
+    home.start().plug().run(2 * MINUTE).set("mode", "now")
+    assert home.run(20 * SECOND).state()["surplus_kw"] == 0
