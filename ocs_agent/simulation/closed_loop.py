@@ -12,7 +12,7 @@ from ocs_agent.control.readings import ChargerReading
 from ocs_agent.control.state import Past, Point, SiteState
 from ocs_agent.daytime import Departures
 from ocs_agent.errors import InputError
-from ocs_agent.series import HOUR, Array, hour_number, hour_start, hours_between
+from ocs_agent.series import HOUR, hour_number, hour_start, hours_between
 from ocs_agent.simulation.backtest.hourly import goal_kwh, outlook_at
 from ocs_agent.simulation.backtest.model import Grid, Schedule, Session, Setup
 from ocs_agent.simulation.car import Car
@@ -37,9 +37,9 @@ def run_closed_loop(grid: Grid, session: Session, setup: Setup) -> Schedule:
         hour, power_kw = hour_number(now), car.power_kw(current_a)
         inputs = Inputs(
             (PointInputs(goal, ChargerReading(True, power_kw, car.charged_kwh)),),
-            Supply(_at(grid, grid.intensity, hour)),
+            Supply(grid.at(grid.intensity, hour)),
             partial(outlook_at, grid, hour, tuning=setup.tuning),
-            surplus_kw=_at(grid, grid.solar_kw, hour),
+            surplus_kw=grid.at(grid.solar_kw, hour),
         )
         step = controller.step(site, state, inputs, now)
         if step.planner_error:
@@ -60,10 +60,3 @@ def run_closed_loop(grid: Grid, session: Session, setup: Setup) -> Schedule:
 
 def _next_moment(now: datetime, *moments: datetime | None) -> datetime:
     return min(now + _LONGEST_STEP, *filter(None, moments))
-
-
-def _at(grid: Grid, values: Array | None, hour: int) -> float | None:
-    index = hour - grid.first_hour
-    if values is None or not 0 <= index < len(values) or math.isnan(values[index]):
-        return None
-    return float(values[index])

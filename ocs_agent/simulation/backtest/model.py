@@ -1,5 +1,6 @@
 """What a backtest is given and what it produces."""
 
+import math
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -18,6 +19,13 @@ class Grid:
     solar_kw: Array | None = None
     # Money per kWh, in order and at its own step.
     prices: tuple[Period, ...] = ()
+
+    def at(self, column: Array | None, hour: int) -> float | None:
+        """One hour of one of its columns; None in a gap, outside the data, or without the column."""
+        index = hour - self.first_hour
+        if column is None or not 0 <= index < len(column) or math.isnan(column[index]):
+            return None
+        return float(column[index])
 
 
 @dataclass(frozen=True)

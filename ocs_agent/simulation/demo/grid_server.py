@@ -1,7 +1,6 @@
 """A carbon intensity service on a loopback port, which replays any grid on any clock."""
 
 import json
-import math
 import threading
 from datetime import datetime
 from http import HTTPStatus
@@ -9,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, Self
 from urllib.parse import parse_qsl, urlsplit
 
-from ocs_agent.series import Array, hour_number
+from ocs_agent.series import hour_number
 from ocs_agent.service.clock import Clock
 from ocs_agent.simulation.backtest.model import Grid
 
@@ -68,12 +67,8 @@ class GridServer:
         hours = range(first, last + 1)
         return {
             "unix_seconds": [3600 * hour for hour in hours],
-            "co2eq": [self._at(self._grid.intensity, hour) if hour <= present else None for hour in hours],
-            "co2eq_forecast": [self._at(self._grid.forecast, hour) for hour in hours],
+            "co2eq": [
+                self._grid.at(self._grid.intensity, hour) if hour <= present else None for hour in hours
+            ],
+            "co2eq_forecast": [self._grid.at(self._grid.forecast, hour) for hour in hours],
         }
-
-    def _at(self, values: Array | None, hour: int) -> float | None:
-        index = hour - self._grid.first_hour
-        if values is None or not 0 <= index < len(values) or math.isnan(values[index]):
-            return None
-        return float(values[index])
