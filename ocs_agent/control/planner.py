@@ -93,7 +93,7 @@ def _plan(
     request: Request,
     site: SiteConfig,
     horizon: Horizon,
-    intensity_known: bool,
+    has_intensity: bool,
     surplus_kw: float,
     now: datetime,
 ) -> Plan:
@@ -108,7 +108,7 @@ def _plan(
     decision = policy.decide(site.tuning, state, horizon, charge.remaining_kwh, elapsed_h, min_kw, running_kw)
     if not np.isfinite(decision.expected_kw).all():
         raise ArithmeticError("the policy gave a power that is not a number")
-    slots = _slots(horizon, decision.expected_kw, intensity_known)
+    slots = _slots(horizon, decision.expected_kw, has_intensity)
     run_start, run_end, run_kw = _run(slots, min_kw, running_kw > 0, charge.remaining_kwh, site.min_on)
     return Plan(
         slots=slots,
@@ -131,14 +131,14 @@ def _continues(earlier: Plan, charge: Charge, now: datetime) -> bool:
     return same_goal and earlier.departure == charge.departure and earlier.slots[0].start <= now
 
 
-def _slots(horizon: Horizon, power_kw: Array, intensity_known: bool) -> tuple[Slot, ...]:
+def _slots(horizon: Horizon, power_kw: Array, has_intensity: bool) -> tuple[Slot, ...]:
     columns = (power_kw, horizon.intensity, horizon.solar_kw, horizon.price)
     return tuple(
         Slot(
             start,
             end,
             max(kw, 0.0),
-            intensity if intensity_known else None,
+            intensity if has_intensity else None,
             solar_kw,
             None if math.isnan(price) else price,
         )
