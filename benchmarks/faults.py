@@ -4,7 +4,7 @@ import argparse
 import logging
 from concurrent.futures import ProcessPoolExecutor
 
-from ocs_agent.control import deadline
+from ocs_agent.control.plan import deadline
 from tests.support.faults import TOLERANCE_KWH, judge
 
 

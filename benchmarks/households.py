@@ -35,11 +35,12 @@ def replan_s(count):
     agent, times_s = home.start().agent, []
     for _ in range(5):
         agent.history._outlook = None
-        agent.state = replace(agent.state, points=tuple(replace(p, plan=None) for p in agent.state.points))
+        unplanned = {name: replace(state, plan=None) for name, state in agent.state.chargers.items()}
+        agent.state = replace(agent.state, chargers=unplanned)
         start_s = time.perf_counter()
         agent.cycle(home.now)
         times_s.append(time.perf_counter() - start_s)
-        assert all(point.plan for point in agent.state.points)
+        assert all(state.plan for state in agent.state.chargers.values())
     return sorted(times_s)[2]
 
 

@@ -13,11 +13,11 @@ import paho.mqtt.client as paho
 import psutil
 import requests
 
+from ocs_agent.backtest.synthetic import synthetic_grid
+from ocs_agent.demo.grid_server import GridServer
 from ocs_agent.series import hour_number
-from ocs_agent.service.clock import Clock
-from ocs_agent.simulation.demo.grid_server import GridServer
+from ocs_agent.service.process.clock import Clock
 from ocs_agent.simulation.mosquitto import Mosquitto, free_port
-from ocs_agent.simulation.synthetic import synthetic_grid
 from tests.support.mqtt import Watcher
 from tests.support.process import AgentProcess
 

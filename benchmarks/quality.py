@@ -7,12 +7,12 @@ from functools import cache
 import numpy as np
 from traces import CLOSED_LOOP, HOME_KW, WORKPLACE_KW, Traces, main, print_table, schedule
 
-from ocs_agent.control.tuning import CARBON_ONLY, PRICE_ONLY, Tuning
+from ocs_agent.backtest.model import Grid, Session, Setup
+from ocs_agent.backtest.policies import POLICIES
+from ocs_agent.backtest.scoring import Score, score
+from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
+from ocs_agent.control.model.tuning import CARBON_ONLY, PRICE_ONLY, Tuning
 from ocs_agent.series import HOUR, Period, hour_number, hour_start
-from ocs_agent.simulation.backtest.model import Grid, Session, Setup
-from ocs_agent.simulation.backtest.policies import POLICIES
-from ocs_agent.simulation.backtest.scoring import Score, score
-from ocs_agent.simulation.synthetic import synthetic_grid, synthetic_sessions
 
 DEFAULT = Tuning()
 Rows = Iterator[Sequence[str]]

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ocs_agent.backtest.closed_loop import run_closed_loop
+from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
+from ocs_agent.backtest.policies import run_policy
 from ocs_agent.series import hour_number
-from ocs_agent.simulation.backtest.model import Grid, Schedule, Session, Setup
-from ocs_agent.simulation.backtest.policies import run_policy
-from ocs_agent.simulation.closed_loop import run_closed_loop
 
 HOME_KW = 7.68
 WORKPLACE_KW = 19.0

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import psutil
 
+from ocs_agent.backtest.synthetic import synthetic_grid
 from ocs_agent.series import hour_number
-from ocs_agent.simulation.synthetic import synthetic_grid
 from tests.support.home import EVENING, Home
 
 DAYS = 365

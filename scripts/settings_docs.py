@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from ocs_agent.control.tuning import CARBON_ONLY
+from ocs_agent.control.model.tuning import CARBON_ONLY
 from ocs_agent.settings.catalog import FIELDS, allowed, choices, is_secret, variable
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.device import DeviceSettings

@@ -1,4 +1,4 @@
-"""The contract between a charger's protocol and the port."""
+"""The contract between a charger's protocol and the remote."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -32,7 +32,7 @@ _ABSURD_ENERGY_KWH = 1e7
 
 
 class Driver(ABC):
-    """Translates one protocol. Timing, confirmation and retries belong to the port.
+    """Translates one protocol. Timing, confirmation and retries belong to the remote.
 
     A driver registers its readers in `listen`, says in `wanted` and `released` which values the device's
     controls should have, and spells out a write in `command`. All else is optional.
@@ -60,9 +60,9 @@ class Driver(ABC):
         self.own = own
         self.on_off = False
         self.senses_plug = True
-        # While False, the port estimates the power.
+        # While False, the remote estimates the power.
         self.metered = True
-        # The port's last write of each control.
+        # The remote's last write of each control.
         self.sent: Controls = {}
 
         # What the device has said. None is "not known".

@@ -5,7 +5,7 @@
     proof_of_life(settings)   the topic or entity that shows the charger to be there, and how long to wait.
     MODELS[charger]       its `title`, and its `hint`: what to enable on the device, in one line.
 
-For what the charger says, pass the same messages to a ChargerPort and print its `reading`.
+For what the charger says, pass the same messages to a Remote and print its `reading`.
 """
 
 import re

@@ -14,7 +14,7 @@ _DAY_S = 86400
 
 
 @dataclass(frozen=True)
-class Tariff:
+class KnownPrices:
     """Known prices in time order. Times are seconds since 1970."""
 
     starts: Array
@@ -22,7 +22,7 @@ class Tariff:
     values: Array
 
     @classmethod
-    def around(cls, prices: Sequence[Period], start: datetime, end: datetime) -> "Tariff | None":
+    def around(cls, prices: Sequence[Period], start: datetime, end: datetime) -> "KnownPrices | None":
         """The prices that bear on `start` to `end`, the week before included; None if there are none."""
         first = bisect_right(prices, start - timedelta(days=_DAYS), key=lambda period: period.end)
         last = bisect_left(prices, end, key=lambda period: period.start)

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from ocs_agent.control.readings import LevelReading
+from ocs_agent.control.model.readings import LevelReading
 from ocs_agent.errors import PayloadError
 from ocs_agent.meters.payloads import EntityState, pick
 from ocs_agent.settings.level import LevelSettings

@@ -1,9 +1,8 @@
-"""The house's meters together, and the sun that they leave for the chargers."""
+"""The house's meters together."""
 
-import math
 from datetime import datetime, timedelta
 
-from ocs_agent.control.readings import MeterReading
+from ocs_agent.control.model.readings import MeterReading
 from ocs_agent.errors import PayloadError
 from ocs_agent.meters.meter import Meter
 from ocs_agent.settings.meters import MeterSettings
@@ -36,7 +35,6 @@ class SiteMeters:
         )
         self.has_grid = self._grid is not None
         self.has_solar = self._solar is not None
-        self._base_load_kw = settings.base_load / 1000
         self._mismatch_since: datetime | None = None
 
     def receive(self, message: Message, now: datetime) -> None:
@@ -89,21 +87,6 @@ class SiteMeters:
             grid_at=live_grid.measured_at if live_grid else None,
             problems=tuple(problems),
         )
-
-    def surplus_kw(self, reading: MeterReading, chargers_kw: float) -> float | None:
-        """The sun available to all chargers together, what they take now included; None if it is not known.
-
-        The home battery goes first: what it takes is not offered to the cars.
-        """
-        solar_kw, battery_kw = reading.solar_kw, reading.battery_kw or 0.0
-        by_grid = math.inf if reading.grid_kw is None else chargers_kw - reading.grid_kw + min(battery_kw, 0)
-        if self._sees_the_balance(reading.grid_kw, reading.battery_kw):
-            by_solar = math.inf if solar_kw is None else solar_kw
-        elif solar_kw is not None:
-            by_solar = solar_kw - self._base_load_kw - max(battery_kw, 0)
-        else:
-            return None
-        return max(0.0, min(by_grid, by_solar))
 
     def _sees_the_balance(self, grid_kw: float | None, battery_kw: float | None) -> bool:
         """The grid meter is not enough beside a battery: one that feeds the car looks just like sun."""

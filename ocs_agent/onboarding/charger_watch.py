@@ -3,12 +3,12 @@
 from datetime import datetime
 from typing import Literal
 
-from ocs_agent.chargers.port import ChargerPort
 from ocs_agent.chargers.registry import MODELS, Sighting, proof_of_life
+from ocs_agent.chargers.remote import Remote
 from ocs_agent.onboarding.findings import Finding
 from ocs_agent.onboarding.survey import USUAL_WAIT_S, Survey
 from ocs_agent.onboarding.watch import Watch
-from ocs_agent.service.mqtt import Broker
+from ocs_agent.service.links.mqtt import Broker
 from ocs_agent.settings.catalog import variable
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.site import Settings
@@ -19,17 +19,17 @@ class ChargerWatch(Watch):
     def __init__(self, settings: Settings, charger: ChargerSettings) -> None:
         self._charger, self._model = charger, MODELS[charger.charger]
         self._is_mapped = charger.charger in ("generic", "switch", "homeassistant")
-        self._port = port = ChargerPort(charger)
+        self._remote = remote = Remote(charger)
         self._proof = proof = proof_of_life(charger)
         self._proven = self._said_offline = False
         self._configured = {Sighting(each.charger, each.base_topic) for each in settings.chargers}
         wait_s = proof.within_s if proof and proof.repeated else USUAL_WAIT_S
         broker = Broker.of_charger(settings, charger)
-        topics = [*port.subscriptions, proof.topic] if proof else []
-        super().__init__(charger.name, broker, topics, port.entities, wait_s)
+        topics = [*remote.subscriptions, proof.topic] if proof else []
+        super().__init__(charger.name, broker, topics, remote.entities, wait_s)
 
     def result(self, now: datetime) -> Finding | None:
-        charger, reading = self._charger, self._port.reading(now)
+        charger, reading = self._charger, self._remote.reading(now)
         if self._proof is None:
             return self._finding("note", f"{self._model.title}: it reports nothing, so it cannot be checked")
         complete = self._proven and reading.connected is not None and not self._silent_setting(now)
@@ -42,7 +42,7 @@ class ChargerWatch(Watch):
             return self._finding("FAIL", text, f"Set OCS_PHASES={reading.phases}.")
         plug = "car plugged in" if reading.connected else "no car"
         numbers = (
-            # Without a meter the port estimates the power, which is nothing that was seen.
+            # Without a meter the remote estimates the power, which is nothing that was seen.
             (
                 None if self._is_mapped and not self._mapping("power") else reading.power_kw,
                 "drawing {:.1f} kW",
@@ -51,7 +51,7 @@ class ChargerWatch(Watch):
             (reading.limit_a, "own limit {:g} A"),
             (reading.energy_kwh, "counter {:.1f} kWh"),
         )
-        facts = [plug if self._port.senses_plug else "cannot sense the plug"]
+        facts = [plug if self._remote.senses_plug else "cannot sense the plug"]
         facts += [form.format(number) for number, form in numbers if number is not None]
         return self._finding("ok", f"{self._model.title}: {', '.join(facts)}")
 
@@ -96,12 +96,12 @@ class ChargerWatch(Watch):
     def _read(self, message: Message, now: datetime) -> None:
         if self._proof and message.topic == self._proof.topic:
             self._proven = self._proven or not (self._proof.repeated and message.retained)
-        self._port.receive(message, now)
-        self._said_offline = not self._port.reading(now).online
+        self._remote.receive(message, now)
+        self._said_offline = not self._remote.reading(now).online
 
     def _silent_setting(self, now: datetime) -> tuple[str, str] | None:
         """A setting, and its topic or entity, that should have given the plug state or the power."""
-        reading = self._port.reading(now)
+        reading = self._remote.reading(now)
         if reading.connected is None:
             return self._mapping("connected")
         return self._mapping("power") if reading.power_kw is None else None

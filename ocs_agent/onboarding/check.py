@@ -14,7 +14,7 @@ from ocs_agent.onboarding.findings import Finding, say, show
 from ocs_agent.onboarding.listening import listen
 from ocs_agent.onboarding.providers import ask_providers
 from ocs_agent.onboarding.survey import seconds
-from ocs_agent.service.store import FeedStore
+from ocs_agent.service.storage.store import FeedStore
 from ocs_agent.settings.load import load_settings
 from ocs_agent.settings.site import Settings
 

@@ -17,7 +17,7 @@ from ocs_agent.onboarding import interview
 from ocs_agent.onboarding.findings import say
 from ocs_agent.onboarding.questions import Answers, ask_setting, check_setting, confirm
 from ocs_agent.onboarding.survey import CONNECT_TIMEOUT_S, USUAL_WAIT_S, Survey, no_answer, seconds
-from ocs_agent.service.mqtt import Broker
+from ocs_agent.service.links.mqtt import Broker
 from ocs_agent.settings.catalog import is_secret, variable
 from ocs_agent.settings.envfile import format_value
 from ocs_agent.settings.load import host_zone, load_settings

@@ -15,7 +15,7 @@ from ocs_agent.onboarding.sensor_watches import CarbonWatch, LevelWatch, MeterWa
 from ocs_agent.onboarding.survey import CONNECT_TIMEOUT_S, Survey, client_id, no_answer
 from ocs_agent.onboarding.watch import Watch
 from ocs_agent.service.homeassistant.link import HomeAssistantLink
-from ocs_agent.service.mqtt import Broker, MqttLink
+from ocs_agent.service.links.mqtt import Broker, MqttLink
 from ocs_agent.settings.site import Settings
 from ocs_agent.wire import Message
 

@@ -7,7 +7,7 @@ from ocs_agent.meters.meter import Meter
 from ocs_agent.onboarding.findings import Finding
 from ocs_agent.onboarding.survey import USUAL_WAIT_S, Survey
 from ocs_agent.onboarding.watch import Watch
-from ocs_agent.service.mqtt import Broker
+from ocs_agent.service.links.mqtt import Broker
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.meters import MeterSource
 from ocs_agent.settings.site import Settings

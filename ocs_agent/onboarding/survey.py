@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from ocs_agent.chargers.registry import Sighting, recognise
 from ocs_agent.meters.recognise import FoundMeter, recognise_meters
-from ocs_agent.service.mqtt import Broker, MqttLink
+from ocs_agent.service.links.mqtt import Broker, MqttLink
 from ocs_agent.wire import Message
 
 # A broker accepts the connection within a second, or something else listens on its port.

@@ -8,7 +8,7 @@ from typing import Literal
 from ocs_agent.errors import PayloadError
 from ocs_agent.onboarding.findings import Finding
 from ocs_agent.onboarding.survey import Survey
-from ocs_agent.service.mqtt import Broker
+from ocs_agent.service.links.mqtt import Broker
 from ocs_agent.wire import Message, Publish
 
 

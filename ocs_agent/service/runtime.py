@@ -10,15 +10,15 @@ from queue import Empty, SimpleQueue
 
 from ocs_agent.errors import InputError
 from ocs_agent.service.agent import Agent
-from ocs_agent.service.clock import Clock, StepDetector
-from ocs_agent.service.connections import OFFLINE, ONLINE, STATUS_TOPIC, Connections
+from ocs_agent.service.charger import MAIN
 from ocs_agent.service.homeassistant.discovery import discovery_messages
-from ocs_agent.service.jobs import Jobs
-from ocs_agent.service.reporter import Reporter
-from ocs_agent.service.rivals import Claims, sole_use_of
-from ocs_agent.service.snapshot import Snapshot
-from ocs_agent.service.station import MAIN
-from ocs_agent.service.store import Store
+from ocs_agent.service.links.connections import OFFLINE, ONLINE, STATUS_TOPIC, Connections
+from ocs_agent.service.process.clock import Clock, StepDetector
+from ocs_agent.service.process.jobs import Jobs
+from ocs_agent.service.process.sole_agent import Claims, sole_use_of
+from ocs_agent.service.report.reporter import Reporter
+from ocs_agent.service.report.snapshot import Snapshot
+from ocs_agent.service.storage.store import Store
 from ocs_agent.service.web.server import StatusServer
 from ocs_agent.settings.site import Settings
 from ocs_agent.signals.sources import build_feeds
@@ -113,7 +113,7 @@ class Service:
             self._agent,
             lambda link, message: put(partial(self._on_message, link, message)),
             lambda link, problem: put(partial(self._on_link, link, problem)),
-            lambda station: put(station.port.reconnected),
+            lambda served: put(served.remote.reconnected),
         )
         self._take_charge_s = time.monotonic() + _CONNECT_S
         self._connections.start()
@@ -187,8 +187,8 @@ class Service:
         if message.payload == OFFLINE.payload.encode() and not message.retained and self._claims.in_charge:
             # The wills of an earlier run, or another agent's, have come late.
             self._publish([ONLINE])
-            for station in self._agent.stations:
-                station.port.reconnected(now)
+            for served in self._agent.chargers:
+                served.remote.reconnected(now)
 
     def _on_home_assistant(self, message: Message, _now: datetime) -> None:
         if message.payload == b"online":

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
-from ocs_agent.control.tuning import CARBON_ONLY, Tuning
+from ocs_agent.control.model.tuning import CARBON_ONLY, Tuning
 from ocs_agent.settings.broker import check_host, spread_address
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.meters import MeterSettings

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
 
-from ocs_agent.control.tuning import CARBON_ONLY, PRICE_ONLY
+from ocs_agent.control.model.tuning import CARBON_ONLY, PRICE_ONLY
 from ocs_agent.daytime import Departures, Window, parse_windows
 from ocs_agent.errors import PayloadError
 from ocs_agent.wire import to_number

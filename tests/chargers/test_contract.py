@@ -37,7 +37,7 @@ def test_a_whole_charge_at_any_step_size(name, step_s):
         # Its watchdog allows no more.
         step_s = min(step_s, 75)
     bench, current_a, while_s = Bench(name, step_s), part_load_a(name), max(120, 2 * step_s)
-    assert bench.port.on_off == (name in ON_OFF)
+    assert bench.remote.on_off == (name in ON_OFF)
     bench.car.plugged = False
     bench.run(0, while_s)
     assert bench.reading.connected is False
@@ -65,7 +65,7 @@ def test_a_whole_charge_at_any_step_size(name, step_s):
 def test_a_reduction_takes_effect_at_once(name, lower_a):
     bench = Bench(name)
     bench.run(16)
-    bench.send(bench.port.drive(lower_a, bench.now))
+    bench.send(bench.remote.drive(lower_a, bench.now))
     assert bench.device.offer_a == (0 if name in ON_OFF else lower_a)
 
 
@@ -76,7 +76,7 @@ def test_random_wishes_never_leave_the_offer_above_the_wish(name):
     for _ in range(150):
         wish_a = rng.choice([0, 0, 3, 6, 7, 10, 16, 17, 32, 80, -1])
         for _ in range(rng.choice([1, 1, 3, 20])):
-            bench.send(bench.port.drive(wish_a, bench.now))
+            bench.send(bench.remote.drive(wish_a, bench.now))
             assert bench.device.offer_a <= max(min(wish_a, 16), 0)
             bench.tick(1)
     assert bench.problem is None
@@ -167,7 +167,7 @@ def test_the_wish_is_restored_after(name, charging, event):
         bench.run(wish_a, 10)
         bench.car.plugged = True
     elif event == "will":
-        bench.send(bench.port.wills(None))
+        bench.send(bench.remote.wills(None))
         bench.tick(30, heard=False)
         bench.reconnect_agent()
     elif event == "broker restart":
@@ -175,7 +175,7 @@ def test_the_wish_is_restored_after(name, charging, event):
         bench.device.reconnect()
         bench.reconnect_agent()
     else:
-        bench.send(bench.port.wills(None))
+        bench.send(bench.remote.wills(None))
         bench.restart_agent()
     bench.run(wish_a, 30)
     assert (bench.device.offer_a, bench.reading.online, bench.problems) == (wish_a, True, [])
@@ -186,7 +186,7 @@ def test_the_wish_is_restored_after(name, charging, event):
 def test_handing_back_lets_the_car_charge(name, last_a):
     bench = Bench(name)
     bench.run(part_load_a(name) if last_a else 0)
-    bench.send(bench.port.hand_back(None))
+    bench.send(bench.remote.hand_back(None))
     bench.tick(3600, heard=False)
     assert bench.device.offer_a == 16
 
@@ -200,8 +200,8 @@ def leavings(name, last_a, limit_a):
         bench.run(last_a)
         return bench
 
-    port = bench_after_a_charge().port
-    for commands in (port.hand_back(limit_a), *permutations(port.wills(limit_a))):
+    remote = bench_after_a_charge().remote
+    for commands in (remote.hand_back(limit_a), *permutations(remote.wills(limit_a))):
         if commands:
             bench = bench_after_a_charge()
             bench.send(commands)
@@ -253,16 +253,16 @@ def test_the_users_own_settings_come_back(name, last_a, crash):
         bench.run(wish_a)
     assert own_settings(bench, name) != OWN_SETTINGS[name]
     if crash == "with a write under way":
-        bench.port.drive(9, bench.now)
-        bench.port.drive(11, bench.now)
+        bench.remote.drive(9, bench.now)
+        bench.remote.drive(11, bench.now)
     elif crash.startswith("wills"):
-        bench.send(bench.port.wills(12 if "limit" in crash else None))
+        bench.send(bench.remote.wills(12 if "limit" in crash else None))
     if crash != "none":
         bench.restart_agent()
         bench.run(last_a)
-    bench.send(bench.port.hand_back(None))
+    bench.send(bench.remote.hand_back(None))
     assert own_settings(bench, name) == OWN_SETTINGS[name]
-    assert bench.port.memory
+    assert bench.remote.memory
 
 
 @pytest.mark.parametrize("name", [name for name in OWN_SETTINGS if name in WITH_WILLS])
@@ -270,7 +270,7 @@ def test_wills_restore_the_users_own_settings_in_any_order(name):
     for order in (list, reversed):
         bench = Bench(name, **OWN_SETTINGS[name])
         bench.run(10)
-        bench.send(order(bench.port.wills(None)))
+        bench.send(order(bench.remote.wills(None)))
         assert own_settings(bench, name) == OWN_SETTINGS[name]
 
 
@@ -280,13 +280,13 @@ def test_a_setting_that_the_user_changes_later_is_the_one_that_comes_back(name, 
     bench = Bench(name)
     bench.run(10)
     if not agent_running:
-        bench.send(bench.port.hand_back(None))
+        bench.send(bench.remote.hand_back(None))
     vars(bench.device).update(OWN_SETTINGS[name])
     if not agent_running:
         bench.restart_agent()
     bench.run(10, 120)
     assert bench.device.offer_a == 10
-    bench.send(bench.port.hand_back(None))
+    bench.send(bench.remote.hand_back(None))
     assert own_settings(bench, name) == OWN_SETTINGS[name]
 
 
@@ -296,7 +296,7 @@ def test_a_pause_found_with_the_memory_lost_is_not_taken_for_the_users(name):
     bench.run(0)
     bench.restart_agent(memory={})
     bench.run(0)
-    bench.send(bench.port.hand_back(None))
+    bench.send(bench.remote.hand_back(None))
     assert bench.device.offer_a == 16
 
 
@@ -335,7 +335,7 @@ def test_the_chargers_last_will_means_offline_until_it_is_back(name):
     assert (bench.reading.online, bench.reading.power_kw, bench.reading.connected) == (False, None, True)
     bench.device.reboot()
     bench.tick(1)
-    bench.send(bench.port.drive(10, bench.now))
+    bench.send(bench.remote.drive(10, bench.now))
     assert (bench.reading.online, bench.device.offer_a) == (True, 10)
 
 
@@ -361,20 +361,20 @@ JUNK = [
 
 @every_device
 def test_junk_on_any_topic_never_unplugs_crashes_or_raises_the_current(name):
-    topics = Bench(name).port.subscriptions + Bench(name).port.entities
+    topics = Bench(name).remote.subscriptions + Bench(name).remote.entities
     for topic in topics:
         bench = Bench(name)
         bench.run(part_load_a(name), 30)
         for payload in JUNK:
             try:
-                bench.port.receive(Message(topic.replace("+", "1a2b"), payload), bench.now)
+                bench.remote.receive(Message(topic.replace("+", "1a2b"), payload), bench.now)
             except PayloadError as error:
                 message = str(error)
                 assert len(message) < 150
             reading = bench.reading
             assert reading.connected is True, (topic, payload)
             assert reading.power_kw is None or 0 <= reading.power_kw <= 25
-            bench.send(bench.port.drive(part_load_a(name), bench.now))
+            bench.send(bench.remote.drive(part_load_a(name), bench.now))
             assert bench.device.offer_a <= part_load_a(name)
-            bench.port.wills(8)
-            bench.port.problem(bench.now)
+            bench.remote.wills(8)
+            bench.remote.problem(bench.now)

@@ -262,7 +262,7 @@ def test_smartevse_never_loses_its_overload_protection(mode, memory):
     bench.restart_agent(memory)
     bench.run(10)
     assert bench.device.offer_a == 10
-    commands = bench.sent + bench.port.hand_back(None) + bench.port.wills(8)
+    commands = bench.sent + bench.remote.hand_back(None) + bench.remote.wills(8)
     assert "Normal" not in {command.payload for command in commands}
 
 
@@ -285,7 +285,7 @@ def test_smartevse_mode_is_not_touched_before_it_is_known():
 def test_smartevse_set_to_off_stays_off():
     bench = Bench("smartevse", stop="Off")
     bench.run(10)
-    bench.send(bench.port.hand_back(None) + bench.port.wills(8) + bench.port.wills(0))
+    bench.send(bench.remote.hand_back(None) + bench.remote.wills(8) + bench.remote.wills(0))
     assert bench.device.stop == "Off"
 
 
@@ -295,7 +295,7 @@ def test_smartevse_is_not_left_in_solar_where_that_would_drop_a_limit(has_run, o
     bench = Bench("smartevse", mode="Solar")
     bench.run(16 * has_run)
     bench.run(0)
-    bench.send(order(bench.port.wills(8)))
+    bench.send(order(bench.remote.wills(8)))
     assert bench.device.offer_a == offer_a
 
 
@@ -332,7 +332,7 @@ def test_openwb_secondary_gets_its_heartbeat_first_and_stops_without_it():
     assert heartbeat.topic == "openWB/set/internal_chargepoint/global_data"
     assert json.loads(heartbeat.payload)["heartbeat"] == START.timestamp()
     assert (current.topic, current.payload) == ("openWB/set/internal_chargepoint/0/data/set_current", "10")
-    bench.send(bench.port.hand_back(None))
+    bench.send(bench.remote.hand_back(None))
     bench.tick(80)
     assert bench.device.offer_a == 0
 
@@ -359,7 +359,7 @@ def test_evcc_is_paused_rather_than_left_above_a_current_that_it_refuses():
     bench.run(7, 5)
     assert bench.device.offer_a == 0
     assert "OCS_MIN_CURRENT" in bench.problem
-    bench.send(bench.port.hand_back(7))
+    bench.send(bench.remote.hand_back(7))
     assert bench.device.offer_a == 0
 
 
@@ -378,8 +378,8 @@ def test_homeassistant_unavailable_is_neither_zero_nor_unplugged():
 
 
 def test_homeassistant_is_polled_and_has_no_wills():
-    port = Wire("homeassistant").port
-    assert (port.transport, port.subscriptions, len(port.entities), port.wills(8)) == (
+    remote = Wire("homeassistant").remote
+    assert (remote.transport, remote.subscriptions, len(remote.entities), remote.wills(8)) == (
         "homeassistant",
         (),
         5,
@@ -433,6 +433,6 @@ def test_a_wrong_json_path_is_named_but_a_partial_update_is_accepted():
 def test_a_bare_switch_assumes_a_car_and_counts_its_time_on():
     bare = dict.fromkeys(f"charger_{role}_topic" for role in ("connected", "power", "energy", "readback"))
     wire = Wire("switch", max_current=10, **bare)
-    assert (wire.port.senses_plug, wire.port.subscriptions, wire.reading.connected) == (False, (), True)
+    assert (wire.remote.senses_plug, wire.remote.subscriptions, wire.reading.connected) == (False, (), True)
     assert (wire.drive(10), wire.reading.power_kw) == ([("set/switch", "ON")], 2.3)
     assert (wire.drive(9), wire.reading.power_kw) == ([("set/switch", "OFF")], 0)

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from ocs_agent.chargers.port import ChargerPort
 from ocs_agent.chargers.registry import MODELS
+from ocs_agent.chargers.remote import Remote
 from ocs_agent.errors import InputError
 from ocs_agent.settings.device import DeviceSettings
 from ocs_agent.settings.load import load_settings
@@ -30,7 +30,7 @@ def load(tmp_path):
 @pytest.mark.parametrize("lines", EXAMPLES, ids=lambda lines: lines.split()[0])
 def test_each_example_in_the_manual_loads_and_pauses_its_charger(load, lines):
     settings = load(lines)
-    port, device = ChargerPort(settings), simulate_charger(settings, Car(plugged=True))
+    port, device = Remote(settings), simulate_charger(settings, Car(plugged=True))
     for publish in device.advance(START):
         port.receive(Message(publish.topic, publish.payload.encode()), START)
     for command in port.drive(0, START):

@@ -4,9 +4,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from ocs_agent.control.horizon import build_horizon
-from ocs_agent.control.outlook import build_outlook
-from ocs_agent.control.tuning import PRICE_ONLY, Tuning
+from ocs_agent.control.model.tuning import PRICE_ONLY, Tuning
+from ocs_agent.control.plan.horizon import build_horizon
+from ocs_agent.control.plan.outlook import build_outlook
 from ocs_agent.series import Trace
 from tests.support.planning import at, outlook, stepped, two_rate
 

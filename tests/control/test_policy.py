@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from ocs_agent.algorithms import Bounds, Roro, Slot, total_cost
-from ocs_agent.control.horizon import build_horizon
-from ocs_agent.control.policy import PolicyState, begin, decide
-from ocs_agent.control.tuning import CARBON_ONLY, PRICE_ONLY, Tuning
+from ocs_agent.control.model.plan import PolicyState
+from ocs_agent.control.model.tuning import CARBON_ONLY, PRICE_ONLY, Tuning
+from ocs_agent.control.plan.horizon import build_horizon
+from ocs_agent.control.plan.policy import begin, decide
 from tests.support.instances import hard_prices, random_bounds
 from tests.support.planning import at, outlook, play, stepped, two_rate
 

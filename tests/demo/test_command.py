@@ -12,11 +12,11 @@ import pytest
 import requests
 
 from ocs_agent.cli import main
-from ocs_agent.simulation.demo import broker
+from ocs_agent.demo import broker
 from ocs_agent.simulation.mosquitto import free_port
 
-WITHOUT_MOSQUITTO = "from ocs_agent.simulation.demo import broker; broker.find_mosquitto = lambda: None"
-UNPACED = "from ocs_agent.simulation.demo import command; command.SHOW_S = 0"
+WITHOUT_MOSQUITTO = "from ocs_agent.demo import broker; broker.find_mosquitto = lambda: None"
+UNPACED = "from ocs_agent.demo import command; command.SHOW_S = 0"
 
 
 @contextmanager

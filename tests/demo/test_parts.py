@@ -4,17 +4,17 @@ from datetime import UTC, datetime, timedelta
 import pytest
 import requests
 
+from ocs_agent.backtest.synthetic import synthetic_grid
+from ocs_agent.demo.broker import Amqtt
+from ocs_agent.demo.grid_server import GridServer
+from ocs_agent.demo.wallbox import Wallbox
 from ocs_agent.series import HOUR, hour_number
-from ocs_agent.service.clock import Clock
+from ocs_agent.service.process.clock import Clock
 from ocs_agent.settings.device import DeviceSettings
 from ocs_agent.settings.signals import SignalSettings
 from ocs_agent.signals.energy_charts import EnergyChartsCarbon
 from ocs_agent.simulation.car import Car
 from ocs_agent.simulation.chargers import simulate_charger
-from ocs_agent.simulation.demo.broker import Amqtt
-from ocs_agent.simulation.demo.grid_server import GridServer
-from ocs_agent.simulation.demo.wallbox import Wallbox
-from ocs_agent.simulation.synthetic import synthetic_grid
 from tests.support.mqtt import Watcher, wait_until
 
 START = datetime(2026, 5, 1, tzinfo=UTC)

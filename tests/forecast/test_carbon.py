@@ -4,9 +4,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from ocs_agent.backtest.synthetic import synthetic_grid
 from ocs_agent.forecast.carbon import forecast_carbon
 from ocs_agent.series import Trace
-from ocs_agent.simulation.synthetic import synthetic_grid
 
 GRID = synthetic_grid(datetime(2025, 3, 1, tzinfo=UTC), 70, seed=3)
 NOW = 900

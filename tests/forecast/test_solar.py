@@ -3,9 +3,9 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from ocs_agent.backtest.synthetic import synthetic_grid
 from ocs_agent.forecast.solar import forecast_surplus
 from ocs_agent.series import Trace
-from ocs_agent.simulation.synthetic import synthetic_grid
 
 ROOF_KW = synthetic_grid(datetime(2025, 4, 1, tzinfo=UTC), 70, seed=1, solar_kwp=6).solar_kw
 HOUR_OF_DAY = np.arange(len(ROOF_KW)) % 24

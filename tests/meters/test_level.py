@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 
-from ocs_agent.control.readings import LevelReading
+from ocs_agent.control.model.readings import LevelReading
 from ocs_agent.errors import PayloadError
 from ocs_agent.meters.level import LevelSource
 from ocs_agent.settings.level import LevelSettings

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import pytest
 
-from ocs_agent.control.readings import MeterReading
+from ocs_agent.control.model.readings import MeterReading
 from ocs_agent.errors import PayloadError
 from ocs_agent.settings.meter_presets import PRESETS
 from ocs_agent.wire import Message

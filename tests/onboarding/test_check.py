@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from ocs_agent.onboarding.providers import ask_providers
-from ocs_agent.service.store import FeedStore
+from ocs_agent.service.storage.store import FeedStore
 from ocs_agent.settings.load import load_settings
 from ocs_agent.signals.neso import Neso
 from ocs_agent.signals.sources import build_feeds

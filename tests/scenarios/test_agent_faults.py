@@ -3,9 +3,9 @@ from itertools import permutations
 
 import pytest
 
-from ocs_agent.control import policy
+from ocs_agent.control.plan import policy
 from ocs_agent.series import MINUTE
-from ocs_agent.service.schema import FILE_NAME
+from ocs_agent.service.storage.schema import FILE_NAME
 from tests.support.home import EVENING, SECOND, Home
 
 

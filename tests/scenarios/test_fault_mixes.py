@@ -2,7 +2,7 @@
 
 import pytest
 
-from ocs_agent.control import deadline
+from ocs_agent.control.plan import deadline
 from tests.support.faults import TOLERANCE_KWH, judge
 
 

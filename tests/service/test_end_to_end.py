@@ -6,15 +6,15 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+from ocs_agent.backtest.model import Grid
+from ocs_agent.demo.grid_server import GridServer
+from ocs_agent.demo.wallbox import Wallbox
 from ocs_agent.series import HOUR, hour_number
-from ocs_agent.service.archive import read_archive
-from ocs_agent.service.clock import Clock
+from ocs_agent.service.process.clock import Clock
+from ocs_agent.service.storage.archive import read_archive
 from ocs_agent.settings.charger import ChargerSettings
-from ocs_agent.simulation.backtest.model import Grid
 from ocs_agent.simulation.car import Car
 from ocs_agent.simulation.chargers import simulate_charger
-from ocs_agent.simulation.demo.grid_server import GridServer
-from ocs_agent.simulation.demo.wallbox import Wallbox
 from ocs_agent.simulation.mosquitto import free_port
 from tests.support.mqtt import wait_until
 from tests.support.process import AgentProcess

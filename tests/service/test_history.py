@@ -2,13 +2,13 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from ocs_agent.control.tuning import Tuning
+from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number
-from ocs_agent.service.clock import StepDetector
-from ocs_agent.service.history import History
-from ocs_agent.service.samples import Averager
-from ocs_agent.service.store import Store
-from ocs_agent.service.timeline import Timeline
+from ocs_agent.service.process.clock import StepDetector
+from ocs_agent.service.storage.history import History
+from ocs_agent.service.storage.samples import Averager
+from ocs_agent.service.storage.store import Store
+from ocs_agent.service.storage.timeline import Timeline
 from ocs_agent.signals.feed import Update
 
 NOON = datetime(2026, 1, 13, 12, tzinfo=UTC)

@@ -16,9 +16,9 @@ import trustme
 
 from ocs_agent.errors import InputError
 from ocs_agent.service import runtime
-from ocs_agent.service.archive import read_archive
-from ocs_agent.service.clock import Clock
-from ocs_agent.service.jobs import Jobs
+from ocs_agent.service.process.clock import Clock
+from ocs_agent.service.process.jobs import Jobs
+from ocs_agent.service.storage.archive import read_archive
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.load import load_settings
 from ocs_agent.settings.site import Settings

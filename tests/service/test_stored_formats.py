@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from ocs_agent.series import HOUR, hour_number
-from ocs_agent.service import schema
-from ocs_agent.service.archive import read_archive
+from ocs_agent.service.storage import schema
+from ocs_agent.service.storage.archive import read_archive
 from tests.support.home import Home
 
 DATABASES = Path(__file__).parents[1] / "fixtures" / "databases"

@@ -6,9 +6,9 @@ from contextlib import redirect_stderr, redirect_stdout
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
+from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
 from ocs_agent.cli import main
 from ocs_agent.series import hour_start
-from ocs_agent.simulation.synthetic import synthetic_grid, synthetic_sessions
 
 
 def command(*words):

@@ -1,4 +1,4 @@
-"""A port wired to a simulated charger through a stand-in for the broker, on a clock that tests move."""
+"""A remote wired to a simulated charger through a stand-in for the broker, on a clock that tests move."""
 
 import json
 from datetime import UTC, datetime, timedelta
@@ -6,7 +6,7 @@ from functools import cache
 
 from paho.mqtt.client import topic_matches_sub
 
-from ocs_agent.chargers.port import ChargerPort
+from ocs_agent.chargers.remote import Remote
 from ocs_agent.settings.device import DeviceSettings
 from ocs_agent.simulation.car import Car
 from ocs_agent.simulation.chargers import simulate_charger
@@ -82,7 +82,7 @@ class Bench:
         for attribute, value in options.items():
             assert hasattr(self.device, attribute)
             setattr(self.device, attribute, value)
-        self.port = ChargerPort(self.settings)
+        self.remote = Remote(self.settings)
         self.now = START
         self.step_s = step_s
         self.sent = []
@@ -92,17 +92,17 @@ class Bench:
 
     @property
     def reading(self):
-        return self.port.reading(self.now)
+        return self.remote.reading(self.now)
 
     @property
     def problem(self):
-        return self.port.problem(self.now)
+        return self.remote.problem(self.now)
 
     def run(self, current_a, seconds=60):
         """Control the charger for a while, and return what was sent."""
         before = len(self.sent)
         for _ in range(max(seconds // self.step_s, 1)):
-            self.send(self.port.drive(current_a, self.now))
+            self.send(self.remote.drive(current_a, self.now))
             self.tick(self.step_s)
             self.problems += filter(None, [self.problem])
         return self.sent[before:]
@@ -123,39 +123,39 @@ class Bench:
                 self.deliver(publish)
 
     def deliver(self, publish, retained=False):
-        filters = self.port.subscriptions + self.port.entities
+        filters = self.remote.subscriptions + self.remote.entities
         if any(_matches(wanted, publish.topic) for wanted in filters):
-            self.port.receive(Message(publish.topic, publish.payload.encode(), retained), self.now)
+            self.remote.receive(Message(publish.topic, publish.payload.encode(), retained), self.now)
 
     def restart_agent(self, memory=None):
         """A new process, with the stored memory unless another is given."""
-        stored = json.loads(json.dumps(self.port.memory))
+        stored = json.loads(json.dumps(self.remote.memory))
         self.tick(self.step_s, heard=False)
-        self.port = ChargerPort(self.settings, stored if memory is None else memory)
+        self.remote = Remote(self.settings, stored if memory is None else memory)
         self.reconnect_agent()
 
     def reconnect_agent(self):
-        self.port.reconnected(self.now)
+        self.remote.reconnected(self.now)
         for publish in self._retained.values():
             self.deliver(publish, retained=True)
         self.tick(0)
 
 
 class Wire:
-    """A port alone, spoken to with literal payloads. Topics are under the base unless they are its own."""
+    """A remote alone, spoken to with literal payloads. Topics are under the base unless they are its own."""
 
     def __init__(self, name, memory=None, **settings):
         self.settings = device_settings(name, **settings)
-        self.port = ChargerPort(self.settings, memory)
+        self.remote = Remote(self.settings, memory)
         self.now = START
 
     def hear(self, messages, retained=False):
         for topic, payload in messages.items():
-            if not any(_matches(own, topic) for own in self.port.subscriptions + self.port.entities):
+            if not any(_matches(own, topic) for own in self.remote.subscriptions + self.remote.entities):
                 topic = f"{self.settings.base_topic}/{topic}"
-                assert topic in self.port.subscriptions
+                assert topic in self.remote.subscriptions
             text = payload if isinstance(payload, str) else json.dumps(payload)
-            self.port.receive(Message(topic, text.encode(), retained), self.now)
+            self.remote.receive(Message(topic, text.encode(), retained), self.now)
         return self.reading
 
     def wait(self, seconds):
@@ -164,13 +164,13 @@ class Wire:
 
     @property
     def reading(self):
-        return self.port.reading(self.now)
+        return self.remote.reading(self.now)
 
     def drive(self, current_a):
-        return self.short(self.port.drive(current_a, self.now))
+        return self.short(self.remote.drive(current_a, self.now))
 
     def hand_back(self, limit_a=None):
-        return self.short(self.port.hand_back(limit_a))
+        return self.short(self.remote.hand_back(limit_a))
 
     def short(self, commands):
         base = f"{self.settings.base_topic}/"

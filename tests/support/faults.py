@@ -14,8 +14,8 @@ from datetime import timedelta
 from pathlib import Path
 from unittest.mock import patch
 
-from ocs_agent.chargers.port import LONGEST_RESEND_S
-from ocs_agent.control import policy
+from ocs_agent.chargers.remote import LONGEST_RESEND_S
+from ocs_agent.control.plan import policy
 from ocs_agent.series import HOUR, MINUTE, Period, hours_between
 from ocs_agent.simulation.car import Car
 from tests.support.home import EVENING, SECOND, Home, daylight
@@ -127,7 +127,7 @@ class Night:
 
     def _watch(self):
         home = self.home
-        current_a = home.agent.state.points[0].output.current_a or 0
+        current_a = home.agent.state.chargers["charger"].output.current_a or 0
         if self.power_is_hidden and current_a and home.device.power_w and home.broker_up:
             self.power_is_hidden = False
             self.excuse()

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 from ocs_agent.series import HOUR, Period, hour_number, hour_start, hours_between
 from ocs_agent.service.agent import Agent
-from ocs_agent.service.reporter import Reporter
-from ocs_agent.service.station import MAIN
-from ocs_agent.service.store import Store
+from ocs_agent.service.charger import MAIN
+from ocs_agent.service.report.reporter import Reporter
+from ocs_agent.service.storage.store import Store
 from ocs_agent.settings.load import load_settings
 from ocs_agent.signals.feed import Update
 from ocs_agent.signals.sources import build_feeds

@@ -117,7 +117,8 @@ def _most_possible(limit_a, house_a, visits):
 def overload_a(home):
     """How far the house and what is offered to the cars exceed the limit, on the worst phase."""
     total_a = list(home.house_a(home.now))
-    for charger, point in zip(home.settings.chargers, home.agent.state.points, strict=True):
+    for charger in home.settings.chargers:
+        output = home.agent.state.chargers[charger.name].output
         for step in range(charger.phases):
-            total_a[((charger.first_phase or 1) - 1 + step) % 3] += point.output.current_a or 0
+            total_a[((charger.first_phase or 1) - 1 + step) % 3] += output.current_a or 0
     return max(total_a) - home.settings.circuit_limit

@@ -4,12 +4,12 @@ import random
 import time
 from datetime import UTC, datetime
 
-from ocs_agent.service.archive import read_archive
-from ocs_agent.service.clock import Clock
+from ocs_agent.demo.wallbox import Wallbox
+from ocs_agent.service.process.clock import Clock
+from ocs_agent.service.storage.archive import read_archive
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.simulation.car import Car
 from ocs_agent.simulation.chargers import simulate_charger
-from ocs_agent.simulation.demo.wallbox import Wallbox
 from tests.support.mqtt import wait_until
 from tests.support.process import AgentProcess
 

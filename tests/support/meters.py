@@ -3,6 +3,8 @@
 import json
 from datetime import UTC, datetime, timedelta
 
+from ocs_agent.control.model.config import SiteConfig
+from ocs_agent.control.observe.sun import surplus_kw
 from ocs_agent.meters.site import SiteMeters
 from ocs_agent.settings.meters import MeterSettings
 from ocs_agent.wire import Message
@@ -30,7 +32,10 @@ def entity(state, unit="W", reported=MIDNIGHT):
 
 class House:
     def __init__(self, **settings):
-        self.meters = SiteMeters(MeterSettings(**settings), voltage=230)
+        settings = MeterSettings(**settings)
+        self.meters = SiteMeters(settings, voltage=230)
+        has_battery = any(source.role == "battery" for source in settings.meter_sources)
+        self.config = SiteConfig(base_load_kw=settings.base_load / 1000, has_battery=has_battery)
         self.now = MIDNIGHT
         self.meters.reading(self.now)
 
@@ -56,4 +61,4 @@ class House:
         return self.meters.reading(self.now)
 
     def surplus(self, chargers_kw=0):
-        return self.meters.surplus_kw(self.reading, chargers_kw)
+        return surplus_kw(self.reading, chargers_kw, self.config)

@@ -10,11 +10,11 @@ from itertools import pairwise
 from unittest import mock
 
 from ocs_agent.cli import main
-from ocs_agent.service.clock import Clock
+from ocs_agent.demo.wallbox import Wallbox
+from ocs_agent.service.process.clock import Clock
 from ocs_agent.settings.device import DeviceSettings
 from ocs_agent.simulation.car import Car
 from ocs_agent.simulation.chargers import simulate_charger
-from ocs_agent.simulation.demo.wallbox import Wallbox
 from tests.support.http import HttpServer
 from tests.support.mqtt import PATIENCE_S, Watcher
 

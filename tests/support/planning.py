@@ -4,8 +4,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from ocs_agent.control.outlook import Outlook
-from ocs_agent.control.policy import begin, decide
+from ocs_agent.control.model.outlook import Outlook
+from ocs_agent.control.plan.policy import begin, decide
 from ocs_agent.series import Period, hour_number
 
 MIDNIGHT = datetime(2025, 3, 10, tzinfo=UTC)

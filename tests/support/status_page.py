@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 import requests
 
-from ocs_agent.control.record import FinishedCharge
+from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start
-from ocs_agent.service.snapshot import ChargerState, ChargerView, PlanSlot, Snapshot
+from ocs_agent.service.report.snapshot import ChargerView, ShownSlot, ShownState, Snapshot
 from ocs_agent.service.web.server import StatusServer
 from ocs_agent.settings.site import ServiceSettings
 from ocs_agent.simulation.mosquitto import free_port
@@ -36,7 +36,7 @@ def charger_view(name="garage", now=NOW, hours=10, **changes):
     this_hour = hour_start(hour_number(now))
     starts = [this_hour + ahead * HOUR for ahead in range(hours)]
     plan = tuple(
-        PlanSlot(
+        ShownSlot(
             max(at, now),
             at + HOUR,
             7.0 * (n in (5, 6)),
@@ -46,7 +46,7 @@ def charger_view(name="garage", now=NOW, hours=10, **changes):
         )
         for n, at in enumerate(starts)
     )
-    state = ChargerState(
+    state = ShownState(
         connected=True,
         mode="smart",
         status="waiting",

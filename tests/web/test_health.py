@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from ocs_agent.cli import main
-from ocs_agent.service import health
+from ocs_agent.service.process import health
 from ocs_agent.settings.site import ServiceSettings
 from tests.support.status_page import Site
 

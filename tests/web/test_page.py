@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from ocs_agent.series import HOUR, Period
-from ocs_agent.service.snapshot import STATUSES
+from ocs_agent.service.report.snapshot import STATUSES
 from ocs_agent.service.web.chart import Chart, axis_levels
 from ocs_agent.service.web.chart_data import chart_data
 from ocs_agent.service.web.page import render_page

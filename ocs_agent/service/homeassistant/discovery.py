@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from ocs_agent import __version__
-from ocs_agent.service.snapshot import STATUSES
+from ocs_agent.service.report.snapshot import STATUSES
 from ocs_agent.settings.catalog import choices
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.site import Settings

@@ -7,8 +7,8 @@ from itertools import pairwise
 from math import isfinite
 
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start, hours_between
-from ocs_agent.service.snapshot import ChargerView, Snapshot
-from ocs_agent.service.timeline import Timeline
+from ocs_agent.service.report.snapshot import ChargerView, Snapshot
+from ocs_agent.service.storage.timeline import Timeline
 
 Series = tuple[Period, ...]
 

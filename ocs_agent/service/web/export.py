@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, fields
 from datetime import datetime, tzinfo
 
-from ocs_agent.control.record import FinishedCharge
+from ocs_agent.control.model.record import FinishedCharge
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

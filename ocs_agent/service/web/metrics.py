@@ -7,11 +7,11 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ocs_agent.service.snapshot import STATUSES, ChargerState, Snapshot
+from ocs_agent.service.report.snapshot import STATUSES, ShownState, Snapshot
 
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-_CHARGER_GAUGES: dict[str, tuple[str, Callable[[ChargerState], float | None]]] = {
+_CHARGER_GAUGES: dict[str, tuple[str, Callable[[ShownState], float | None]]] = {
     "connected": ("1 while a car is plugged in.", lambda state: state.connected),
     "problems": ("The number of problems shown.", lambda state: len(state.problems)),
     "current_amperes": ("The current offered to the car.", lambda state: state.current_a),

@@ -7,8 +7,8 @@ from pathlib import Path
 import bottle
 
 from ocs_agent import __version__
-from ocs_agent.control.record import FinishedCharge
-from ocs_agent.service.snapshot import ChargerState, Snapshot
+from ocs_agent.control.model.record import FinishedCharge
+from ocs_agent.service.report.snapshot import ShownState, Snapshot
 from ocs_agent.service.web.chart import Chart
 from ocs_agent.service.web.chart_data import chart_data
 from ocs_agent.service.web.export import co2_saved_g, cost_saved
@@ -63,13 +63,13 @@ def render_page(snapshot: Snapshot | None, healthy: bool) -> str:
     )
 
 
-def _headline(state: ChargerState) -> str:
+def _headline(state: ShownState) -> str:
     if state.status == "charging" and state.power_kw > 0:
         return f"Charging at {quantity(state.power_kw, 'kW')}"
     return _HEADLINES[state.status]
 
 
-def _reason(state: ChargerState) -> str:
+def _reason(state: ShownState) -> str:
     """The reason without an opening that only repeats the headline."""
     rest = state.reason.removeprefix(_HEADLINES[state.status])
     if rest == "" or rest.startswith(": "):
@@ -77,7 +77,7 @@ def _reason(state: ChargerState) -> str:
     return state.reason
 
 
-def _present_facts(state: ChargerState, wording: Wording) -> list[Fact]:
+def _present_facts(state: ShownState, wording: Wording) -> list[Fact]:
     times = {"Starts": state.next_start, "Finishes": state.expected_finish, "Departure": state.departure}
     facts = [Fact(label, wording.clock(time), wording.day(time)) for label, time in times.items() if time]
     if not state.connected:

@@ -14,9 +14,9 @@ import bottle
 from waitress import wasyncore
 from waitress.server import create_server
 
-from ocs_agent.control.record import FinishedCharge
+from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.errors import InputError
-from ocs_agent.service.snapshot import Snapshot
+from ocs_agent.service.report.snapshot import Snapshot
 from ocs_agent.service.web.access import HEALTH_PATH, Visit, refusal
 from ocs_agent.service.web.export import charges_csv
 from ocs_agent.service.web.metrics import METRICS_TYPE, render_metrics

@@ -5,7 +5,7 @@ from dataclasses import fields
 import pytest
 
 from ocs_agent.service.homeassistant.discovery import discovery_messages
-from ocs_agent.service.snapshot import ChargerState
+from ocs_agent.service.report.snapshot import ShownState
 from ocs_agent.settings.catalog import FIELDS
 from ocs_agent.settings.load import load_settings
 from tests.support.homeassistant import DEPLOY, LEVEL_ENTITIES, MONEY_ENTITIES, ROOT, USUAL_ENTITIES
@@ -55,7 +55,7 @@ def test_discovery_can_be_switched_off():
 def test_templates_read_only_keys_that_we_publish():
     (message,) = discover(**LEVEL, **TARIFF)
     keys = set(re.findall(r"value_json\.(\w+)", message.payload))
-    assert keys - {field.name for field in fields(ChargerState)} == {"slots"}
+    assert keys - {field.name for field in fields(ShownState)} == {"slots"}
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 from ocs_agent.service.homeassistant.discovery import PLAN_SLOTS, discovery_messages
-from ocs_agent.service.payloads import to_json
-from ocs_agent.service.snapshot import ChargerState, PlanSlot
+from ocs_agent.service.report.payloads import to_json
+from ocs_agent.service.report.snapshot import ShownSlot, ShownState
 from ocs_agent.settings.load import load_settings
 from ocs_agent.simulation.mosquitto import Mosquitto
 from tests.support.homeassistant import (
@@ -29,7 +29,7 @@ pytestmark = pytest.mark.xdist_group("Home Assistant's entities")
 PLAIN = {"OCS_CHARGER": "generic", "OCS_CARBON_PROVIDER": "neso"}
 FULL = PLAIN | {"OCS_SOC_TOPIC": "level", "OCS_BATTERY_KWH": "60", "OCS_PRICE_WINDOWS": "0.3"}
 START = datetime(2027, 1, 4, 20, 30, tzinfo=UTC)
-CHARGING = ChargerState(
+CHARGING = ShownState(
     connected=True,
     mode="smart",
     status="charging",
@@ -112,7 +112,7 @@ class Agent(Watcher):
     def plan(self, powers_kw, intensity=123.456):
         edges = [START + timedelta(minutes=30 * index) for index in range(len(powers_kw) + 1)]
         slots = [
-            PlanSlot(edges[index], edges[index + 1], power_kw, intensity, 12.345, -0.1234)
+            ShownSlot(edges[index], edges[index + 1], power_kw, intensity, 12.345, -0.1234)
             for index, power_kw in enumerate(powers_kw)
         ]
         self.publish("ocs/charger/plan", to_json({"slots": slots}, ZoneInfo(TIME_ZONE)), True)

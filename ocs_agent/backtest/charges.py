@@ -1,0 +1,113 @@
+"""Which charges can be replayed on a grid, and the loop over them."""
+
+import multiprocessing
+import signal
+import sys
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from datetime import timedelta
+from typing import Any, TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from ocs_agent.backtest.hourly import window
+from ocs_agent.backtest.model import Grid, Session
+from ocs_agent.backtest.notes import Notes, plural
+from ocs_agent.errors import InputError
+from ocs_agent.series import MINUTE, Array, hour_number, hour_start
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# As far as the agent forecasts.
+_LONGEST_STAY = timedelta(days=8)
+_LEAST_KWH = 0.001
+_HISTORY_DAYS = 7
+# Set in each process of a pool, so that the grid is sent to it only once.
+_task: Callable[[Any], Any]
+
+
+def usable_sessions(
+    grid: Grid, sessions: Sequence[Session], source: str, notes: Notes, need_prices: bool = False
+) -> list[Session]:
+    usable = []
+    for session in sessions:
+        if reason := _obstacle(grid, session, need_prices):
+            notes.skip(source, "charge", reason, f"id {session.id[:40]!r}")
+        else:
+            usable.append(session)
+    if not usable:
+        first, last = hour_start(grid.first_hour), hour_start(grid.first_hour + len(grid.intensity))
+        spans = (
+            f"no charge can be replayed: the grid data runs from {first:%Y-%m-%d %H:%M} to "
+            f"{last:%Y-%m-%d %H:%M} UTC, and the charges from {sessions[0].arrival:%Y-%m-%d %H:%M} to "
+            f"{sessions[-1].departure:%Y-%m-%d %H:%M}"
+        )
+        raise InputError("\n  ".join([spans, *notes.lines()]))
+    if early := sum(
+        hour_number(session.arrival) < grid.first_hour + 24 * _HISTORY_DAYS for session in usable
+    ):
+        notes.remark(
+            f"Forecasts had less than {_HISTORY_DAYS} days of history for {plural(early, 'charge')}."
+        )
+    return usable
+
+
+def is_priced(grid: Grid, session: Session) -> bool:
+    """Whether a price is known for every moment of the stay."""
+    reached = session.arrival
+    for at in range(bisect_right(grid.prices, reached, key=lambda period: period.end), len(grid.prices)):
+        if grid.prices[at].start > reached or reached >= session.departure:
+            break
+        reached = grid.prices[at].end
+    return reached >= session.departure
+
+
+def evenly_spaced(items: Sequence[T], count: int | None) -> list[T]:
+    count = min(len(items), len(items) if count is None else count)
+    return [items[(2 * number + 1) * len(items) // (2 * count)] for number in range(count)]
+
+
+def map_with_progress(task: Callable[[T], R], charges: Sequence[T], jobs: int) -> Iterator[R]:
+    """Each charge's result, in order. The bar shows on a terminal only."""
+    with ExitStack() as stack:
+        results: Iterator[R] = map(task, charges)
+        if jobs > 1:
+            pool = multiprocessing.get_context("spawn").Pool(min(jobs, len(charges)), _adopt, [task])
+            results = stack.enter_context(pool).imap(_work, charges, chunksize=4)
+        yield from tqdm(
+            results, total=len(charges), unit=" charges", leave=False, disable=not sys.stderr.isatty()
+        )
+
+
+def _obstacle(grid: Grid, session: Session, need_prices: bool) -> str | None:
+    first = hour_number(session.arrival)
+    hours = hour_number(session.departure - timedelta.resolution) + 1 - first
+
+    def has_gap(values: Array | None) -> bool:
+        return values is not None and bool(np.isnan(window(grid, values, first, hours)).any())
+
+    if session.energy_kwh < _LEAST_KWH:
+        return "no energy was wanted"
+    if not MINUTE <= session.departure - session.arrival <= _LONGEST_STAY:
+        return f"the stay is under a minute or over {_LONGEST_STAY.days} days"
+    if has_gap(grid.intensity):
+        return "no grid data for some of the stay"
+    if has_gap(grid.solar_kw):
+        return "no solar data for some of the stay"
+    if need_prices and not is_priced(grid, session):
+        return "no price for some of the stay"
+    return None
+
+
+def _adopt(task: Callable[[Any], Any]) -> None:
+    global _task
+    _task = task
+    # Ctrl-C is the parent's to handle.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _work(charge: object) -> Any:
+    return _task(charge)

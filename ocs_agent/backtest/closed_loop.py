@@ -1,0 +1,70 @@
+"""The live controller against a simulated car, on a backtest's data."""
+
+import math
+from datetime import datetime, timedelta
+from functools import partial
+
+from ocs_agent.backtest.hourly import goal_kwh, outlook_at
+from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
+from ocs_agent.control import controller
+from ocs_agent.control.model.charge import Past
+from ocs_agent.control.model.config import ChargerConfig, Goal, SiteConfig
+from ocs_agent.control.model.footprint import Supply
+from ocs_agent.control.model.inputs import ChargerInputs, Inputs
+from ocs_agent.control.model.outlook import Outlook
+from ocs_agent.control.model.readings import ChargerReading, MeterReading
+from ocs_agent.control.model.state import ChargerState, SiteState
+from ocs_agent.daytime import Departures
+from ocs_agent.errors import InputError
+from ocs_agent.series import HOUR, hour_number, hour_start, hours_between
+from ocs_agent.simulation.car import Car
+
+# The data is hourly, and the controller names each moment at which time alone changes its mind. So it decides
+# the same at this pace as at the live one.
+_LONGEST_STEP = timedelta(minutes=10)
+
+
+def run_closed_loop(grid: Grid, session: Session, setup: Setup) -> Schedule:
+    """The live defaults, for a car that has charged here before and that takes nothing beyond its goal."""
+    max_a = math.floor(setup.max_kw * 1000 / (setup.voltage * setup.phases) + 1e-9)
+    if max_a < setup.min_current_a:
+        raise InputError(f"{setup.max_kw:g} kW is less than the minimum current of {setup.min_current_a} A")
+    charger = ChargerConfig("car", setup.min_current_a, max_a, setup.voltage, setup.phases, after_goal="stop")
+    site = SiteConfig(tuning=setup.tuning)
+    goal = Goal("smart", Departures.parse("07:00"), goal_kwh(session, setup), once=session.departure)
+    car = Car(voltage=setup.voltage, phases=setup.phases, max_current_a=max_a, plugged=True)
+    now, current_a, schedule = session.arrival, 0, [(session.arrival, 0.0)]
+    state = SiteState(
+        {charger.name: ChargerState(past=Past(peaks_kw=(max_a * charger.kw_per_a,)))}, now - HOUR, now - HOUR
+    )
+    while now < session.departure:
+        hour, power_kw = hour_number(now), car.power_kw(current_a)
+        inputs = Inputs(
+            (ChargerInputs(charger, goal, ChargerReading(True, power_kw, car.charged_kwh)),),
+            Supply(grid.at(grid.intensity, hour)),
+            partial(_outlook, grid, hour, setup),
+            MeterReading(solar_kw=grid.at(grid.solar_kw, hour)),
+        )
+        step = controller.step(site, state, inputs, now)
+        if step.planner_error:
+            raise step.planner_error
+        state, own = step.state, step.site.chargers[0]
+        if own.charge and own.charge.met:
+            return [*schedule, (now, 0.0)]
+        if (own.output.current_a or 0) != current_a:
+            # The charger reports the new power at once, so the controller runs again before time moves on.
+            current_a = own.output.current_a or 0
+            schedule = [*(entry for entry in schedule if entry[0] < now), (now, car.power_kw(current_a))]
+            continue
+        later = _next_moment(now, step.wake_at, hour_start(hour + 1), session.departure)
+        car.charge(current_a, hours_between(now, later))
+        now = later
+    return schedule
+
+
+def _outlook(grid: Grid, hour: int, setup: Setup, hours: int, _spare_kw: float | None) -> Outlook:
+    return outlook_at(grid, hour, hours, tuning=setup.tuning)
+
+
+def _next_moment(now: datetime, *moments: datetime | None) -> datetime:
+    return min(now + _LONGEST_STEP, *filter(None, moments))

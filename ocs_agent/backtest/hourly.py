@@ -1,0 +1,92 @@
+"""What a policy may know of a grid at each hour, and the loop that replans slot by slot."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from datetime import datetime
+
+import numpy as np
+
+from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
+from ocs_agent.control.model.outlook import Outlook
+from ocs_agent.control.model.tuning import Tuning
+from ocs_agent.control.plan.horizon import Horizon, build_horizon
+from ocs_agent.control.plan.outlook import build_outlook
+from ocs_agent.forecast.timeline import HISTORY_HOURS, fill_gaps
+from ocs_agent.series import Array, Trace, hour_number, hour_start, hours_between
+
+FORECAST_HOURS = 48
+# Day-ahead prices are known for between about 11 and 35 hours.
+PRICE_HOURS = 24
+
+# From the horizon and the kWh still wanted, to the first slot's power.
+Rule = Callable[[Horizon, float], float]
+
+
+def goal_kwh(session: Session, setup: Setup) -> float:
+    """The demand, cut to what can fit."""
+    return min(session.energy_kwh, setup.max_kw * hours_between(session.arrival, session.departure))
+
+
+def window(grid: Grid, values: Array, first_hour: int, hours: int) -> Array:
+    """Some hours of one of the grid's columns; NaN where the grid does not reach."""
+    offset = first_hour - grid.first_hour
+    inside = values[max(offset, 0) : max(offset + hours, 0)]
+    result = np.full(hours, np.nan)
+    result[max(-offset, 0) :][: len(inside)] = inside
+    return result
+
+
+def outlook_at(grid: Grid, hour: int, hours: int, tuning: Tuning) -> Outlook:
+    """The live agent's outlook, had it seen the grid up to and including `hour`."""
+
+    def past(values: Array) -> Array:
+        return window(grid, values, hour + 1 - HISTORY_HOURS, HISTORY_HOURS)
+
+    carbon = Trace(past(grid.intensity))
+    if grid.forecast is not None:
+        carbon = Trace(
+            carbon.history, past(grid.forecast), window(grid, grid.forecast, hour + 1, FORECAST_HOURS)
+        )
+    solar = None if grid.solar_kw is None or not grid.solar_kw.any() else Trace(past(grid.solar_kw))
+    first, last = (
+        bisect_left(grid.prices, hour_start(edge), key=lambda period: period.start)
+        for edge in (hour - HISTORY_HOURS, hour + 1 + PRICE_HOURS)
+    )
+    return build_outlook(hour, hours, carbon, solar, tuning, grid.prices[max(first - 1, 0) : last])
+
+
+def hindsight(grid: Grid, session: Session, setup: Setup) -> Horizon:
+    """The charge's slots as they turned out. Gaps in the intensity are bridged; a gap in the sun is dark."""
+    hour, hours = hour_number(session.arrival), _hours_touched(session.arrival, session.departure)
+    intensity = window(grid, grid.intensity, hour, hours)
+    if np.isnan(intensity).any():
+        everything = fill_gaps(grid.intensity)
+        intensity = everything[np.clip(np.arange(hours) + hour - grid.first_hour, 0, len(everything) - 1)]
+    sun_kw = (
+        np.zeros(hours) if grid.solar_kw is None else np.nan_to_num(window(grid, grid.solar_kw, hour, hours))
+    )
+    outlook = Outlook(hour, intensity, sun_kw, float(intensity.min()), float(intensity.max()), grid.prices)
+    return build_horizon(outlook, session.arrival, session.departure, setup.max_kw, setup.tuning)
+
+
+def horizon_at(grid: Grid, now: datetime, session: Session, setup: Setup) -> Horizon:
+    outlook = outlook_at(grid, hour_number(now), _hours_touched(now, session.departure), setup.tuning)
+    return build_horizon(outlook, now, session.departure, setup.max_kw, setup.tuning)
+
+
+def run_hourly(grid: Grid, session: Session, setup: Setup, rule: Rule) -> Schedule:
+    """Ask `rule` at the start of each slot, with a car that takes exactly what it is given."""
+    schedule: Schedule = []
+    now, remaining_kwh = session.arrival, goal_kwh(session, setup)
+    while hours_between(now, session.departure) > 0:
+        if remaining_kwh < 1e-9:
+            return [*schedule, (now, 0.0)]
+        horizon = horizon_at(grid, now, session, setup)
+        power_kw = rule(horizon, remaining_kwh)
+        schedule.append((now, power_kw))
+        now, remaining_kwh = horizon.edges[1], remaining_kwh - power_kw * float(horizon.hours[0])
+    return schedule
+
+
+def _hours_touched(start: datetime, end: datetime) -> int:
+    return max(-int(-end.timestamp() // 3600) - hour_number(start), 1)

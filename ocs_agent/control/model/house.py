@@ -1,0 +1,74 @@
+"""The house behind the grid meter: its load, and the sun that it leaves."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from ocs_agent.control.model.config import Circuit
+
+Phases = tuple[float, ...]
+NO_LOAD: Phases = (0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Split:
+    """A grid reading, and the chargers' part of it, in amps on each phase or as one total in kW."""
+
+    # None while the meter is stale.
+    grid: Phases | None = None
+    at: datetime | None = None
+    chargers: Phases = NO_LOAD
+
+
+@dataclass(frozen=True, slots=True)
+class Sun:
+    """The solar power that is spare for all chargers together, what they take now included."""
+
+    split: Split = field(default_factory=Split)
+    # None where it is not known. `spare_kw` is smoothed over some seconds.
+    latest_kw: float | None = None
+    spare_kw: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class House:
+    """The load of the house without the chargers, in amps on each phase."""
+
+    split: Split = field(default_factory=Split)
+    latest_a: Phases = NO_LOAD
+    # The highest loads of this short window and of the one before.
+    window_a: Phases = NO_LOAD
+    earlier_a: Phases = NO_LOAD
+    window_at: datetime | None = None
+    # Averages over minutes and over half an hour, and the first one's recent high on any phase.
+    lately_a: Phases = NO_LOAD
+    usual_a: Phases | None = None
+    high_a: float = 0.0
+
+
+def is_easing(house: House) -> bool:
+    """Whether a load that has gone still counts."""
+    return house.latest_a != highest(house.window_a, house.earlier_a)
+
+
+def spare_now_a(house: House, circuit: Circuit) -> Phases:
+    return _spare(highest(house.window_a, house.earlier_a), house, circuit)
+
+
+def spare_usually_a(house: House, circuit: Circuit) -> Phases:
+    return _spare(house.usual_a or NO_LOAD, house, circuit)
+
+
+def spare_at_least_a(house: House, circuit: Circuit) -> Phases:
+    """What the coming hours can be trusted to leave: a quiet house may yet use its reserve."""
+    return _spare((max(house.high_a, circuit.reserve_a),) * 3, house, circuit)
+
+
+def _spare(load_a: Phases, house: House, circuit: Circuit) -> Phases:
+    if house.split.grid is None:
+        # The last reading may have caught a kettle, and would then block the charge all night.
+        load_a = tuple(max(usual, circuit.reserve_a) for usual in house.usual_a or NO_LOAD)
+    return tuple(max(circuit.limit_a - load, 0.0) for load in load_a)
+
+
+def highest(first: Phases, second: Phases) -> Phases:
+    return tuple(map(max, first, second))

@@ -1,0 +1,26 @@
+"""All that one control cycle reads."""
+
+from dataclasses import dataclass, field
+
+from ocs_agent.control.model.config import ChargerConfig, Goal
+from ocs_agent.control.model.footprint import Supply
+from ocs_agent.control.model.outlook import Forecaster
+from ocs_agent.control.model.readings import ChargerReading, LevelReading, MeterReading
+
+
+@dataclass(frozen=True, slots=True)
+class ChargerInputs:
+    config: ChargerConfig
+    goal: Goal
+    reading: ChargerReading
+    level: LevelReading | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Inputs:
+    chargers: tuple[ChargerInputs, ...]
+    supply: Supply
+    outlook: Forecaster
+    meters: MeterReading = field(default_factory=MeterReading)
+    # The hour has struck, a goal has changed or there is news of the grid.
+    replan: bool = False

@@ -1,0 +1,26 @@
+"""What is expected of the coming hours, for the whole house."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ocs_agent.series import Array, Period
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Hourly and always finite. Index 0 is the present hour, whose number is `first_hour`."""
+
+    first_hour: int
+    intensity: Array
+    surplus_kw: Array
+    # L and U in g/kWh.
+    lower: float
+    upper: float
+    # Known prices in time order, past ones included.
+    prices: tuple[Period, ...] = ()
+    # False while the present hour has no believable reading, so that its intensity is an estimate too.
+    intensity_known: bool = True
+
+
+# The forecast for this many hours from the present one, given the spare sun now.
+Forecaster = Callable[[int, float | None], Outlook]

@@ -1,0 +1,50 @@
+"""What a charger is told, and why."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+
+class Cause(StrEnum):
+    """Why a charger has the current that it has."""
+
+    STARTING = "starting"
+    UNHEARD = "unheard"
+    UNPLUGGED = "unplugged"
+    OFF = "off"
+    FULL = "full"
+    DONE = "done"
+    BEYOND_GOAL = "beyond goal"
+    NOW = "now"
+    LOW_BATTERY = "low battery"
+    NO_SUN = "no sun"
+    SUN = "sun"
+    BLOCKED = "blocked"
+    DEADLINE = "deadline"
+    MEASURING = "measuring"
+    TOPPING_UP = "topping up"
+    WAKING = "waking"
+    PLAN = "plan"
+    WAITING = "waiting"
+    MIN_ON = "min on"
+    MIN_OFF = "min off"
+
+
+@dataclass(frozen=True, slots=True)
+class Output:
+    # None leaves the charger as it is.
+    current_a: int | None = None
+    cause: Cause = Cause.STARTING
+    # Whether the circuit holds the current below what `cause` asks for.
+    limited: bool = False
+    changed_at: datetime | None = None
+    previous_a: int = 0
+    # Whether the circuit has ever cut a raise short, perhaps taking a late report for the house.
+    may_report_late: bool = False
+    # When it last started or stopped; None where no minimum time applies.
+    switched_at: datetime | None = None
+    # Whether the goal was already met at that time.
+    after_goal: bool = False
+    # Whether the sun counts as enough to charge on, and since when it has looked otherwise.
+    sunny: bool = False
+    sun_turned_at: datetime | None = None

@@ -1,0 +1,1 @@
+"""What is true: the only stage that reads a sensor."""

@@ -1,0 +1,57 @@
+"""The compulsory trade: when a car must charge, whatever the planner, the meters or the providers do."""
+
+from ocs_agent.control.model import level
+from ocs_agent.control.model.config import ChargerConfig, Goal
+from ocs_agent.control.model.need import Need
+from ocs_agent.control.model.output import Cause
+from ocs_agent.control.model.site import Charger, Site
+from ocs_agent.control.plan.blocked import open_hours
+from ocs_agent.series import hours_between
+
+# Plans end a whole reserve before departure. The rule waits a little longer, so that rounding alone does
+# not end a smooth charge in a burst.
+RULE_SHARE_OF_RESERVE = 2 / 3
+# Once it applies, it holds until this much time has been won back.
+_RELEASE_H = 0.5
+
+
+def is_urgent(slack_h: float, holding: bool) -> bool:
+    return slack_h <= (_RELEASE_H if holding else 1e-6)
+
+
+def was_urgent(charger: Charger) -> bool:
+    cause = charger.output.cause
+    return cause is Cause.DEADLINE or (cause is Cause.MEASURING and not charger.car.ceiling_shown)
+
+
+def assess(charger: Charger, site: Site) -> Need:
+    charge, config, goal, car = charger.charge, charger.config, charger.goal, charger.car
+    spans, now, yields = site.blocked, site.now, site.config.blocked_yields
+    if charge is None:
+        return _expected_back(config, goal, site)
+    if not goal.has_deadline or charge.remaining_kwh <= 0:
+        return Need()
+    taper = level.taper_time(charge, goal, config)
+    due = charge.departure - taper - config.reserve * RULE_SHARE_OF_RESERVE
+    hours = charge.remaining_kwh / car.assured_kw
+    open_h, holding = open_hours(spans, now, due), was_urgent(charger)
+    if site.is_blocked:
+        # Blocked hours that yield are used as late as can be, and so as little.
+        urgent = yields and is_urgent(hours_between(now, due) - hours, holding)
+    else:
+        urgent = is_urgent(open_h - hours, holding)
+    usable_h = max(open_hours(() if yields else spans, now, charge.departure), 0.0)
+    shortfall_kwh = max(charge.remaining_kwh - usable_h * car.hoped_kw, 0.0)
+    in_doubt = not car.rate_shown or (urgent and not car.ceiling_shown)
+    untried = in_doubt and open_h - charge.remaining_kwh / car.expected_kw > _RELEASE_H
+    return Need(hours, open_h, urgent, shortfall_kwh, charge.departure - taper - config.reserve, untried)
+
+
+def _expected_back(config: ChargerConfig, goal: Goal, site: Site) -> Need:
+    """A car that is away may come home and want its usual goal from the same circuit."""
+    circuit = site.config.circuit
+    if circuit is None or not circuit.keep_room or not goal.has_deadline:
+        return Need()
+    due = goal.departure_after(site.now, site.config.zone) - config.reserve
+    open_h = max(open_hours(site.blocked, site.now, due), 0.0)
+    return Need(min(goal.energy_kwh / (config.max_a * config.kw_per_a), open_h), open_h)

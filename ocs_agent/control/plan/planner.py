@@ -1,0 +1,161 @@
+"""The slow loop: fixes the present slot's energy for each car, and says what to expect after it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from ocs_agent.control.model.charge import Charge
+from ocs_agent.control.model.house import spare_usually_a
+from ocs_agent.control.model.outlook import Forecaster
+from ocs_agent.control.model.plan import Plan, PlanSlot
+from ocs_agent.control.model.site import Charger, Site
+from ocs_agent.control.model.timing import lasted
+from ocs_agent.control.plan import policy
+from ocs_agent.control.plan.horizon import Horizon, build_horizon
+from ocs_agent.series import Array, hour_number, hours_between
+
+_LONGEST_PLAN = timedelta(days=7)
+# How far the facts may drift from a plan before it is made again.
+_GOAL_DRIFT_KWH = 0.5
+_POWER_DRIFT = 0.08
+_SUN_DRIFT_KW = 0.4
+_SUN_DRIFT_AFTER = timedelta(minutes=10)
+# Beyond this change in the goal, the policy starts afresh.
+_NEW_GOAL_SHARE = 0.1
+# A small amount gets a start of its own only if it fills this long, or is this much of what remains.
+_OWN_RUN_H = 0.5
+_OWN_RUN_SHARE = 0.3
+# Between two runs, a slot that is this full is bridged at the minimum.
+_BRIDGE_SHARE = 0.3
+_NEARLY = 0.97
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    charger: Charger
+    charge: Charge
+    finish_by: datetime
+
+
+def is_outdated(request: Request, surplus_kw: float, now: datetime) -> bool:
+    plan, charge = request.charger.plan, request.charge
+    if plan is None or not plan.slots[0].start <= now < plan.slots[0].end:
+        return True
+    settled = lasted(plan.slots[0].start, now, _SUN_DRIFT_AFTER)
+    return (
+        plan.departure != charge.departure
+        or abs(plan.goal_kwh - charge.goal_kwh) > _GOAL_DRIFT_KWH
+        or abs(request.charger.car.expected_kw / plan.full_kw - 1) > _POWER_DRIFT
+        or (settled and abs(plan.surplus_kw - surplus_kw) > _SUN_DRIFT_KW)
+    )
+
+
+def plan_all(requests: Sequence[Request], site: Site, forecaster: Forecaster) -> dict[str, Plan]:
+    """Plan the cars in turn, each on the current and the sun that those before it leave."""
+    now, circuit = site.now, site.config.circuit
+    last_end = min(max(request.finish_by for request in requests), now + _LONGEST_PLAN)
+    outlook = forecaster(hour_number(last_end) - hour_number(now) + 1, site.sun.latest_kw)
+    spare_a = spare_usually_a(site.house, circuit) if circuit else None
+    # All cars' slots start at the same instants, so a start names a slot.
+    used_a: dict[tuple[datetime, int], float] = defaultdict(float)
+    used_sun_kw: dict[datetime, float] = defaultdict(float)
+    plans = {}
+    for request in requests:
+        config, car, end = request.charger.config, request.charger.car, min(request.finish_by, last_end)
+        horizon = build_horizon(outlook, now, end, car.expected_kw, site.config.tuning, site.blocked)
+        starts, rate = horizon.edges[:-1], car.kw_per_a
+        solar_kw = np.maximum(horizon.solar_kw - [used_sun_kw[start] for start in starts], 0.0)
+        max_kw = np.where(horizon.blocked, np.minimum(horizon.max_kw, solar_kw), horizon.max_kw)
+        if spare_a is not None:
+            room_a = [min(spare_a[p] - used_a[start, p] for p in config.house_phases) for start in starts]
+            max_kw = np.minimum(max_kw, np.maximum(np.floor(room_a), 0.0) * rate)
+        horizon = replace(horizon, solar_kw=solar_kw, max_kw=max_kw)
+        plan = _plan(request, site, horizon)
+        for slot in plan.slots:
+            used_sun_kw[slot.start] += min(slot.power_kw, slot.solar_kw)
+            for phase in config.house_phases:
+                used_a[slot.start, phase] += slot.power_kw / rate
+        plans[request.charger.name] = plan
+    return plans
+
+
+def _plan(request: Request, site: Site, horizon: Horizon) -> Plan:
+    charge, charger, earlier, now = request.charge, request.charger, request.charger.plan, site.now
+    full_kw, rate = charger.car.expected_kw, charger.car.kw_per_a
+    min_kw = min(charger.config.min_a * rate, full_kw)
+    running_kw = min((charger.output.current_a or 0) * rate, full_kw)
+    if earlier and _continues(earlier, charge, now):
+        state, elapsed_h = earlier.policy, hours_between(earlier.slots[0].start, now)
+    else:
+        state, elapsed_h = policy.begin(charge.remaining_kwh, running_kw), 0.0
+    decision = policy.decide(
+        site.config.tuning, state, horizon, charge.remaining_kwh, elapsed_h, min_kw, running_kw
+    )
+    if not np.isfinite(decision.expected_kw).all():
+        raise ArithmeticError("the policy gave a power that is not a number")
+    slots = _slots(horizon, decision.expected_kw, site.supply.intensity is not None)
+    run_start, run_end, run_kw = _run(slots, min_kw, running_kw > 0, charge.remaining_kwh, site.config.min_on)
+    return Plan(
+        slots=slots,
+        run_start=run_start,
+        run_end=run_end,
+        run_kw=run_kw,
+        take_surplus=decision.take_surplus,
+        policy=decision.state,
+        bound=decision.bound,
+        bound_note=decision.bound_note,
+        departure=charge.departure,
+        goal_kwh=charge.goal_kwh,
+        full_kw=full_kw,
+        surplus_kw=site.sun.spare_kw or 0.0,
+    )
+
+
+def _continues(earlier: Plan, charge: Charge, now: datetime) -> bool:
+    same_goal = abs(earlier.goal_kwh - charge.goal_kwh) <= _NEW_GOAL_SHARE * charge.goal_kwh
+    return same_goal and earlier.departure == charge.departure and earlier.slots[0].start <= now
+
+
+def _slots(horizon: Horizon, power_kw: Array, has_intensity: bool) -> tuple[PlanSlot, ...]:
+    columns = (power_kw, horizon.intensity, horizon.solar_kw, horizon.price)
+    return tuple(
+        PlanSlot(
+            start,
+            end,
+            max(kw, 0.0),
+            intensity if has_intensity else None,
+            solar_kw,
+            None if math.isnan(price) else price,
+        )
+        for start, end, kw, intensity, solar_kw, price in zip(
+            horizon.edges, horizon.edges[1:], *(column.tolist() for column in columns), strict=False
+        )
+    )
+
+
+def _run(
+    slots: Sequence[PlanSlot], min_kw: float, running: bool, remaining_kwh: float, min_on: timedelta
+) -> tuple[datetime, datetime, float]:
+    """When, and at what power, to serve the present slot. What is left out goes into the next plan."""
+    slot = slots[0]
+    if slot.power_kw >= min_kw * _NEARLY:
+        return slot.start, slot.end, slot.power_kw
+    length = (slot.end - slot.start) * (slot.power_kw / min_kw)
+    run_h = length / timedelta(hours=1)
+    next_runs = len(slots) > 1 and slots[1].power_kw >= min_kw * _NEARLY
+    if run_h * min_kw >= remaining_kwh * _NEARLY or (
+        running and next_runs and slot.power_kw >= min_kw * _BRIDGE_SHARE
+    ):
+        return slot.start, slot.end, min_kw
+    if running:
+        return slot.start, slot.start + length, min_kw
+    if next_runs:
+        return slot.end - length, slot.end, min_kw
+    if length >= min_on and (run_h >= _OWN_RUN_H or run_h * min_kw >= remaining_kwh * _OWN_RUN_SHARE):
+        # At the end, where the next slot's share can join it.
+        return slot.end - length, slot.end, min_kw
+    return slot.start, slot.start, 0.0

@@ -1,0 +1,1 @@
+"""The current now, and the reason for it."""

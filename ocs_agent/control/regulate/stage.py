@@ -1,0 +1,129 @@
+"""The current for each charger: what it wants, then the shared sun, and then the shared circuit."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from ocs_agent.control.model.output import Cause
+from ocs_agent.control.model.site import Charger, Site
+from ocs_agent.control.model.timing import SETTLE, lasted
+from ocs_agent.control.regulate import circuit
+from ocs_agent.control.regulate.contactor import spare_contactor
+from ocs_agent.control.regulate.sun import follow_sun
+from ocs_agent.control.regulate.want import LAST_RANK, Want, firm_want
+
+# After a start, a charger is left as it is for this long while its own news is awaited.
+_AWAIT_CHARGER = timedelta(seconds=90)
+
+_Wanting = tuple[Charger, Want]
+
+
+def regulate(site: Site) -> Site:
+    wanting = _share_sun(site, [(charger, _want(charger, site)) for charger in site.chargers])
+    currents = _limit(site, wanting)
+    chargers = tuple(_apply(charger, want, currents[charger.name], site.now) for charger, want in wanting)
+    return replace(site, chargers=chargers)
+
+
+def moments(site: Site) -> Iterator[datetime]:
+    """When time alone may change a current."""
+    config = site.config
+    for charger in site.chargers:
+        output = charger.output
+        if output.changed_at and config.circuit:
+            yield output.changed_at + circuit.HANDOVER
+        if charger.charge and output.switched_at:
+            yield output.switched_at + (config.min_on if output.current_a else config.min_off)
+        if charger.charge and output.sun_turned_at:
+            yield output.sun_turned_at + (config.sun_stop_delay if output.sunny else config.sun_start_delay)
+
+
+def _want(charger: Charger, site: Site) -> Want:
+    config, charge, present_a = charger.config, charger.charge, charger.output.current_a
+    if charge is None:
+        if charger.socket.occupied is False:
+            return Want(0, Cause.UNPLUGGED)
+        if charger.goal.mode == "off":
+            return Want(0, Cause.OFF)
+        if not lasted(site.started_at, site.now, _AWAIT_CHARGER):
+            return Want(None, Cause.STARTING)
+        # There may be a car that we cannot see.
+        return Want(config.max_a if charger.goal.has_deadline and not site.is_blocked else 0, Cause.UNHEARD)
+    # A stored current may be from before the limit was lowered.
+    held_a = present_a and min(max(present_a, config.min_a), config.max_a)
+    if charge.unplugged_at:
+        return Want(held_a, Cause.UNPLUGGED)
+    want = firm_want(charger, charge, site.is_blocked, site.now)
+    if want.cause is Cause.WAITING and site.awaits_grid:
+        return Want(held_a, Cause.STARTING)
+    return want
+
+
+def _share_sun(site: Site, wanting: Sequence[_Wanting]) -> list[_Wanting]:
+    """Cars that charge anyway use the sun first. The rest goes to one after another, so none counts twice."""
+    now, blocked, spare_kw = site.now, site.is_blocked, site.sun.spare_kw
+    left_kw, shared = (spare_kw or 0.0) - sum(_firm_kw(*pair) for pair in wanting), {}
+    for charger, want in sorted(wanting, key=lambda pair: _sun_order(pair[0])):
+        if charger.charge and want.cause not in (Cause.STARTING, Cause.UNPLUGGED):
+            config, rate, firm_kw = charger.config, charger.car.kw_per_a, _firm_kw(charger, want)
+            sun_a = None if spare_kw is None else (left_kw + firm_kw) / rate
+            want, output = follow_sun(want, charger.output, sun_a, config, site.config, blocked, now)
+            if not (blocked and not want.current_a):
+                want = spare_contactor(want, output, config, site.config, now)
+            if not charger.car.stopped:
+                left_kw -= (want.current_a or 0) * rate - firm_kw
+            charger = charger if output is charger.output else replace(charger, output=output)
+        shared[charger.name] = charger, want
+    return [shared[charger.name] for charger in site.chargers]
+
+
+def _firm_kw(charger: Charger, want: Want) -> float:
+    draws = charger.charge is not None and want.cause is not Cause.FULL
+    return (want.current_a or 0) * charger.car.kw_per_a if draws else 0.0
+
+
+def _sun_order(charger: Charger) -> tuple[bool, bool, float]:
+    is_ready = charger.charge is None or charger.charge.remaining_kwh <= 0
+    return is_ready, not charger.output.sunny, charger.need.slack_h
+
+
+def _limit(site: Site, wanting: Sequence[_Wanting]) -> Mapping[str, int | None]:
+    limit = site.config.circuit
+    if limit is None:
+        return {charger.name: want.current_a for charger, want in wanting}
+    # On a shared circuit no charger is left as it is: one that we know nothing of keeps its fallback share.
+    unsure = any(want.current_a is None or want.cause is Cause.UNHEARD for _, want in wanting)
+    shares = circuit.fallback_shares([charger.config for charger in site.chargers], limit) if unsure else {}
+    claims, contended = [], sum(bool(want.current_a) for _, want in wanting) > 1
+    for charger, want in wanting:
+        wanted_a = want.current_a
+        if wanted_a is None or (wanted_a and want.cause is Cause.UNHEARD):
+            wanted_a = shares[charger.name]
+        rank = 0 if charger.need.urgent else want.rank
+        if contended and charger.charge:
+            # Room that a car cannot use goes to the others.
+            wanted_a = min(wanted_a, charger.car.usable_a)
+            rank = LAST_RANK if charger.car.unresponsive else rank
+        claims.append(circuit.Claim(charger, wanted_a, rank))
+    return circuit.share_out(claims, site.house, limit, site.now)
+
+
+def _apply(charger: Charger, want: Want, current_a: int | None, now: datetime) -> Charger:
+    output = charger.output
+    limited = (current_a or 0) < (want.current_a or 0)
+    if current_a != output.current_a:
+        cuts_a_raise = max(output.previous_a, current_a or 0) < (output.current_a or 0)
+        if limited and cuts_a_raise and not lasted(output.changed_at, now, SETTLE):
+            output = replace(output, may_report_late=True)
+        # The first command after a start begins no minimum time.
+        if output.current_a is not None and bool(current_a) != bool(output.current_a):
+            output = replace(output, switched_at=now, after_goal=bool(charger.charge and charger.charge.met))
+        output = replace(
+            output,
+            current_a=current_a,
+            changed_at=now,
+            previous_a=output.current_a or 0,
+        )
+    if (want.cause, limited) != (output.cause, output.limited):
+        output = replace(output, cause=want.cause, limited=limited)
+    return charger if output is charger.output else replace(charger, output=output)

@@ -1,0 +1,91 @@
+"""The fast loop for one charger: from mode, need and plan to the amps that it asks for."""
+
+import math
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from ocs_agent.control.model.charge import Charge
+from ocs_agent.control.model.output import Cause
+from ocs_agent.control.model.site import Charger
+from ocs_agent.control.model.timing import lasted
+
+# A planned current is changed only when it is off by this much; the rest is carried into the next plan.
+_DEADBAND_A = 0.9
+_MEASURE_LIMIT = timedelta(minutes=3)
+LAST_RANK = 3
+_RANKS = {Cause.DEADLINE: 0, Cause.NOW: 1, Cause.LOW_BATTERY: 1, Cause.TOPPING_UP: 2, Cause.PLAN: 2}
+
+
+@dataclass(frozen=True, slots=True)
+class Want:
+    current_a: int | None
+    cause: Cause
+    # Whether solar surplus may raise the current.
+    takes_sun: bool = False
+
+    @property
+    def rank(self) -> int:
+        return _RANKS.get(self.cause, LAST_RANK)
+
+
+def firm_want(charger: Charger, charge: Charge, blocked: bool, now: datetime) -> Want:
+    """What a plugged-in car should get whether or not the sun shines."""
+    config, goal, need, car = charger.config, charger.goal, charger.need, charger.car
+    if goal.mode == "off":
+        return Want(0, Cause.OFF)
+    if car.waking:
+        return Want(0, Cause.WAKING)
+    use_grid = goal.mode == "now" or (goal.mode == "smart" and not blocked)
+    if charge.met:
+        if config.after_goal == "continue" and use_grid:
+            return Want(config.max_a, Cause.BEYOND_GOAL)
+        return Want(0, Cause.DONE, takes_sun=config.after_goal != "stop")
+    if car.stopped:
+        # The offer stands, in case the car has only taken a break.
+        return Want(config.min_a if use_grid else 0, Cause.FULL, takes_sun=not use_grid)
+    if need.urgent and goal.mode == "smart":
+        return _urgent(charger, now)
+    if goal.mode == "now":
+        return Want(config.max_a, Cause.NOW)
+    if blocked:
+        return Want(0, Cause.BLOCKED, takes_sun=True)
+    if charger.percent is not None and charger.percent < config.min_soc:
+        return Want(config.max_a, Cause.LOW_BATTERY)
+    if goal.mode == "solar":
+        return Want(0, Cause.NO_SUN, takes_sun=True)
+    if need.finish_by is None:
+        return Want(config.max_a, Cause.TOPPING_UP)
+    if now >= need.finish_by:
+        return Want(charger.output.current_a or config.max_a, Cause.PLAN)
+    want = _planned(charger, now)
+    # A car that would not draw is tried on the full offer, in case it refuses a small one.
+    return replace(want, current_a=config.max_a) if want.current_a and car.was_woken else want
+
+
+def _urgent(charger: Charger, now: datetime) -> Want:
+    """While the hurry rests on the fear of a slow car, a minute or two can settle it."""
+    config, need, output = charger.config, charger.need, charger.output
+    in_vain = output.cause is Cause.MEASURING and lasted(output.changed_at, now, _MEASURE_LIMIT)
+    if need.untried and output.cause is not Cause.DEADLINE and not in_vain:
+        # The least current shows the phases that it uses, and only the most shows its own limit.
+        low_a = min(output.current_a or config.min_a, config.max_a)
+        return Want(config.max_a if charger.car.rate_shown else low_a, Cause.MEASURING)
+    return Want(config.max_a, Cause.DEADLINE)
+
+
+def _planned(charger: Charger, now: datetime) -> Want:
+    config, plan, output, rate = charger.config, charger.plan, charger.output, charger.car.kw_per_a
+    if plan is None or not plan.run_start <= now < plan.run_end:
+        return Want(0, Cause.WAITING, takes_sun=plan is None or plan.take_surplus)
+    if plan.take_surplus and max(plan.run_kw, config.min_a * rate) <= plan.slots[0].solar_kw:
+        # The plan counts on the sun alone, so the current comes and goes with it.
+        return Want(0, Cause.NO_SUN, takes_sun=True)
+    exact_a = config.max_a if plan.run_kw >= plan.full_kw * 0.99 else plan.run_kw / rate
+    if sum(slot.power_kw > 0 for slot in plan.slots[1:]) <= 1:
+        # Little of the plan is left in which to make up for rounding down.
+        current_a = math.ceil(exact_a - 0.05)
+    elif output.cause is Cause.PLAN and output.current_a and abs(exact_a - output.current_a) < _DEADBAND_A:
+        current_a = output.current_a
+    else:
+        current_a = round(exact_a)
+    return Want(min(max(current_a, config.min_a), config.max_a), Cause.PLAN, takes_sun=plan.take_surplus)

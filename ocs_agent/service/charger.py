@@ -1,0 +1,97 @@
+"""One charger with all that belongs to it: its driver, its car's level, its goal and its stored state."""
+
+import math
+from copy import deepcopy
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from ocs_agent.chargers.remote import Remote
+from ocs_agent.control.model.config import ChargerConfig
+from ocs_agent.control.model.inputs import ChargerInputs
+from ocs_agent.control.model.plan import Plan
+from ocs_agent.control.model.readings import ChargerReading
+from ocs_agent.control.model.state import ChargerState
+from ocs_agent.control.observe.resume import after_restart
+from ocs_agent.meters.level import LevelSource
+from ocs_agent.series import MINUTE
+from ocs_agent.service.commands import Goals
+from ocs_agent.service.storage.samples import Averager
+from ocs_agent.service.storage.saved_values import read_note, write_note
+from ocs_agent.service.storage.store import Store
+from ocs_agent.service.storage.timeline import Timeline
+from ocs_agent.settings.charger import ChargerSettings
+from ocs_agent.settings.site import Settings
+
+# The names of connections. A charger with a broker of its own has one more.
+MAIN = "main"
+HOME_ASSISTANT = "home assistant"
+
+_POWER_SERIES = "power/"
+_POWER_MEMORY = timedelta(days=1)
+
+
+class ServedCharger:
+    def __init__(
+        self, settings: ChargerSettings, site: Settings, store: Store, dry_run: bool, now: datetime
+    ) -> None:
+        self.settings, self.name, self._store = settings, settings.name, store
+        self.remote = Remote(settings, read_note(store, f"device/{self.name}", dict, now))
+        self.level = LevelSource(settings)
+        self.goals = Goals(settings, site.timezone, store, now)
+        own_link = f"charger {self.name}" if settings.charger_mqtt_host else MAIN
+        self.link = HOME_ASSISTANT if self.remote.transport == "homeassistant" else own_link
+        max_a = int(settings.max_current)
+        self.config = ChargerConfig(
+            name=self.name,
+            # Rounding keeps within both of the user's limits.
+            min_a=max_a if self.remote.on_off else min(math.ceil(settings.min_current), max_a),
+            max_a=max_a,
+            voltage=settings.voltage,
+            phases=settings.phases,
+            reserve=settings.reserve_minutes * MINUTE,
+            after_goal=settings.after_goal,
+            battery_kwh=settings.battery_kwh if self.level.configured else None,
+            efficiency=settings.efficiency / 100,
+            min_soc=settings.min_soc,
+            first_phase=None if settings.first_phase is None else settings.first_phase - 1,
+            senses_plug=self.remote.senses_plug,
+            commanded=not dry_run,
+        )
+        self.reading = ChargerReading()
+        self.past_kw = Timeline(store.samples(_POWER_SERIES + self.name, now - _POWER_MEMORY))
+        self._power_means = Averager(5 * MINUTE)
+        self._stored_plan: Plan | None = None
+        self._stored_memory = deepcopy(self.remote.memory)
+
+    def inputs(self, reachable: bool, now: datetime) -> ChargerInputs:
+        self.reading = self.remote.reading(now)
+        if not reachable:
+            self.reading = replace(self.reading, online=False, power_kw=None, offered_a=None)
+        if ended := self._power_means.add(self.reading.power_kw, now):
+            self.past_kw.overlay(ended)
+            self._store.add_samples(_POWER_SERIES + self.name, [period for period in ended if period.value])
+        return ChargerInputs(self.config, self.goals.goal, self.reading, self.level.reading)
+
+    def restore(self, now: datetime) -> ChargerState:
+        state = read_note(self._store, f"point/{self.name}", ChargerState, now) or ChargerState()
+        self._stored_plan = read_note(self._store, f"plan/{self.name}", Plan, now)
+        return after_restart(replace(state, plan=self._stored_plan), now)
+
+    def remember(self, state: ChargerState) -> None:
+        # The plan is large and changes rarely.
+        write_note(self._store, f"point/{self.name}", replace(state, plan=None))
+        if state.plan is not self._stored_plan:
+            write_note(self._store, f"plan/{self.name}", state.plan)
+            self._stored_plan = state.plan
+
+    def remember_device(self) -> None:
+        """The user's own settings of the charger must be on disk before a command or a will replaces them."""
+        memory = self.remote.memory
+        if memory != self._stored_memory:
+            self._stored_memory = deepcopy(memory)
+            write_note(self._store, f"device/{self.name}", memory)
+            self._store.commit()
+
+    def forget_old(self, now: datetime) -> None:
+        self.past_kw.drop_before(now - _POWER_MEMORY)
+        self._store.prune_samples(_POWER_SERIES, now - _POWER_MEMORY)

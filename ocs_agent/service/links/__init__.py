@@ -1,0 +1,1 @@
+"""The connections, and who gets each message."""

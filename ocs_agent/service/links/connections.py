@@ -1,0 +1,112 @@
+"""The connections: the main broker, chargers' own brokers, Home Assistant, and one for each last will."""
+
+import hashlib
+import logging
+import socket
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from ocs_agent.service.agent import Agent, Outgoing
+from ocs_agent.service.charger import HOME_ASSISTANT, MAIN, ServedCharger
+from ocs_agent.service.homeassistant.link import HomeAssistantLink
+from ocs_agent.service.links.mqtt import Broker, MqttLink
+from ocs_agent.wire import Message, Publish
+
+log = logging.getLogger(__name__)
+
+STATUS_TOPIC = "ocs/status"
+ONLINE = Publish(STATUS_TOPIC, "online", retain=True)
+OFFLINE = Publish(STATUS_TOPIC, "offline", retain=True)
+
+
+class Connections:
+    """The callbacks run on other threads. `will_reconnected` means that a will may have been sent."""
+
+    def __init__(
+        self,
+        agent: Agent,
+        deliver: Callable[[str, Message], None],
+        report: Callable[[str, str | None], None],
+        will_reconnected: Callable[[ServedCharger], None],
+    ) -> None:
+        self._settings = settings = agent.settings
+        self._installation = _installation(settings.data_dir)
+        self._will_reconnected = will_reconnected
+        brokers = {MAIN: Broker.main(settings)} | {
+            served.link: Broker.of_charger(settings, served.settings)
+            for served in agent.chargers
+            if served.link not in (MAIN, HOME_ASSISTANT)
+        }
+        self._links: dict[str, MqttLink | HomeAssistantLink] = {
+            name: MqttLink(
+                broker,
+                self._client_id(name),
+                agent.routes.topics(name),
+                partial(deliver, name),
+                partial(report, name),
+                OFFLINE if name == MAIN else None,
+            )
+            for name, broker in brokers.items()
+        }
+        if (entities := agent.routes.topics(HOME_ASSISTANT)) and settings.ha_url and settings.ha_token:
+            self._links[HOME_ASSISTANT] = HomeAssistantLink(
+                settings.ha_url,
+                settings.ha_token.get_secret_value(),
+                entities,
+                partial(deliver, HOME_ASSISTANT),
+                partial(report, HOME_ASSISTANT),
+            )
+        self._wills: dict[tuple[str, Publish], MqttLink] = {}
+
+    def start(self) -> None:
+        for link in self._links.values():
+            link.start()
+
+    def send(self, outgoing: Sequence[Outgoing]) -> None:
+        for name, publish in outgoing:
+            self._links[name].send(publish)
+
+    def keep_wills(self, wills: Sequence[tuple[ServedCharger, Publish]]) -> None:
+        """A connection has one will, fixed when it opens, so each will gets a connection of its own."""
+        wanted = {(served.name, will): served for served, will in wills}
+        for key in self._wills.keys() - wanted.keys():
+            self._wills.pop(key).stop(wait=False)
+        for key in wanted.keys() - self._wills.keys():
+            served, will = wanted[key], key[1]
+            broker, report = (
+                Broker.of_charger(self._settings, served.settings),
+                partial(self._on_will_link, served),
+            )
+            self._wills[key] = MqttLink(broker, self._client_id(repr(key)), (), lambda _: None, report, will)
+            self._wills[key].start()
+
+    def dead(self) -> list[str]:
+        """The connections whose thread has ended."""
+        links = self._links | {f"last will of {name}": link for (name, _), link in self._wills.items()}
+        return [name for name, link in links.items() if not link.alive]
+
+    def stop(self) -> None:
+        # A dead connection may not have carried the hand-back. The wills then stay, for the broker to send.
+        wills = () if self.dead() else self._wills.values()
+        for link in (*self._links.values(), *wills):
+            link.stop()
+
+    def _on_will_link(self, served: ServedCharger, problem: str | None) -> None:
+        if problem is None:
+            log.info("%s: a last will is in place", served.name)
+            self._will_reconnected(served)
+
+    def _client_id(self, purpose: str) -> str:
+        # 23 characters are all that every broker accepts.
+        return "ocs" + hashlib.sha256(f"{self._installation} {purpose}".encode()).hexdigest()[:20]
+
+
+def _installation(data_dir: Path) -> str:
+    """The same after a restart, so that the broker closes our old connections instead of sending their wills
+    later. Not the same for two agents, which would throw each other off the broker."""
+    inode = 0
+    with suppress(OSError):
+        inode = data_dir.stat().st_ino
+    return f"{socket.gethostname()} {data_dir.resolve()} {inode}"

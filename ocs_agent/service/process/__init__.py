@@ -1,0 +1,1 @@
+"""What concerns the process itself: its command, clock, jobs and health."""

@@ -1,0 +1,91 @@
+"""What the agent shows of itself. The control thread builds these; MQTT and the status page only read."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from ocs_agent.control.model.record import FinishedCharge
+from ocs_agent.series import Period
+
+STATUSES = ("starting", "unplugged", "waiting", "charging", "done", "off")
+
+
+@dataclass(frozen=True)
+class ShownState:
+    """The payload of `ocs/<name>/state`: every field is a key, and times are ISO text in the user's zone."""
+
+    connected: bool
+    mode: str
+    status: str
+    reason: str
+    current_a: float
+    power_kw: float
+    phases: int
+    # The goal of this charge, which follows from the charge level where there is one.
+    goal_kwh: float
+    # The value of `set/energy_kwh`.
+    energy_setting_kwh: float
+    delivered_kwh: float
+    shortfall_kwh: float
+    departure: datetime
+    usual_departure: str
+    next_start: datetime | None
+    expected_finish: datetime | None
+    soc_percent: float | None
+    target_soc_percent: float | None
+    # Never falls: all the energy that this charger has delivered under the agent.
+    total_energy_kwh: float
+    intensity_g_per_kwh: float | None
+    surplus_kw: float | None
+    solar_share_percent: float
+    co2_g: float
+    co2_saved_g: float
+    price_per_kwh: float | None
+    cost: float | None
+    cost_saved: float | None
+    # The worst-case cost ratio in force; None where no bound is proven. `bound_note` says which, or why.
+    bound: float | None
+    bound_note: str
+    problems: tuple[str, ...]
+    dry_run: bool
+
+
+@dataclass(frozen=True)
+class ShownSlot:
+    """One entry of `slots` in the payload of `ocs/<name>/plan`."""
+
+    start: datetime
+    end: datetime
+    power_kw: float
+    intensity_g_per_kwh: float | None
+    surplus_kw: float
+    price_per_kwh: float | None
+
+
+@dataclass(frozen=True)
+class ChargerView:
+    name: str
+    state: ShownState
+    plan: tuple[ShownSlot, ...]
+    max_kw: float
+    # Measured kW over the last day.
+    past_kw: tuple[Period, ...]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    now: datetime
+    zone: ZoneInfo
+    currency: str
+    chargers: tuple[ChargerView, ...]
+    # Hourly, from a day ago to two days ahead: measured up to the present hour, expected after it.
+    intensity: tuple[Period, ...]
+    surplus_kw: tuple[Period, ...]
+    # The known prices of the same days, at their own step.
+    prices: tuple[Period, ...]
+    # Mean absolute error in g/kWh of our forecasts six hours ahead, over the last week.
+    forecast_error: float | None
+    # Newest first, the last 50.
+    charges: tuple[FinishedCharge, ...]
+    # Each provider's credit line and web address.
+    attributions: tuple[tuple[str, str], ...]

@@ -1,0 +1,1 @@
+"""The database, and the history of the grid, the sun and prices."""

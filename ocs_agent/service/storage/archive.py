@@ -1,0 +1,46 @@
+"""Reads what an agent has stored, without disturbing it."""
+
+import json
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from ocs_agent.control.model.record import FinishedCharge
+from ocs_agent.errors import InputError
+from ocs_agent.series import Period, hour_number
+from ocs_agent.service.storage import schema
+from ocs_agent.service.storage.history import SOURCES_NOTE, SURPLUS_SERIES
+from ocs_agent.service.storage.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Archive:
+    # By hour number.
+    intensity: dict[int, float]
+    forecast: dict[int, float]
+    surplus_kw: dict[int, float]
+    prices: tuple[Period, ...]
+    # Oldest first.
+    charges: tuple[FinishedCharge, ...]
+
+
+def read_archive(data_dir: Path) -> Archive:
+    path = data_dir / schema.FILE_NAME
+    if not path.is_file():
+        raise InputError(f"there is no database at {path}")
+    try:
+        with closing(schema.open_read_only(path)) as database:
+            schema.version_of(database)
+            sources = json.loads(schema.read_notes(database).get(SOURCES_NOTE, "{}"))
+            carbon = sources.get("carbon", "")
+            intensity, forecast, surplus_kw = (
+                {hour_number(period.start): period.value for period in schema.read_samples(database, series)}
+                for series in (carbon, f"{carbon}/early", SURPLUS_SERIES)
+            )
+            prices = Timeline(schema.read_samples(database, sources.get("price", ""))).periods
+            return Archive(
+                intensity, forecast, surplus_kw, tuple(prices), tuple(schema.read_charges(database))[::-1]
+            )
+    except (sqlite3.Error, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
