@@ -8,10 +8,13 @@ from pathlib import Path
 from ocs_agent.control.model.tuning import CARBON_ONLY
 from ocs_agent.settings.catalog import FIELDS, allowed, choices, is_secret, variable
 from ocs_agent.settings.charger import ChargerSettings
+from ocs_agent.settings.connections import ConnectionSettings
 from ocs_agent.settings.device import DeviceSettings
+from ocs_agent.settings.house import HouseSettings
 from ocs_agent.settings.meters import MeterSettings
+from ocs_agent.settings.policy import PolicySettings
+from ocs_agent.settings.service import ServiceSettings
 from ocs_agent.settings.signals import SignalSettings
-from ocs_agent.settings.site import ConnectionSettings, HouseSettings, PolicySettings, ServiceSettings
 
 ROOT = Path(__file__).resolve().parents[1]
 # Each file is kept up to and including this line.

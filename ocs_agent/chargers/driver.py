@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, ClassVar, Literal
 
 from ocs_agent.chargers.own import OwnSettings, Value
+from ocs_agent.chargers.terms import NO_TERMS
 from ocs_agent.errors import PayloadError
 from ocs_agent.settings.device import DeviceSettings
 from ocs_agent.wire import (
@@ -64,6 +65,7 @@ class Driver(ABC):
         self.metered = True
         # The remote's last write of each control.
         self.sent: Controls = {}
+        self.terms = NO_TERMS
 
         # What the device has said. None is "not known".
         self.reported: Controls = {}

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from ocs_agent.chargers.driver import LEAST_CURRENT_A, Controls
 from ocs_agent.chargers.own import OwnSettings
 from ocs_agent.chargers.registry import driver_for
+from ocs_agent.chargers.terms import NO_TERMS, Terms
 from ocs_agent.control.model.readings import DRAWING_KW, ChargerReading
 from ocs_agent.settings.device import DeviceSettings
 from ocs_agent.wire import Message, Publish
@@ -94,9 +95,10 @@ class Remote:
             fault=driver.fault if online else None,
         )
 
-    def drive(self, current_a: int, now: datetime) -> list[Publish]:
+    def drive(self, current_a: int, now: datetime, terms: Terms = NO_TERMS) -> list[Publish]:
         self._tick(now)
         driver = self._driver
+        driver.terms = terms
         repeat = self._repeat_is_due()
         self._asked_a, current_a = current_a, self._possible_a(current_a)
         self._wanted = wanted = driver.wanted(current_a)

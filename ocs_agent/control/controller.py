@@ -29,7 +29,7 @@ class Step:
 def step(site: SiteConfig, state: SiteState, inputs: Inputs, now: datetime) -> Step:
     observed, finished = observing.observe(site, state, inputs, now)
     planned, planner_error = planning.plan(observed, inputs.outlook, inputs.replan)
-    regulated = regulating.regulate(planned)
+    regulated = regulating.regulate(planned, inputs.sun_ahead)
     return Step(regulated, regulated.state, finished, _wake_at(regulated), planner_error)
 
 

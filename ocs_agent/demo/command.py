@@ -15,7 +15,7 @@ from ocs_agent.demo import story
 from ocs_agent.demo.home import ARRIVAL, DEPARTURE, DemoError, Home, simulated_home
 from ocs_agent.service.report.snapshot import Snapshot
 from ocs_agent.service.web.server import StatusServer
-from ocs_agent.settings.site import ServiceSettings
+from ocs_agent.settings.service import ServiceSettings
 from ocs_agent.simulation.mosquitto import free_port
 
 # The real seconds that the car's stay takes when someone is watching.

@@ -19,9 +19,9 @@ from ocs_agent.onboarding.questions import Answers, ask_setting, check_setting, 
 from ocs_agent.onboarding.survey import CONNECT_TIMEOUT_S, USUAL_WAIT_S, Survey, no_answer, seconds
 from ocs_agent.service.links.mqtt import Broker
 from ocs_agent.settings.catalog import is_secret, variable
+from ocs_agent.settings.connections import ConnectionSettings
 from ocs_agent.settings.envfile import format_value
 from ocs_agent.settings.load import host_zone, load_settings
-from ocs_agent.settings.site import ConnectionSettings
 from ocs_agent.settings.values import parse_zone
 
 # With a charger and a meter found, others that are quick to speak still get this long.

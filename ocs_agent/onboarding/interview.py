@@ -9,10 +9,10 @@ from ocs_agent.onboarding.findings import say
 from ocs_agent.onboarding.questions import Answers, ask_setting, ask_until_sound, choose, confirm
 from ocs_agent.settings.catalog import FIELDS, allowed
 from ocs_agent.settings.charger import ChargerSettings
+from ocs_agent.settings.connections import ConnectionSettings
 from ocs_agent.settings.meter_presets import PRESETS, ROLES, Role
 from ocs_agent.settings.meters import MeterSettings
 from ocs_agent.settings.signals import SignalSettings
-from ocs_agent.settings.site import ConnectionSettings
 
 _MEASURES = {"grid": "the grid connection", "solar": "solar production", "battery": "a home battery"}
 _TESLAMATE_LEVEL = re.compile(r"teslamate/(.+/)?cars/\d+/battery_level")

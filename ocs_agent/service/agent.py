@@ -5,13 +5,16 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 
+from ocs_agent.chargers.terms import Terms
 from ocs_agent.control import controller
 from ocs_agent.control.model.config import Circuit, SiteConfig
 from ocs_agent.control.model.footprint import Supply
 from ocs_agent.control.model.inputs import Inputs
 from ocs_agent.control.model.readings import MeterReading
+from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.state import SiteState
 from ocs_agent.control.observe.resume import after_clock_step
+from ocs_agent.control.plan.deadline import latest_start
 from ocs_agent.control.regulate.circuit import fallback_shares
 from ocs_agent.errors import PayloadError
 from ocs_agent.meters.level import LevelSource
@@ -105,8 +108,12 @@ class Agent:
     def _on_command(self, served: ServedCharger, command: str, message: Message, now: datetime) -> None:
         if message.retained:
             raise PayloadError("a retained command may be old; send it without the retain flag")
+        self.command(served, command, message.payload, now)
+
+    def command(self, served: ServedCharger, command: str, payload: bytes, now: datetime) -> None:
+        """Raises PayloadError, and then changes nothing."""
         before = served.goals.goal
-        served.goals.change(command, message.payload, now)
+        served.goals.change(command, payload, now)
         if served.goals.goal != before:
             log.info("%s: %s changed", served.name, command.replace("_", " "))
             # The driver should see the effect now, not after a minimum on or off time.
@@ -167,17 +174,19 @@ class Agent:
             self.save()
         lowered: list[Outgoing] = []
         others = [(MAIN, request) for request in self._meters.poll(now)]
-        for served in self.chargers:
-            current_a, earlier = (
-                step.state.chargers[served.name].output.current_a,
-                before.chargers[served.name],
-            )
+        for charger in step.site.chargers:
+            served, current_a = self.by_name[charger.name], charger.output.current_a
             if current_a is not None and not self.dry_run:
-                commands = [(served.link, command) for command in served.remote.drive(current_a, now)]
+                commands = served.remote.drive(current_a, now, self._terms(charger, step.site))
                 if commands:
                     served.remember_device()
-                (lowered if current_a < (earlier.output.current_a or 0) else others).extend(commands)
+                is_lowered = current_a < (before.chargers[charger.name].output.current_a or 0)
+                (lowered if is_lowered else others).extend((served.link, command) for command in commands)
         return lowered + others
+
+    def _terms(self, charger: Charger, site: Site) -> Terms:
+        safe_a = self._fallback_a.get(charger.name)
+        return Terms(charger.output.phases, latest_start(charger, site, safe_a), safe_a)
 
     def supply(self, now: datetime) -> Supply:
         price = self.history.prices.at(now)
@@ -195,7 +204,9 @@ class Agent:
         if supply.intensity is None:
             supply = replace(supply, intensity=self.history.intensity_guess(now))
         outlook = partial(self.history.outlook_for_plan, now=now)
-        return Inputs(chargers, supply, outlook, self.meter_reading, self._replan)
+        return Inputs(
+            chargers, supply, outlook, self.meter_reading, self._replan, partial(self.history.sun_ahead, now)
+        )
 
     def wills(self) -> list[tuple[ServedCharger, Publish]]:
         """What hands each charger back if the agent vanishes."""

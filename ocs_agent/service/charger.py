@@ -56,6 +56,8 @@ class ServedCharger:
             first_phase=None if settings.first_phase is None else settings.first_phase - 1,
             senses_plug=self.remote.senses_plug,
             commanded=not dry_run,
+            min_kwh=settings.min_kwh,
+            preheat=settings.preheat_minutes * MINUTE,
         )
         self.reading = ChargerReading()
         self.past_kw = Timeline(store.samples(_POWER_SERIES + self.name, now - _POWER_MEMORY))

@@ -32,6 +32,10 @@ class ChargerSettings(DeviceSettings, LevelSettings):
     reserve_minutes: Annotated[float, with_unit("minutes", "min")] = Field(
         15, ge=0, le=240, description="How many minutes before departure the charge is meant to be finished."
     )
+    min_kwh: Kwh = Field(0, ge=0, le=300, description="The kWh to add at once on plug-in, as a reserve.")
+    preheat_minutes: Annotated[float, with_unit("minutes", "min")] = Field(
+        0, ge=0, le=120, description="How many minutes before departure current is on offer, for preheating."
+    )
     battery_kwh: Kwh | None = Field(None, gt=0, le=300, description="The car's usable battery size in kWh.")
     efficiency: Share = Field(90, ge=50, le=100, description="The percentage that reaches the battery.")
     target_soc: Share = Field(

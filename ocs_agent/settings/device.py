@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from ocs_agent.settings.values import Amps, AnyCase, Entity, Group, Topic, Volts, with_unit
+from ocs_agent.settings.phases import PhaseSettings
+from ocs_agent.settings.values import Amps, AnyCase, Entity, Topic, Volts, with_unit
 
 Driver = Literal[
     "generic", "openevse", "go-e", "warp", "smartevse", "openwb", "evcc", "homeassistant", "switch"
@@ -39,7 +40,7 @@ _ENTITY_DOMAINS = {
 }
 
 
-class DeviceSettings(Group):
+class DeviceSettings(PhaseSettings):
     charger: Annotated[Driver, AnyCase] = Field(description="The charger's protocol.")
     charger_topic: Topic | None = Field(
         None, description="The charger's base topic. Only generic, switch and evcc have a default."
@@ -56,7 +57,9 @@ class DeviceSettings(Group):
     )
     max_current: Amps = Field(16, ge=6, le=80, description="The current that is never exceeded, in amps.")
     voltage: Volts = Field(230, ge=90, le=280, description="Volts between a phase and neutral.")
-    phases: Annotated[int, with_unit()] = Field(1, ge=1, le=3, description="The phases wired to the charger.")
+    phases: Annotated[int, with_unit()] = Field(
+        1, ge=1, le=3, description="The number of phases wired to the charger."
+    )
 
     charger_connected_topic: Topic | None = Field(
         None, description="generic, switch: the topic that says whether a car is plugged in, or none."

@@ -1,188 +1,22 @@
-"""Settings for the whole house."""
+"""All settings, and the checks that span their groups."""
 
-import ipaddress
 import math
-import os
-import ssl
 from collections.abc import Callable, Hashable, Iterable
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo
+from typing import Any, Self
 
-from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import model_validator
 
-from ocs_agent.control.model.tuning import CARBON_ONLY, Tuning
-from ocs_agent.settings.broker import check_host, spread_address
+from ocs_agent.control.model.tuning import CARBON_ONLY
 from ocs_agent.settings.charger import ChargerSettings
+from ocs_agent.settings.connections import ConnectionSettings
+from ocs_agent.settings.house import HouseSettings
 from ocs_agent.settings.meters import MeterSettings
+from ocs_agent.settings.policy import PolicySettings
+from ocs_agent.settings.service import ServiceSettings
 from ocs_agent.settings.signals import SignalSettings
 from ocs_agent.settings.values import (
-    Amps,
-    AnyCase,
-    CarbonValue,
-    Currency,
     Group,
-    Intensity,
-    Number,
-    OrOff,
-    Seconds,
-    Topic,
-    Url,
-    Windows,
-    Zone,
 )
-
-HomePath = Annotated[Path, AfterValidator(lambda path: Path(os.path.expanduser(path)))]  # noqa: PTH111
-
-
-class ConnectionSettings(Group):
-    mqtt_host: Annotated[str, AfterValidator(check_host)] = Field(
-        "localhost", description="The MQTT broker: a host, host:port or mqtts://host."
-    )
-    mqtt_port: int | None = Field(
-        None, ge=1, le=65535, description="The broker's port; 1883, or 8883 with TLS."
-    )
-    mqtt_username: str | None = Field(None, description="Its user name.")
-    mqtt_password: SecretStr | None = Field(None, description="Its password.")
-    mqtt_tls: bool = Field(False, description="Whether it is reached over TLS, with its certificate checked.")
-    mqtt_ca_file: HomePath | None = Field(
-        None, description="A PEM file with a certificate authority to trust, for every broker."
-    )
-    ha_url: Url | None = Field(None, description="Home Assistant's address, for entities.")
-    ha_token: SecretStr | None = Field(None, description="A long-lived access token for it.")
-    ha_discovery: bool = Field(True, description="Whether chargers announce themselves to Home Assistant.")
-    ha_discovery_prefix: Topic = Field("homeassistant", description="Home Assistant's discovery prefix.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _spread_address(cls, values: Any) -> Any:
-        return spread_address(values, "mqtt_")
-
-    @field_validator("mqtt_ca_file")
-    @classmethod
-    def _check_ca_file(cls, path: Path | None) -> Path | None:
-        if path is not None:
-            try:
-                ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(path)
-            except ssl.SSLError:
-                raise ValueError("must be a file of certificates in PEM format") from None
-            except OSError as error:
-                raise ValueError(f"cannot be read: {error.strerror}") from None
-        return path
-
-    @model_validator(mode="after")
-    def _password_has_a_user(self) -> Self:
-        if self.mqtt_password and not self.mqtt_username:
-            raise ValueError("OCS_MQTT_PASSWORD needs OCS_MQTT_USERNAME")
-        return self
-
-
-class PolicySettings(Group):
-    policy: Annotated[Literal["ro-advice", "roro"], AnyCase] = Field(
-        "ro-advice", description="The algorithm."
-    )
-    beta: Number = Field(
-        20, ge=0, le=1000, description="Grams of CO2 that a change of 1 kW is worth avoiding."
-    )
-    trust: Number = Field(
-        0.95, ge=0, le=1, description="The share of each decision that follows the forecast."
-    )
-    epsilon: Number | None = Field(None, ge=0, description="The paper's epsilon, in place of the trust.")
-    guard: Annotated[Number | None, OrOff] = Field(
-        0.5, ge=0, le=1, description="How loose the worst-case guard is; off gives the paper's plain blend."
-    )
-    carbon_min: Intensity | None = Field(None, ge=0, description="A fixed lowest intensity, L, in g/kWh.")
-    carbon_max: Intensity | None = Field(None, gt=0, description="A fixed highest intensity, U, in g/kWh.")
-    carbon_value: CarbonValue = Field(
-        CARBON_ONLY,
-        ge=0,
-        allow_inf_nan=True,
-        description="What a tonne of CO2 is worth to you: carbon-only, an amount of money, or price-only.",
-    )
-    feed_in_price: Number = Field(0, description="What an exported kWh earns, in whole currency units.")
-    currency: Currency = Field(
-        "EUR", description="The currency of all prices; by default EUR, or GBP with neso or octopus."
-    )
-
-    @model_validator(mode="after")
-    def _bounds_are_in_order(self) -> Self:
-        if self.carbon_min is not None and self.carbon_max is not None and self.carbon_min >= self.carbon_max:
-            raise ValueError(
-                f"OCS_CARBON_MIN={self.carbon_min:g} must be below OCS_CARBON_MAX={self.carbon_max:g}"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _trust_is_given_once(self) -> Self:
-        if self.epsilon is not None and "trust" in self.model_fields_set:
-            raise ValueError("OCS_TRUST and OCS_EPSILON say the same thing in two ways; keep one")
-        return self
-
-    @property
-    def tuning(self) -> Tuning:
-        return Tuning(**{name: getattr(self, name) for name in Tuning.__dataclass_fields__})
-
-
-class HouseSettings(Group):
-    timezone: Zone = Field(
-        ZoneInfo("UTC"),
-        description="The home's time zone, such as Europe/London; by default TZ or the host's.",
-    )
-    blocked_hours: Windows = Field((), description="When never to charge from the grid: mon-fri 16:00-19:00.")
-    blocked_hours_yield: bool = Field(
-        False, description="Whether blocked hours may be used to meet a departure."
-    )
-    circuit_limit: Amps | None = Field(
-        None, ge=6, le=2000, description="Amps per phase for the house and all chargers together."
-    )
-    house_reserve: Amps | None = Field(
-        None,
-        ge=0,
-        description="Amps per phase for the house while its load is unknown; by default 1/4 of the limit.",
-    )
-    circuit_keep_room: bool = Field(
-        True, description="Whether a car that is away keeps room on the circuit for its usual goal."
-    )
-    solar_start_delay: Seconds = Field(60, ge=0, le=3600, description="Seconds of surplus before a start.")
-    solar_stop_delay: Seconds = Field(
-        180, ge=0, le=3600, description="Seconds without surplus before a stop."
-    )
-    min_on_time: Seconds = Field(600, ge=0, le=3600, description="The shortest run, in seconds.")
-    min_off_time: Seconds = Field(300, ge=0, le=3600, description="The shortest pause, in seconds.")
-
-    @property
-    def house_reserve_a(self) -> float:
-        return (self.circuit_limit or 0) / 4 if self.house_reserve is None else self.house_reserve
-
-
-def _check_listening_address(text: str) -> str:
-    try:
-        return "127.0.0.1" if text.lower() == "localhost" else str(ipaddress.ip_address(text.strip("[]")))
-    except ValueError:
-        raise ValueError("must be an IP address without a port, such as 127.0.0.1 or 0.0.0.0") from None
-
-
-def _check_network(text: str) -> str:
-    try:
-        ipaddress.ip_network(text, strict=False)
-    except ValueError:
-        raise ValueError("must be an IP address or a network, such as 192.168.1.0/24") from None
-    return text
-
-
-class ServiceSettings(Group):
-    data_dir: HomePath = Field(Path("data"), description="The folder of the database.")
-    http_host: Annotated[str, AfterValidator(_check_listening_address)] = Field(
-        "127.0.0.1", description="The address on which the status page listens; 0.0.0.0 for every network."
-    )
-    http_port: int = Field(8099, ge=0, le=65535, description="The status page's port; 0 switches it off.")
-    http_password: SecretStr | None = Field(None, description="A password for the status page.")
-    http_allow_from: Annotated[str, AfterValidator(_check_network)] | None = Field(
-        None, description="The only client address or network that may open the page."
-    )
-    log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = Field(
-        "info", description="How much is logged."
-    )
 
 
 class Settings(

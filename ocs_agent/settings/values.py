@@ -4,9 +4,11 @@ A validator's message follows `OCS_NAME=value: ` in the error, so it need not re
 """
 
 import difflib
+import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
@@ -179,3 +181,4 @@ Windows = Annotated[
     tuple[Window, ...],
     PlainValidator(lambda value: parse_windows(value) if isinstance(value, str) else value),
 ]
+HomePath = Annotated[Path, AfterValidator(lambda path: Path(os.path.expanduser(path)))]  # noqa: PTH111

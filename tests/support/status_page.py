@@ -11,7 +11,7 @@ from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start
 from ocs_agent.service.report.snapshot import ChargerView, ShownSlot, ShownState, Snapshot
 from ocs_agent.service.web.server import StatusServer
-from ocs_agent.settings.site import ServiceSettings
+from ocs_agent.settings.service import ServiceSettings
 from ocs_agent.simulation.mosquitto import free_port
 
 # 21:20 in Berlin.

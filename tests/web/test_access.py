@@ -5,7 +5,7 @@ from base64 import b64encode
 import pytest
 
 from ocs_agent.service.web.access import Visit, refusal
-from ocs_agent.settings.site import ServiceSettings
+from ocs_agent.settings.service import ServiceSettings
 
 INGRESS, LAPTOP, SERVER = "172.30.32.2", "192.0.2.7", "192.0.2.1"
 

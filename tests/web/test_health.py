@@ -6,7 +6,7 @@ import pytest
 
 from ocs_agent.cli import main
 from ocs_agent.service.process import health
-from ocs_agent.settings.site import ServiceSettings
+from ocs_agent.settings.service import ServiceSettings
 from tests.support.status_page import Site
 
 

@@ -9,6 +9,8 @@ from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.daytime import Departures, Window
 
 Mode = Literal["smart", "now", "solar", "off"]
+# What someone has done at the wallbox or in its app.
+Manual = Literal["start", "stop"]
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class Goal:
     target_soc: float = 80.0
     # A one-off departure, which replaces the usual ones until it has passed.
     once: datetime | None = None
+    # Full power whatever the mode, the goal or the level.
+    boost: bool = False
 
     @property
     def has_deadline(self) -> bool:
@@ -52,6 +56,9 @@ class ChargerConfig:
     senses_plug: bool = True
     # False in a dry run, where the car's draw says nothing about our offer.
     commanded: bool = True
+    # Energy that is added at once on plug-in, and how long before departure current is on offer.
+    min_kwh: float = 0.0
+    preheat: timedelta = timedelta()
 
     @property
     def kw_per_a(self) -> float:

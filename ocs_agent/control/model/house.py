@@ -1,7 +1,7 @@
 """The house behind the grid meter: its load, and the sun that it leaves."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from ocs_agent.control.model.config import Circuit
 
@@ -27,6 +27,10 @@ class Sun:
     # None where it is not known. `spare_kw` is smoothed over some seconds.
     latest_kw: float | None = None
     spare_kw: float | None = None
+    # What a metered home battery gives; negative while it charges.
+    battery_out_kw: float | None = None
+    # How late the grid meter's readings have been seen to be.
+    lag: timedelta = timedelta()
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from ocs_agent.control.model.config import ChargerConfig, Goal
 from ocs_agent.control.model.footprint import Supply
-from ocs_agent.control.model.outlook import Forecaster
+from ocs_agent.control.model.outlook import Forecaster, SunForecaster
 from ocs_agent.control.model.readings import ChargerReading, LevelReading, MeterReading
 
 
@@ -24,3 +24,4 @@ class Inputs:
     meters: MeterReading = field(default_factory=MeterReading)
     # The hour has struck, a goal has changed or there is news of the grid.
     replan: bool = False
+    sun_ahead: SunForecaster = tuple

@@ -1,6 +1,6 @@
 """What is expected of the coming hours, for the whole house."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ocs_agent.series import Array, Period
@@ -24,3 +24,5 @@ class Outlook:
 
 # The forecast for this many hours from the present one, given the spare sun now.
 Forecaster = Callable[[int, float | None], Outlook]
+# The spare sun in kW that history and providers expect of the present hour and the next few.
+SunForecaster = Callable[[], Sequence[float]]

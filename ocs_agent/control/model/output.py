@@ -48,3 +48,5 @@ class Output:
     # Whether the sun counts as enough to charge on, and since when it has looked otherwise.
     sunny: bool = False
     sun_turned_at: datetime | None = None
+    # 1 or 3 where the charger is to switch its phases; None leaves them as they are.
+    phases: int | None = None

@@ -54,3 +54,6 @@ class Plan:
     goal_kwh: float
     full_kw: float
     surplus_kw: float
+    # The most grams that this charge can emit above hindsight's least, and a sentence about it.
+    promise_g: float | None = None
+    promise_note: str = ""

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from ocs_agent.control.model.config import Manual
+
 # Above the standby draw of a charger and of a car that is awake.
 DRAWING_KW = 0.3
 
@@ -21,8 +23,15 @@ class ChargerReading:
     limit_a: float | None = None
     # False after the charger's last will, or when a charger that reports regularly falls silent.
     online: bool = True
-    # A fault or a manual override, as a sentence for the driver.
+    # A fault, as a sentence for the driver.
     fault: str | None = None
+    manual: Manual | None = None
+    # Whether the owner allows phase switching and the charger can do it now, and how long that stops a car.
+    can_switch_phases: bool = False
+    switch_gap_s: float = 0.0
+    # 1 or 3, where the charger's phases can be switched; and whether a switch is under way.
+    switched_phases: int | None = None
+    switching: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from ocs_agent.control.model.battery import BatteryHold
 from ocs_agent.control.model.car import Car
 from ocs_agent.control.model.charge import Charge, Past
-from ocs_agent.control.model.config import ChargerConfig, Goal, SiteConfig
+from ocs_agent.control.model.config import ChargerConfig, Goal, Manual, SiteConfig
 from ocs_agent.control.model.footprint import Supply
 from ocs_agent.control.model.house import House, Sun
 from ocs_agent.control.model.need import Need
@@ -36,6 +37,12 @@ class Socket:
     phases: int
     # What the charger says that it offers a car.
     offered_a: float
+    # As in the charger's reading.
+    manual: Manual | None = None
+    can_switch_phases: bool = False
+    switch_gap_s: float = 0.0
+    switched_phases: int | None = None
+    switching: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +60,8 @@ class Charger:
     plan: Plan | None
     output: Output
     need: Need = field(default_factory=Need)
+    # What the driver should know is wrong, in sentences. Any stage may add to them.
+    problems: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -75,6 +84,8 @@ class Site:
     planner_failed_at: datetime | None
     # The blocked hours that are not over yet.
     blocked: Spans = ()
+    problems: tuple[str, ...] = ()
+    battery_hold: BatteryHold = field(default_factory=BatteryHold)
 
     @property
     def is_blocked(self) -> bool:
@@ -87,4 +98,12 @@ class Site:
     @property
     def state(self) -> SiteState:
         chargers = {charger.name: charger.state for charger in self.chargers}
-        return SiteState(chargers, self.started_at, self.now, self.house, self.sun, self.planner_failed_at)
+        return SiteState(
+            chargers,
+            self.started_at,
+            self.now,
+            self.house,
+            self.sun,
+            self.planner_failed_at,
+            self.battery_hold,
+        )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from ocs_agent.control.model.battery import BatteryHold
 from ocs_agent.control.model.charge import Charge, Past
 from ocs_agent.control.model.house import House, Sun
 from ocs_agent.control.model.output import Output
@@ -27,3 +28,4 @@ class SiteState:
     house: House = field(default_factory=House)
     sun: Sun = field(default_factory=Sun)
     planner_failed_at: datetime | None = None
+    battery_hold: BatteryHold = field(default_factory=BatteryHold)

@@ -44,7 +44,7 @@ def follow(
     """Bring a charger's charge up to date. Also returns the charge that has just ended, if one has."""
     present, finished = is_present(inputs.reading), None
     if state.charge and _has_ended(state.charge, config, inputs.reading, now):
-        finished = _record(state.charge, config, inputs.goal)
+        finished = footprint.record(state.charge, config, inputs.goal)
         state = ChargerState(output=state.output, past=_remember(state.past, state.charge, finished))
     charge, output = state.charge, state.output
     if charge is None:
@@ -82,25 +82,6 @@ def _has_ended(charge: Charge, config: ChargerConfig, reading: ChargerReading, n
     # The car has probably been away unseen. Taking this for the same charge could leave it empty.
     was_due = charge.stayed_past is not None or now - charge.departure > HOUR
     return was_due and now - charge.seen_at > HOUR and is_present(reading) is not None
-
-
-def _record(charge: Charge, config: ChargerConfig, goal: Goal) -> FinishedCharge:
-    actual, (asap_co2_g, asap_cost) = charge.footprint.actual, charge.footprint.if_charged_at_once()
-    priced = charge.footprint.priced
-    return FinishedCharge(
-        charger=config.name,
-        plugged_in=charge.plugged_in,
-        unplugged=charge.unplugged_at or charge.seen_at,
-        departure=charge.stayed_past or charge.departure,
-        goal_kwh=charge.goal_kwh,
-        energy_kwh=charge.ledger.delivered_kwh,
-        solar_kwh=actual.solar_kwh,
-        shortfall_kwh=charge.remaining_kwh if goal.has_deadline else 0.0,
-        co2_g=actual.co2_g,
-        asap_co2_g=asap_co2_g,
-        cost=actual.cost if priced else None,
-        asap_cost=asap_cost if priced else None,
-    )
 
 
 def _remember(past: Past, charge: Charge, finished: FinishedCharge) -> Past:

@@ -1,6 +1,9 @@
 """Books the CO2 and money of the energy that has flowed."""
 
+from ocs_agent.control.model.charge import Charge
+from ocs_agent.control.model.config import ChargerConfig, Goal
 from ocs_agent.control.model.footprint import Footprint, Supply
+from ocs_agent.control.model.record import FinishedCharge
 
 # The at-once charge is followed in steps of this size, up to more than any car holds.
 _STEP_KWH = 2.0
@@ -26,3 +29,22 @@ def advance(
             marks = (*marks, (at_once.energy_kwh, at_once.co2_g, at_once.cost))
     priced = footprint.priced or supply.price is not None
     return Footprint(actual, at_once, marks, supply, solar_share, surplus_kw, priced)
+
+
+def record(charge: Charge, config: ChargerConfig, goal: Goal) -> FinishedCharge:
+    actual, (asap_co2_g, asap_cost) = charge.footprint.actual, charge.footprint.if_charged_at_once()
+    priced = charge.footprint.priced
+    return FinishedCharge(
+        charger=config.name,
+        plugged_in=charge.plugged_in,
+        unplugged=charge.unplugged_at or charge.seen_at,
+        departure=charge.stayed_past or charge.departure,
+        goal_kwh=charge.goal_kwh,
+        energy_kwh=charge.ledger.delivered_kwh,
+        solar_kwh=actual.solar_kwh,
+        shortfall_kwh=charge.remaining_kwh if goal.has_deadline else 0.0,
+        co2_g=actual.co2_g,
+        asap_co2_g=asap_co2_g,
+        cost=actual.cost if priced else None,
+        asap_cost=asap_cost if priced else None,
+    )

@@ -29,4 +29,9 @@ def read_socket(reading: ChargerReading, config: ChargerConfig, car: Car, output
         current_a=offer_a if offer_a < current_a <= offer_a * _TOLERANCE + 0.5 else current_a,
         phases=phases,
         offered_a=(reading.offered_a or 0.0) if reading.connected else 0.0,
+        manual=reading.manual,
+        can_switch_phases=reading.can_switch_phases,
+        switch_gap_s=reading.switch_gap_s,
+        switched_phases=reading.switched_phases,
+        switching=reading.switching,
     )

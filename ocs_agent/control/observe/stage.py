@@ -33,7 +33,17 @@ def observe(
     load = state.house
     if config.circuit:
         load = house.observe(load, inputs.meters, chargers, now - state.at, now)
-    site = Site(config, now, state.started_at, chargers, load, spare, inputs.supply, state.planner_failed_at)
+    site = Site(
+        config,
+        now,
+        state.started_at,
+        chargers,
+        load,
+        spare,
+        inputs.supply,
+        state.planner_failed_at,
+        battery_hold=state.battery_hold,
+    )
     return site, tuple(record for _, record in followed if record)
 
 

@@ -25,7 +25,7 @@ def observe(config: SiteConfig, state: SiteState, inputs: Inputs, now: datetime)
     latest_kw = spare_kw = surplus_kw(meters, parts.chargers[0], config)
     if latest_kw is not None and before.spare_kw is not None:
         spare_kw = smoothed(before.spare_kw, latest_kw, now - state.at, _SMOOTHING)
-    return Sun(parts, latest_kw, spare_kw)
+    return Sun(parts, latest_kw, spare_kw, None if meters.battery_kw is None else -meters.battery_kw)
 
 
 def surplus_kw(meters: MeterReading, chargers_kw: float, config: SiteConfig) -> float | None:

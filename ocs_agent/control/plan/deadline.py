@@ -1,5 +1,7 @@
 """The compulsory trade: when a car must charge, whatever the planner, the meters or the providers do."""
 
+from datetime import datetime, timedelta
+
 from ocs_agent.control.model import level
 from ocs_agent.control.model.config import ChargerConfig, Goal
 from ocs_agent.control.model.need import Need
@@ -45,6 +47,15 @@ def assess(charger: Charger, site: Site) -> Need:
     in_doubt = not car.rate_shown or (urgent and not car.ceiling_shown)
     untried = in_doubt and open_h - charge.remaining_kwh / car.expected_kw > _RELEASE_H
     return Need(hours, open_h, urgent, shortfall_kwh, charge.departure - taper - config.reserve, untried)
+
+
+def latest_start(charger: Charger, site: Site, safe_a: int | None) -> datetime | None:
+    """When a charger that nobody watches must start, on `safe_a` if given, for its car to be ready."""
+    need = charger.need
+    if charger.charge is None or not need.hours:
+        return None
+    slower = max(charger.car.usable_a / safe_a, 1.0) if safe_a else 1.0
+    return site.now + timedelta(hours=max(need.open_h - need.hours * slower, 0.0))
 
 
 def _expected_back(config: ChargerConfig, goal: Goal, site: Site) -> Need:

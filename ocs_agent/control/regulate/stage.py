@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
+from ocs_agent.control.model.outlook import SunForecaster
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.timing import SETTLE, lasted
@@ -18,7 +19,7 @@ _AWAIT_CHARGER = timedelta(seconds=90)
 _Wanting = tuple[Charger, Want]
 
 
-def regulate(site: Site) -> Site:
+def regulate(site: Site, sun_ahead: SunForecaster) -> Site:
     wanting = _share_sun(site, [(charger, _want(charger, site)) for charger in site.chargers])
     currents = _limit(site, wanting)
     chargers = tuple(_apply(charger, want, currents[charger.name], site.now) for charger, want in wanting)

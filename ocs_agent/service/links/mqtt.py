@@ -16,7 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from pydantic import SecretStr
 
 from ocs_agent.settings.charger import ChargerSettings
-from ocs_agent.settings.site import ConnectionSettings
+from ocs_agent.settings.connections import ConnectionSettings
 from ocs_agent.wire import MAX_PAYLOAD_BYTES, Message, Publish
 
 # The broker sends our last will after one and a half of these without a sign of life.

@@ -23,11 +23,11 @@ def site_problems(agent: Agent, now: datetime) -> list[str]:
         problems.append("There is no recent carbon intensity, so the plan rests on earlier days.")
     if agent.state.planner_failed_at:
         problems.append("Planning has failed, so the car charges just in time. The log has the cause.")
-    return [*problems, *agent.store.problems]
+    return [*problems, *(agent.step.site.problems if agent.step else ()), *agent.store.problems]
 
 
 def charger_problems(served: ServedCharger, charger: Charger, now: datetime) -> list[str]:
-    problems = [served.reading.fault, served.remote.problem(now)]
+    problems = [served.reading.fault, served.remote.problem(now), *charger.problems]
     charge = charger.charge
     if charge and charger.need.shortfall_kwh >= LEAST_SHORTFALL_KWH:
         slowed = charge.level is None and charger.car.hoped_kw < charge.uptake.peak_kw / 2

@@ -8,6 +8,7 @@ import numpy as np
 from ocs_agent.control.model.outlook import Outlook
 from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.control.plan.outlook import build_outlook
+from ocs_agent.forecast.solar import forecast_surplus
 from ocs_agent.series import HOUR, Array, Period, Trace, hour_number, hour_start
 from ocs_agent.service.storage.samples import MEMORY_H, Averager, Hourly
 from ocs_agent.service.storage.saved_values import write_note
@@ -73,6 +74,7 @@ class History:
         self.prices = Timeline(store.samples(self._price_key, now - _PRICE_MEMORY))
         self._surplus_means = Averager(HOUR)
         self._outlook: Outlook | None = None
+        self._sun_ahead: tuple[object, tuple[float, ...]] = None, ()
         self._planned_on: float | None = None
         # Rises with each update.
         self.revision = 0
@@ -134,6 +136,14 @@ class History:
                 ahead = hour_start(hour + LEAD_H)
                 self._expected.add([Period(ahead, ahead + HOUR, float(self._outlook.intensity[LEAD_H]))])
         return self._outlook
+
+    def sun_ahead(self, now: datetime) -> tuple[float, ...]:
+        """The spare sun expected of this hour and the next few, whatever it is at this moment."""
+        key = hour_number(now), self.revision
+        if self._has_sun and key != self._sun_ahead[0]:
+            trace = self._trace("solar", self.surplus, None, key[0], LEAD_H)
+            self._sun_ahead = key, tuple(forecast_surplus(trace, LEAD_H).tolist())
+        return self._sun_ahead[1]
 
     def forecast_error(self, now: datetime) -> float | None:
         """The mean absolute error, over the last week, of what we expected `LEAD_H` ahead."""

@@ -8,7 +8,7 @@ from http import HTTPStatus
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from urllib.parse import urlsplit
 
-from ocs_agent.settings.site import ServiceSettings
+from ocs_agent.settings.service import ServiceSettings
 
 HEALTH_PATH = "/healthz"
 

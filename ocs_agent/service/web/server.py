@@ -21,7 +21,7 @@ from ocs_agent.service.web.access import HEALTH_PATH, Visit, refusal
 from ocs_agent.service.web.export import charges_csv
 from ocs_agent.service.web.metrics import METRICS_TYPE, render_metrics
 from ocs_agent.service.web.page import STATIC, render_page
-from ocs_agent.settings.site import ServiceSettings
+from ocs_agent.settings.service import ServiceSettings
 
 _TEXT = "text/plain; charset=utf-8"
 _ASSETS = {"page.css": "text/css", "page.js": "text/javascript", "icon.svg": "image/svg+xml"}
