@@ -57,6 +57,10 @@ class Service:
     def snapshot(self) -> Snapshot | None:
         return self._snapshot
 
+    def last_beat_s(self) -> float:
+        """Changes with each turn of the loop."""
+        return self._beat_s
+
     def healthy(self) -> bool:
         return time.monotonic() - self._beat_s < _STALLED_S
 
@@ -76,7 +80,7 @@ class Service:
             if self._page:
                 stack.callback(self._page.stop)
             self._connect()
-            stack.callback(self._connections.stop)
+            stack.callback(self._leave)
             self._jobs = Jobs(
                 self._clock,
                 self._agent.feeds,
@@ -85,7 +89,6 @@ class Service:
             )
             self._jobs.start()
             stack.callback(self._jobs.stop)
-            stack.callback(self._leave)
             return self._loop()
 
     def _open_page(self, store: Store) -> StatusServer | None:
@@ -210,7 +213,16 @@ class Service:
         return self._connections.dead() + [name for name, alive in others.items() if not alive]
 
     def _leave(self) -> None:
-        if self._claims.in_charge:
-            commands = self._agent.hand_back()
-            self._connections.send([*commands, (MAIN, OFFLINE)])
+        commands, in_charge = [], self._claims.in_charge
+        try:
+            if in_charge:
+                commands = self._agent.hand_back()
+                self._connections.send([*commands, (MAIN, OFFLINE)])
+        finally:
+            failed = self._connections.stop()
+        if lost := sorted(failed & {link for link, _ in commands}):
+            log.error(
+                "Stopped, but the hand-back was not sent (%s): the charger may be paused", ", ".join(lost)
+            )
+        elif in_charge:
             log.info("Stopped%s", ", and handed the charger back" if commands else "")

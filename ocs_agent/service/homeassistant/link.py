@@ -15,7 +15,8 @@ RETRY_S = 1.0
 MAX_BACKOFF_S = 30.0
 # Home Assistant notifies its user of every failed login, and may ban the address.
 REFUSED_BACKOFF_S = 300.0
-STOP_WAIT_S = 5.0
+# A service call returns only when the integration has acted, and one that wakes a car takes half a minute.
+STOP_WAIT_S = 50.0
 # How long a failed command is reported when no other follows it.
 FAILURE_SHOWN_S = 60.0
 
@@ -32,7 +33,7 @@ class _TokenError(_RequestError):
     """No request will get through with this token."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Command:
     service: str
     entity: str
@@ -59,6 +60,8 @@ class HomeAssistantLink:
         self._report = report
         self._interval_s = interval_s
         self._commands: list[_Command] = []
+        # The last call for each entity, until it has been taken.
+        self._undelivered: dict[str, _Command] = {}
         self._queue_changed = threading.Condition()
         self._poll_now = threading.Event()
         self._stopping = threading.Event()
@@ -87,11 +90,13 @@ class HomeAssistantLink:
                 for waiting in self._commands
                 if waiting.entity != entity or waiting.service == command.service
             ]
+            self._undelivered[entity] = command
             if command not in self._commands:
                 self._commands.append(command)
             self._queue_changed.notify()
 
-    def stop(self) -> None:
+    def stop(self) -> bool:
+        """Wait for the calls in the queue, and say whether Home Assistant has taken them all."""
         self._stopping.set()
         self._poll_now.set()
         with self._queue_changed:
@@ -100,6 +105,7 @@ class HomeAssistantLink:
             self._sender.join(STOP_WAIT_S)
         with self._queue_changed:
             self._commands.clear()
+            return not self._undelivered
 
     def _keep_polling(self) -> None:
         wait_s = self._interval_s
@@ -131,6 +137,7 @@ class HomeAssistantLink:
     def _keep_sending(self) -> None:
         while command := self._next_command():
             subject = f"{command.service.replace('/', '.')} for {command.entity}"
+            began_s = time.monotonic()
             try:
                 self._request(f"services/{command.service}", subject, command.body)
             except _UnreachableError as error:
@@ -142,7 +149,14 @@ class HomeAssistantLink:
             else:
                 self._note("sending", None)
                 self._poll_now.set()
+                with self._queue_changed:
+                    if self._undelivered.get(command.entity) is command:
+                        del self._undelivered[command.entity]
             with self._queue_changed:
+                if self._stopping.is_set():
+                    # No driver is left to resend the hand-back, so its calls do not age behind a slow one.
+                    for waiting in self._commands:
+                        waiting.expires_s += time.monotonic() - began_s
                 self._commands = [waiting for waiting in self._commands if waiting is not command]
 
     def _next_command(self) -> _Command | None:

@@ -34,6 +34,7 @@ class Connections:
         self._settings = settings = agent.settings
         self._installation = _installation(settings.data_dir)
         self._will_reconnected = will_reconnected
+        self._link_of = {served.name: served.link for served in agent.chargers}
         brokers = {MAIN: Broker.main(settings)} | {
             served.link: Broker.of_charger(settings, served.settings)
             for served in agent.chargers
@@ -87,11 +88,15 @@ class Connections:
         links = self._links | {f"last will of {name}": link for (name, _), link in self._wills.items()}
         return [name for name, link in links.items() if not link.alive]
 
-    def stop(self) -> None:
-        # A dead connection may not have carried the hand-back. The wills then stay, for the broker to send.
-        wills = () if self.dead() else self._wills.values()
-        for link in (*self._links.values(), *wills):
-            link.stop()
+    def stop(self) -> set[str]:
+        """Returns the connections that have not carried all that they were last given."""
+        failed = set(self.dead())
+        failed |= {name for name, link in self._links.items() if not link.stop()}
+        for (name, _), will in self._wills.items():
+            # Where the hand-back may be lost, the will stays, for the broker to send.
+            if self._link_of[name] not in failed:
+                will.stop()
+        return failed
 
     def _on_will_link(self, served: ServedCharger, problem: str | None) -> None:
         if problem is None:

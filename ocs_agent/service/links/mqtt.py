@@ -77,7 +77,9 @@ class MqttLink:
     ) -> None:
         self._broker, self._deliver, self._report = broker, deliver, report
         self._subscriptions = sorted(set(subscriptions))
-        self._accepted = self._refused = self._stopping = False
+        self._accepted = self._explained = self._stopping = False
+        self._all_sent = True
+        self._last: paho.MQTTMessageInfo | None = None
         self._client = client = paho.Client(CallbackAPIVersion.VERSION2, client_id)
         if broker.username is not None:
             client.username_pw_set(
@@ -87,11 +89,13 @@ class MqttLink:
             context = ssl.create_default_context()
             if broker.ca_file:
                 context.load_verify_locations(broker.ca_file)
+                # From Python 3.13 on, this flag refuses the certificates of Mosquitto's own recipe.
+                context.verify_flags &= ~ssl.VERIFY_X509_STRICT
             client.tls_set_context(context)
         if will:
             client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
         client.reconnect_delay_set(1, _LONGEST_RETRY_S)
-        client.on_socket_open = _send_without_delay
+        client.on_socket_open = self._on_socket_open
         client.on_connect = self._on_connect
         client.on_connect_fail = self._on_connect_fail
         client.on_subscribe = self._on_subscribe
@@ -110,20 +114,23 @@ class MqttLink:
         return self._thread is not None and self._thread.is_alive()
 
     def send(self, publish: Publish) -> None:
+        self._all_sent = self._accepted
         if self._accepted:
-            self._client.publish(publish.topic, publish.payload, retain=publish.retain)
+            self._last = self._client.publish(publish.topic, publish.payload, retain=publish.retain)
 
-    def stop(self, wait: bool = True) -> None:
-        """Send what is queued and say goodbye, so that the last will is not sent."""
+    def stop(self, wait: bool = True) -> bool:
+        """Send what is queued, and a goodbye that cancels the last will. Says whether all went out."""
         self._stopping = True
         self._client.disconnect()
         if wait and self._accepted and self._thread:
             self._thread.join(_STOP_TIMEOUT_S)
+        last = self._last
+        return self._all_sent and (last is None or (last.rc == paho.MQTT_ERR_SUCCESS and last.is_published()))
 
     def _on_connect(
         self, client: paho.Client, _data: Any, _flags: Any, code: ReasonCode, _extra: Any
     ) -> None:
-        self._accepted, self._refused = not code.is_failure, code.is_failure
+        self._accepted, self._explained = not code.is_failure, code.is_failure
         if self._stopping:
             client.disconnect()
         elif str(code) in _BAD_LOGIN:
@@ -157,13 +164,16 @@ class MqttLink:
             self._fail(f"did not answer in TLS: check {prefix}_TLS and {prefix}_PORT")
         else:
             cause = getattr(error, "strerror", None) or error or "no answer"
+            if isinstance(error, socket.gaierror) and self._broker.host.rstrip(".").endswith(".local"):
+                cause = f"{cause}; in Docker, use an IP address in place of a .local name"
             self._fail(f"cannot be reached ({cause}): check {prefix}_HOST and {prefix}_PORT")
 
     def _on_disconnect(self, _client: Any, _data: Any, _flags: Any, _code: ReasonCode, _extra: Any) -> None:
-        accepted, refused, self._accepted, self._refused = self._accepted, self._refused, False, False
+        # paho calls this twice when a connection times out. The first call knows the cause.
+        accepted, explained, self._accepted, self._explained = self._accepted, self._explained, False, True
         if accepted:
             self._fail("is no longer connected")
-        elif not refused:
+        elif not explained:
             self._fail(f"hung up: check {self._broker.prefix}_PORT and {self._broker.prefix}_TLS")
 
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
@@ -177,6 +187,6 @@ class MqttLink:
         if not self._stopping:
             self._report(f"T{str(self._broker)[1:]} {what}")
 
-
-def _send_without_delay(_client: Any, _data: Any, connection: Any) -> None:
-    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def _on_socket_open(self, _client: Any, _data: Any, connection: Any) -> None:
+        self._explained = False
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

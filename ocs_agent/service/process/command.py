@@ -7,6 +7,7 @@ import signal
 from pathlib import Path
 
 from ocs_agent import __version__
+from ocs_agent.service.process import watchdog
 from ocs_agent.service.process.clock import Clock
 from ocs_agent.service.runtime import Service
 from ocs_agent.settings.load import load_settings
@@ -28,8 +29,9 @@ def run(arguments: argparse.Namespace) -> int:
     # Libraries stay at errors: their lower levels show addresses that can hold keys.
     logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("ocs_agent").setLevel(settings.log_level.upper())
-    log.info("ocs-agent %s is starting%s", __version__, " as a dry run" if arguments.dry_run else "")
     service = Service(settings, arguments.clock, arguments.dry_run)
+    watchdog.watch(service.last_beat_s)
+    log.info("ocs-agent %s is starting%s", __version__, " as a dry run" if arguments.dry_run else "")
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: service.stop())
     code = service.run()
