@@ -23,6 +23,7 @@ def spare_contactor(
         can_wait = want.cause in _PATIENT and not lasted(output.switched_at, now, site.min_off)
         return Want(0, Cause.MIN_OFF) if can_wait else want
     # A run on the sun after the goal is as patient as one before it. The run that meets the goal is not.
-    extra_run = want.cause is Cause.DONE and want.takes_sun and output.after_goal
+    on_sun = output.cause in (Cause.SUN, Cause.MIN_ON)
+    extra_run = want.cause is Cause.DONE and want.takes_sun and output.after_goal and on_sun
     can_wait = (want.cause in _PATIENT or extra_run) and not lasted(output.switched_at, now, site.min_on)
     return Want(config.min_a, Cause.MIN_ON) if can_wait else want

@@ -8,9 +8,9 @@ from ocs_agent.control.model.need import LEAST_SHORTFALL_KWH
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.plan import PlanSlot
 from ocs_agent.control.model.site import Charger, Site
-from ocs_agent.control.model.tuning import CARBON_ONLY
+from ocs_agent.control.model.tuning import CARBON_ONLY, PRICE_ONLY
 
-_NOTABLY = 0.98
+_NOTABLE = 0.02
 _SHORTEST_SHOWN = timedelta(seconds=10)
 
 _PLAIN = {
@@ -21,12 +21,24 @@ _PLAIN = {
     Cause.WAKING: "Waking the car: it took no power when it was offered",
     Cause.MEASURING: "Checking for a minute how fast the car charges",
     Cause.NOW: "Charging at full power, as you asked",
+    Cause.BOOST: "Boost: charging at full power until you end it or unplug",
+    Cause.MANUAL_START: "Started at the charger: charging until you unplug or change a setting here",
+    Cause.MANUAL_STOP: "Stopped at the charger: paused until you unplug or change a setting here",
     Cause.TOPPING_UP: "Topping up until the car stops by itself",
     Cause.BEYOND_GOAL: "Goal reached; charging on until the car is full",
     Cause.SUN: "Charging on spare solar power",
     Cause.NO_SUN: "Waiting for enough spare solar power",
     Cause.MIN_ON: "Charging gently for a few more minutes, to spare the charger a short run",
     Cause.MIN_OFF: "Starting in a few minutes, to spare the charger a short pause",
+}
+_STATUSES = {
+    Cause.STARTING: "starting",
+    Cause.UNHEARD: "starting",
+    Cause.UNPLUGGED: "unplugged",
+    Cause.OFF: "off",
+    Cause.MANUAL_STOP: "off",
+    Cause.FULL: "done",
+    Cause.DONE: "done",
 }
 
 
@@ -50,23 +62,22 @@ def coming_runs(charger: Charger) -> list[PlanSlot]:
     return [run for run in runs if run.end - run.start >= _SHORTEST_SHOWN]
 
 
+def status(charger: Charger) -> str:
+    """One word for what is going on: starting, unplugged, waiting, charging, done or off."""
+    output = charger.output
+    if output.cause in _STATUSES:
+        return _STATUSES[output.cause]
+    if output.current_a and not _is_untaken(charger):
+        return "charging"
+    return "done" if _wants_no_more(charger) else "waiting"
+
+
 def explain(charger: Charger, site: Site) -> str:
     charge, output, need, now = charger.charge, charger.output, charger.need, site.now
     if charge is None:
         unheard_and_paused = output.cause is Cause.UNHEARD and not output.current_a
         return "No word from the charger" if unheard_and_paused else _PLAIN[output.cause]
-    if charger.car.idle and output.current_a:
-        reason = "Waiting for the car to take the power that it is offered"
-    elif output.sun_turned_at and not output.sunny and not output.current_a:
-        reason = "Waiting a moment to see whether the sun lasts"
-    elif output.limited:
-        reason = (
-            f"Charging at {output.current_a} A, which is all that the circuit can spare"
-            if output.current_a
-            else "Waiting: the circuit has no current to spare"
-        )
-    else:
-        reason = _PLAIN.get(output.cause) or _with_figures(charger, charge, site)
+    reason = _reason(charger, charge, site)
     if need.shortfall_kwh < LEAST_SHORTFALL_KWH or output.cause is Cause.UNPLUGGED:
         return reason
     if now >= charge.departure:
@@ -74,52 +85,81 @@ def explain(charger: Charger, site: Site) -> str:
     return f"{reason}; about {need.shortfall_kwh:.1f} kWh will be missing at departure"
 
 
-def _with_figures(charger: Charger, charge: Charge, site: Site) -> str:
-    supply, now = site.supply, site.now
+def _is_untaken(charger: Charger) -> bool:
+    """Whether current is on offer to a car that takes none."""
+    output, car = charger.output, charger.car
+    unused_preheat = output.cause is Cause.PREHEAT and not charger.socket.power_kw
+    return bool(output.current_a) and (car.idle or car.stopped or unused_preheat)
+
+
+def _wants_no_more(charger: Charger) -> bool:
+    asked_for_more = charger.output.cause in (Cause.BOOST, Cause.MANUAL_START) and not charger.car.stopped
+    return charger.charge is not None and charger.charge.remaining_kwh <= 0 and not asked_for_more
+
+
+def _reason(charger: Charger, charge: Charge, site: Site) -> str:
+    output = charger.output
+    if _is_untaken(charger) and output.cause is not Cause.UNPLUGGED:
+        if not _wants_no_more(charger):
+            return "Waiting for the car to take the power that it is offered"
+        preheat = "; power is on offer for preheating" if output.cause is Cause.PREHEAT else ""
+        return _finished(charger, charge) + preheat
+    if output.sun_turned_at and not output.sunny and not output.current_a:
+        return "Waiting a moment to see whether the sun lasts"
+    if output.limited and output.current_a:
+        return f"Charging at {output.current_a} A, which is all that the circuit can spare"
+    if output.limited:
+        return "Waiting: the circuit has no current to spare"
+    return _PLAIN.get(output.cause) or _with_figures(charger, charge, site)
+
+
+def _finished(charger: Charger, charge: Charge) -> str:
     added = f"{charge.ledger.delivered_kwh:.1f} kWh added"
+    if charge.met:
+        return f"Goal reached: {added}"
+    return f"The car is {'full' if charger.config.senses_plug else 'full or away'}: {added}"
+
+
+def _with_figures(charger: Charger, charge: Charge, site: Site) -> str:
+    config, departure = charger.config, _clock(charge.departure, site)
     match charger.output.cause:
-        case Cause.DONE:
-            return f"Goal reached: {added}"
-        case Cause.FULL:
-            return f"The car is {'full' if charger.config.senses_plug else 'full or away'}: {added}"
+        case Cause.DONE | Cause.FULL:
+            return _finished(charger, charge)
         case Cause.LOW_BATTERY:
-            return f"Charging at full power up to the minimum level of {charger.config.min_soc:.0f}%"
-        case Cause.DEADLINE if now >= charge.departure:
-            return f"Charging at full power past the {_clock(charge.departure, site)} departure"
+            return f"Charging at full power up to the minimum level of {config.min_soc:.0f}%"
+        case Cause.MIN_ENERGY:
+            return f"Charging at full power for the first {config.min_kwh:g} kWh"
+        case Cause.PREHEAT:
+            return f"Power is on offer for preheating until {departure}"
+        case Cause.DEADLINE if site.now >= charge.departure:
+            return f"Charging at full power past the {departure} departure"
         case Cause.DEADLINE:
-            return f"Charging at full power to be ready by {_clock(charge.departure, site)}"
+            return f"Charging at full power to be ready by {departure}"
         case Cause.BLOCKED:
             _, end = site.blocked[0]
             return f"Waiting: no charging from the grid until {_clock(end, site)}"
         case Cause.PLAN:
-            figures = _figures(supply.intensity, supply.price, site)
-            return f"Charging as planned, at {figures}" if figures else "Charging steadily until departure"
-    return _waiting(charger, charge, site)
+            return f"Charging as planned, to be ready by {departure}"
+    runs = [run for run in coming_runs(charger) if run.end > site.now]
+    if not runs or runs[0].start <= site.now:
+        return f"Waiting: charging will start in time for {departure}"
+    return f"Waiting for {_awaited(runs[0], site)} at {_clock(runs[0].start, site)}"
 
 
-def _waiting(charger: Charger, charge: Charge, site: Site) -> str:
-    supply, now = site.supply, site.now
-    runs = [run for run in coming_runs(charger) if run.end > now]
-    if not runs or runs[0].start <= now:
-        return f"Waiting: charging will start in time for {_clock(charge.departure, site)}"
-    run, start = runs[0], _clock(runs[0].start, site)
+def _awaited(run: PlanSlot, site: Site) -> str:
+    """What makes a later run better than charging now, as far as the owner's settings care."""
     if run.solar_kw >= run.power_kw / 2:
-        return f"Waiting: spare solar power expected from {start}"
-    present, expected = (
-        _figures(supply.intensity, supply.price, site),
-        _figures(run.intensity, run.price, site),
-    )
-    no_better = run.price == supply.price and (run.intensity or 0) > _NOTABLY * (supply.intensity or 0)
-    if not present or not expected or no_better:
-        return f"Waiting: charging is planned from {start}"
-    return f"Waiting: {present} now, about {expected.removesuffix(' g/kWh')} expected from {start}"
+        return "spare solar power"
+    supply, carbon_value = site.supply, site.config.tuning.carbon_value
+    cheaper = carbon_value != CARBON_ONLY and _is_lower(run.price, supply.price)
+    # Where only the price counts, carbon breaks ties.
+    cleaner = _is_lower(run.intensity, supply.intensity) and not (cheaper and carbon_value == PRICE_ONLY)
+    gains = [word for word, holds in (("cleaner", cleaner), ("cheaper", cheaper)) if holds]
+    return f"{' and '.join(gains)} power" if gains else "the planned start"
 
 
-def _figures(intensity: float | None, price: float | None, site: Site) -> str:
-    parts = [] if intensity is None else [f"{intensity:.0f} g/kWh"]
-    if price is not None and site.config.tuning.carbon_value != CARBON_ONLY:
-        parts.append(f"{price:.2f} a kWh")
-    return " and ".join(parts)
+def _is_lower(later: float | None, present: float | None) -> bool:
+    return later is not None and present is not None and later < present - _NOTABLE * abs(present)
 
 
 def _clock(moment: datetime, site: Site) -> str:

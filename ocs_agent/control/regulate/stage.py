@@ -9,6 +9,7 @@ from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.timing import SETTLE, lasted
 from ocs_agent.control.regulate import circuit
+from ocs_agent.control.regulate.battery import hold_battery
 from ocs_agent.control.regulate.contactor import spare_contactor
 from ocs_agent.control.regulate.sun import follow_sun
 from ocs_agent.control.regulate.want import LAST_RANK, Want, firm_want
@@ -23,7 +24,7 @@ def regulate(site: Site, sun_ahead: SunForecaster) -> Site:
     wanting = _share_sun(site, [(charger, _want(charger, site)) for charger in site.chargers])
     currents = _limit(site, wanting)
     chargers = tuple(_apply(charger, want, currents[charger.name], site.now) for charger, want in wanting)
-    return replace(site, chargers=chargers)
+    return hold_battery(replace(site, chargers=chargers))
 
 
 def moments(site: Site) -> Iterator[datetime]:
@@ -33,6 +34,11 @@ def moments(site: Site) -> Iterator[datetime]:
         output = charger.output
         if output.changed_at and config.circuit:
             yield output.changed_at + circuit.HANDOVER
+        if charger.charge and charger.config.preheat:
+            yield from (charger.charge.departure - charger.config.preheat, charger.charge.departure)
+        if charger.charge and output.cause is Cause.MIN_ENERGY and charger.socket.power_kw:
+            left_kwh = charger.config.min_kwh - charger.charge.ledger.delivered_kwh
+            yield site.now + timedelta(hours=min(left_kwh / charger.socket.power_kw, 1.0))
         if charger.charge and output.switched_at:
             yield output.switched_at + (config.min_on if output.current_a else config.min_off)
         if charger.charge and output.sun_turned_at:
@@ -44,12 +50,13 @@ def _want(charger: Charger, site: Site) -> Want:
     if charge is None:
         if charger.socket.occupied is False:
             return Want(0, Cause.UNPLUGGED)
-        if charger.goal.mode == "off":
+        if charger.goal.mode == "off" and not charger.goal.boost:
             return Want(0, Cause.OFF)
         if not lasted(site.started_at, site.now, _AWAIT_CHARGER):
             return Want(None, Cause.STARTING)
         # There may be a car that we cannot see.
-        return Want(config.max_a if charger.goal.has_deadline and not site.is_blocked else 0, Cause.UNHEARD)
+        would_charge = charger.goal.boost or (charger.goal.has_deadline and not site.is_blocked)
+        return Want(config.max_a if would_charge else 0, Cause.UNHEARD)
     # A stored current may be from before the limit was lowered.
     held_a = present_a and min(max(present_a, config.min_a), config.max_a)
     if charge.unplugged_at:
@@ -79,7 +86,7 @@ def _share_sun(site: Site, wanting: Sequence[_Wanting]) -> list[_Wanting]:
 
 
 def _firm_kw(charger: Charger, want: Want) -> float:
-    draws = charger.charge is not None and want.cause is not Cause.FULL
+    draws = charger.charge is not None and want.cause is not Cause.FULL and not charger.car.idle
     return (want.current_a or 0) * charger.car.kw_per_a if draws else 0.0
 
 

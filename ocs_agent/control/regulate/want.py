@@ -13,7 +13,11 @@ from ocs_agent.control.model.timing import lasted
 _DEADBAND_A = 0.9
 _MEASURE_LIMIT = timedelta(minutes=3)
 LAST_RANK = 3
-_RANKS = {Cause.DEADLINE: 0, Cause.NOW: 1, Cause.LOW_BATTERY: 1, Cause.TOPPING_UP: 2, Cause.PLAN: 2}
+_RANKS = {
+    Cause.DEADLINE: 0,
+    **dict.fromkeys((Cause.BOOST, Cause.MANUAL_START, Cause.NOW, Cause.LOW_BATTERY, Cause.MIN_ENERGY), 1),
+    **dict.fromkeys((Cause.TOPPING_UP, Cause.PLAN, Cause.PREHEAT), 2),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,11 +34,25 @@ class Want:
 
 def firm_want(charger: Charger, charge: Charge, blocked: bool, now: datetime) -> Want:
     """What a plugged-in car should get whether or not the sun shines."""
-    config, goal, need, car = charger.config, charger.goal, charger.need, charger.car
-    if goal.mode == "off":
+    config, goal, manual = charger.config, charger.goal, charger.socket.manual
+    if manual == "stop":
+        return Want(0, Cause.MANUAL_STOP)
+    if manual == "start" or goal.boost:
+        want = Want(config.max_a, Cause.MANUAL_START if manual else Cause.BOOST)
+    elif goal.mode == "off":
         return Want(0, Cause.OFF)
-    if car.waking:
-        return Want(0, Cause.WAKING)
+    else:
+        want = _by_mode(charger, charge, blocked, now)
+    leaving_soon = charge.departure - config.preheat <= now < charge.departure
+    grid_allowed = goal.mode == "now" or not blocked
+    if leaving_soon and grid_allowed and want.current_a != config.max_a:
+        # The car draws when its own timer says so, and needs no waking for that.
+        return Want(config.max_a, Cause.PREHEAT)
+    return Want(0, Cause.WAKING) if charger.car.waking else want
+
+
+def _by_mode(charger: Charger, charge: Charge, blocked: bool, now: datetime) -> Want:
+    config, goal, need, car = charger.config, charger.goal, charger.need, charger.car
     use_grid = goal.mode == "now" or (goal.mode == "smart" and not blocked)
     if charge.met:
         if config.after_goal == "continue" and use_grid:
@@ -51,6 +69,8 @@ def firm_want(charger: Charger, charge: Charge, blocked: bool, now: datetime) ->
         return Want(0, Cause.BLOCKED, takes_sun=True)
     if charger.percent is not None and charger.percent < config.min_soc:
         return Want(config.max_a, Cause.LOW_BATTERY)
+    if charge.ledger.delivered_kwh < config.min_kwh:
+        return Want(config.max_a, Cause.MIN_ENERGY)
     if goal.mode == "solar":
         return Want(0, Cause.NO_SUN, takes_sun=True)
     if need.finish_by is None:

@@ -17,17 +17,20 @@ _LONGEST_RUN = 48 * HOUR
 
 def shown_plan(history: History, site: Site, charger: Charger) -> tuple[ShownSlot, ...]:
     charge, output, config, now = charger.charge, charger.output, charger.config, site.now
-    if charge is None or charge.remaining_kwh <= 0:
+    if charge is None or charge.remaining_kwh <= 0 or output.cause is Cause.MANUAL_STOP:
         return ()
     at_once_kwh = 0.0
-    if output.cause in (Cause.DEADLINE, Cause.NOW) or (charger.plan is None and output.cause is Cause.PLAN):
+    asked = output.cause in (Cause.NOW, Cause.BOOST, Cause.MANUAL_START)
+    if asked or output.cause is Cause.DEADLINE or (charger.plan is None and output.cause is Cause.PLAN):
         at_once_kwh = charge.remaining_kwh
     elif output.cause is Cause.LOW_BATTERY:
         at_once_kwh = level.wall_kwh(config.min_soc - (charger.percent or 0.0), config)
+    elif output.cause is Cause.MIN_ENERGY:
+        at_once_kwh = min(config.min_kwh - charge.ledger.delivered_kwh, charge.remaining_kwh)
     if not (at_once_kwh > 0 and output.current_a):
         return tuple(_planned(charger, now))
     power_kw = min(output.current_a * charger.car.kw_per_a, charger.car.expected_kw)
-    slots = list(_flat_out(history, site, power_kw, at_once_kwh, output.cause is not Cause.NOW))
+    slots = list(_flat_out(history, site, power_kw, at_once_kwh, heeds_blocks=not asked))
     # The plan was made for the whole goal, so only as much of it as is then left still stands.
     left_kwh = charge.remaining_kwh - at_once_kwh
     for slot in _planned(charger, slots[-1].end) if slots and left_kwh > 0 else ():
