@@ -1,4 +1,4 @@
-"""Wall-clock times as people write them: a time of day, weekly departures and daily windows."""
+"""Wall-clock times as people write them: a time of day, a day and time, weekly departures, daily windows."""
 
 import re
 from collections.abc import Iterator
@@ -9,6 +9,9 @@ _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday"
 _DAY_GROUPS = {"daily": range(7), "weekdays": range(5), "weekend": range(5, 7), "weekends": range(5, 7)}
 _EVERY_DAY = frozenset(range(7))
 _TIME = re.compile(r"(\d{1,2})(?:[:.h](\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?", re.ASCII)
+_DAYS_AHEAD = {"today": 0, "tomorrow": 1}
+_DAY_FIRST = re.compile(r"(?:on\s+)?(?P<day>[a-z]+)[\s,.]*(?:at\s+)?(?P<time>\d.*)")
+_DAY_LAST = re.compile(r"(?P<time>\d.*?)[\s,]+(?:on\s+)?(?P<day>(?![ap]m$)[a-z]{2,})")
 _DAYS_THEN_REST = re.compile(r"([a-z][a-z\s,+-]*?)?[\s=:]*(\d.*|none)")
 # A separator ends an entry only after a time, so that `sat,sun 09:00` stays whole.
 _ENTRY_END = re.compile(r";|(?<=\d),|(?<=[\d\s][ap]m),|(?<=none),")
@@ -31,6 +34,32 @@ def instant(day: date, wall: time, zone: tzinfo) -> datetime:
     Where the clocks change, a time has two readings. The earlier one is taken, so that a car is never late.
     """
     return min(datetime.combine(day, wall.replace(fold=fold), zone).astimezone(UTC) for fold in (0, 1))
+
+
+def parse_moment(text: str, now: datetime, zone: tzinfo) -> datetime:
+    """Read `07:30`, `tomorrow 9:00`, `Wednesday 9am` or an ISO date and time.
+
+    A time of day or a weekday means the next one after `now`.
+    """
+    text = text.strip()
+    if re.match(r"\d{4}-\d\d-\d\d[T ]\d", text):
+        given = datetime.fromisoformat(text)
+        return given.astimezone(UTC) if given.tzinfo else instant(given.date(), given.time(), zone)
+    named = _DAY_FIRST.fullmatch(text.lower()) or _DAY_LAST.fullmatch(text.lower())
+    if named is None:
+        if not text[:1].isdigit():
+            raise ValueError("give a time, such as 07:30, tomorrow 9:00 or wed 9am")
+        return Departures((parse_time(text),) * 7).next_after(now, zone)
+    wall, today = parse_time(named["time"]), now.astimezone(zone).date()
+    if named["day"] in _DAYS_AHEAD:
+        days_ahead = _DAYS_AHEAD[named["day"]]
+    else:
+        days_ahead = (_weekday(named["day"]) - today.weekday()) % 7
+    # 24:00 is the end of the day that is named.
+    day = today + timedelta(days=days_ahead + named["time"].startswith("24"))
+    if named["day"] not in _DAYS_AHEAD and instant(day, wall, zone) <= now:
+        day += timedelta(weeks=1)
+    return instant(day, wall, zone)
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,26 @@
-"""A charger's goal: the env file's, with what the driver has changed over MQTT laid over it."""
+"""A charger's goal: the env file's, with what the driver has changed since laid over it."""
 
-import re
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta, tzinfo
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
 from typing import Any, get_args
 
 from ocs_agent.control.model.config import Goal, Mode
-from ocs_agent.daytime import Departures, instant, parse_time
+from ocs_agent.control.model.timing import lasted
+from ocs_agent.daytime import Departures, parse_moment
 from ocs_agent.errors import PayloadError
 from ocs_agent.service.storage.saved_values import read_note, write_note
 from ocs_agent.service.storage.store import Store
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.wire import decode_text, excerpt, to_number
 
-COMMANDS = ("mode", "departure", "usual_departure", "energy_kwh", "target_soc")
-
 _LONGEST_TEXT = 200
 _FURTHEST_DEPARTURE = timedelta(days=31)
+_REFUSAL_SHOWN = timedelta(minutes=10)
+_SWITCH = {"on": True, "true": True, "1": True, "off": False, "false": False, "0": False}
+
+# By command: its `value` as text, the env file's value that it `replaces`, and for one charge when it came.
+_Changes = dict[str, dict[str, str]]
 
 
 def _mode(text: str) -> str:
@@ -25,9 +29,18 @@ def _mode(text: str) -> str:
     return text.lower()
 
 
+def _switch(text: str) -> bool:
+    if text.lower() not in _SWITCH:
+        raise ValueError("give on or off")
+    return _SWITCH[text.lower()]
+
+
 def _number(unit: str, least: float, most: float) -> Callable[[str], float]:
     def read(text: str) -> float:
-        number = to_number(text.lower().removesuffix(unit.lower()))
+        try:
+            number = to_number(text.lower().removesuffix(unit.lower()))
+        except PayloadError:
+            number = None
         if number is None or not least <= number <= most:
             raise ValueError(f"give a number from {least} to {most} {unit}")
         return number
@@ -35,17 +48,44 @@ def _number(unit: str, least: float, most: float) -> Callable[[str], float]:
     return read
 
 
-# Each command's field in the goal, and its reader. Stored values are read by the same readers.
-_FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
-    "mode": ("mode", _mode),
-    "usual_departure": ("usual", Departures.parse),
-    "energy_kwh": ("energy_kwh", _number("kWh", 0, 300)),
-    "target_soc": ("target_soc", _number("%", 1, 100)),
-    "departure": ("once", lambda text: datetime.fromisoformat(text) if text else None),
+@dataclass(frozen=True)
+class _Command:
+    # What a refusal calls it, and what it sets in the goal.
+    noun: str
+    field: str
+    # Reads stored values too.
+    read: Callable[[str], Any]
+    # Whether the word `usual` withdraws it, and whether unplugging does.
+    one_off: bool = False
+    for_one_charge: bool = False
+
+
+_ENERGY, _LEVEL = _number("kWh", 0, 300), _number("%", 1, 100)
+_COMMANDS = {
+    "mode": _Command("mode", "mode", _mode),
+    "boost": _Command("boost setting", "boost", _switch, for_one_charge=True),
+    "departure": _Command(
+        "departure", "once", lambda text: datetime.fromisoformat(text) if text else None, one_off=True
+    ),
+    "usual_departure": _Command("usual departure", "usual", Departures.parse),
+    "energy_kwh": _Command("energy goal", "energy_kwh", _ENERGY),
+    "target_soc": _Command("target level", "target_soc", _LEVEL),
+    "energy_kwh_once": _Command("energy goal", "energy_kwh", _ENERGY, one_off=True, for_one_charge=True),
+    "target_soc_once": _Command("target level", "target_soc", _LEVEL, one_off=True, for_one_charge=True),
 }
+COMMANDS = tuple(_COMMANDS)
+
+
+@dataclass(frozen=True)
+class _Refusal:
+    command: str
+    cause: str
+    at: datetime
 
 
 class Goals:
+    """`goal` is in force. `lasting` is the same without what holds for one charge alone."""
+
     def __init__(self, settings: ChargerSettings, zone: tzinfo, store: Store, now: datetime) -> None:
         self._zone, self._store, self._key = zone, store, f"wishes/{settings.name}"
         self._configured: dict[str, Any] = {
@@ -54,44 +94,91 @@ class Goals:
             "energy_kwh": settings.energy_kwh,
             "target_soc": settings.target_soc,
             "once": None,
+            "boost": False,
         }
-        stored = read_note(store, self._key, dict[str, dict[str, str]], now) or {}
-        # Editing a setting in the env file is the later word, so it ends the change made over MQTT.
-        self._changes = {
-            command: change
-            for command, change in stored.items()
-            if command in _FIELDS and change.get("replaces") == str(self._configured[_FIELDS[command][0]])
-        }
-        if self._changes != stored:
-            write_note(store, self._key, self._changes)
-        self.goal = self._build()
+        self._refusal: _Refusal | None = None
+        self._changes: _Changes = read_note(store, self._key, dict[str, dict[str, str]], now) or {}
+        # Counts the changes, some of which leave `goal` as it is.
+        self.revision = 0
+        # Editing a setting in the env file is the later word, so it ends the change made by a command.
+        self._adopt(
+            {
+                name: change
+                for name, change in self._changes.items()
+                if name in _COMMANDS and change.get("replaces") == self._in_env_file(name)
+            }
+        )
 
-    def change(self, command: str, payload: bytes, now: datetime) -> None:
+    def change(self, name: str, payload: bytes, now: datetime) -> None:
         """Raises PayloadError, and then changes nothing."""
-        text, (field, read) = decode_text(payload), _FIELDS[command]
-        try:
-            if len(text) > _LONGEST_TEXT:
-                raise ValueError(f"it is longer than {_LONGEST_TEXT} characters")
-            value = self._one_off(text, now) if command == "departure" else str(read(text))
-        except (ValueError, OverflowError) as error:
-            raise PayloadError(f"{excerpt(text)} is no {command.replace('_', ' ')}: {error}") from None
-        self._changes[command] = {"value": value, "replaces": str(self._configured[field])}
-        write_note(self._store, self._key, self._changes)
-        self.goal = self._build()
+        text, command = decode_text(payload), _COMMANDS[name]
+        # A goal for good is meant for this charge too.
+        changes = {key: value for key, value in self._changes.items() if key not in (name, f"{name}_once")}
+        if not (command.one_off and text.lower() == "usual"):
+            changes[name] = {"value": self._checked(name, text, now), "replaces": self._in_env_file(name)}
+            if command.for_one_charge:
+                changes[name]["at"] = now.isoformat()
+        if self._refusal and self._refusal.command == name:
+            self._refusal = None
+        self._adopt(changes)
 
-    def _build(self) -> Goal:
+    def end_charge(self, unplugged: datetime, now: datetime) -> None:
+        self._adopt(self._outlasting(unplugged, now))
+
+    def after_charge(self, unplugged: datetime, now: datetime) -> Goal:
+        """What `end_charge` would leave in force."""
+        return self._build(self._outlasting(unplugged, now))
+
+    def refuse(self, name: str, cause: str, now: datetime) -> None:
+        self._refusal = _Refusal(name, cause, now)
+
+    def refusal(self, now: datetime) -> str | None:
+        """For a while, or until that command is given again and accepted."""
+        if self._refusal is None or lasted(self._refusal.at, now, _REFUSAL_SHOWN):
+            return None
+        return f"set/{self._refusal.command} was refused: {self._refusal.cause}"
+
+    def _outlasting(self, unplugged: datetime, now: datetime) -> _Changes:
+        """A charge ends some time after the unplugging. What was asked in between is for the next car."""
+        return {
+            name: change
+            for name, change in self._changes.items()
+            if "at" not in change or unplugged < datetime.fromisoformat(change["at"]) <= now
+        }
+
+    def _adopt(self, changes: _Changes) -> None:
+        if changes != self._changes:
+            write_note(self._store, self._key, changes)
+            self._changes, self.revision = changes, self.revision + 1
+        self.goal = self._build(changes)
+        self.lasting = self._build({name: change for name, change in changes.items() if "at" not in change})
+
+    def _build(self, changes: _Changes) -> Goal:
+        # In the table's order, in which a goal for one charge comes after the lasting one and overrules it.
         changed = {
-            _FIELDS[name][0]: _FIELDS[name][1](change["value"]) for name, change in self._changes.items()
+            command.field: command.read(changes[name]["value"])
+            for name, command in _COMMANDS.items()
+            if name in changes
         }
         return Goal(**self._configured | changed)
 
-    def _one_off(self, text: str, now: datetime) -> str:
-        if text.lower() == "usual":
-            return ""
-        if not re.match(r"\d{4}-\d\d-\d\d[T ]\d", text):
-            return Departures((parse_time(text),) * 7).next_after(now, self._zone).isoformat()
-        given = datetime.fromisoformat(text)
-        moment = given.astimezone(UTC) if given.tzinfo else instant(given.date(), given.time(), self._zone)
-        if not now < moment <= now + _FURTHEST_DEPARTURE:
+    def _in_env_file(self, name: str) -> str:
+        return str(self._configured[_COMMANDS[name].field])
+
+    def _checked(self, name: str, text: str, now: datetime) -> str:
+        """The value as it is stored."""
+        command = _COMMANDS[name]
+        try:
+            if len(text) > _LONGEST_TEXT:
+                raise ValueError(f"it is longer than {_LONGEST_TEXT} characters")
+            return self._departure(text, now).isoformat() if name == "departure" else str(command.read(text))
+        except (ValueError, OverflowError) as error:
+            raise PayloadError(f"{excerpt(text)} is no {command.noun}: {error}") from None
+
+    def _departure(self, text: str, now: datetime) -> datetime:
+        moment = parse_moment(text, now, self._zone)
+        if moment <= now:
+            raise ValueError("that time has passed")
+        if moment > now + _FURTHEST_DEPARTURE:
             raise ValueError(f"it must lie within the next {_FURTHEST_DEPARTURE.days} days")
-        return moment.isoformat()
+        return moment

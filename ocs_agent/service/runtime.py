@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from functools import partial
@@ -16,6 +17,7 @@ from ocs_agent.service.links.connections import OFFLINE, ONLINE, STATUS_TOPIC, C
 from ocs_agent.service.process.clock import Clock, StepDetector
 from ocs_agent.service.process.jobs import Jobs
 from ocs_agent.service.process.sole_agent import Claims, sole_use_of
+from ocs_agent.service.report.battery_hold import release_battery
 from ocs_agent.service.report.reporter import Reporter
 from ocs_agent.service.report.snapshot import Snapshot
 from ocs_agent.service.storage.store import Store
@@ -37,6 +39,8 @@ _STALLED_S = 60
 _CLAIM_S = 0.3
 _CONNECT_S = 5.0
 _THREAD_CHECK_S = 1.0
+_COMMAND_S = 10.0
+_WILLS_CHECK_S = 1.0
 
 
 class Service:
@@ -48,6 +52,7 @@ class Service:
         self._snapshot: Snapshot | None = None
         self._beat_s = time.monotonic()
         self._take_charge_s = float("inf")
+        self._wills_due_s = 0.0
 
     def stop(self) -> None:
         """Safe from any thread, and from a signal handler."""
@@ -56,6 +61,18 @@ class Service:
 
     def snapshot(self) -> Snapshot | None:
         return self._snapshot
+
+    def command(self, name: str, command: str, payload: bytes) -> None:
+        """For other threads. Returns once the snapshot shows the effect, or raises PayloadError.
+
+        After a TimeoutError, a command that had not been begun is never carried out.
+        """
+        done: Future[None] = Future()
+        self._events.put(partial(self._on_command, done, name, command, payload))
+        try:
+            done.result(_COMMAND_S)
+        finally:
+            done.cancel()
 
     def last_beat_s(self) -> float:
         """Changes with each turn of the loop."""
@@ -163,10 +180,25 @@ class Service:
         return max(wait_s / self._clock.speed, _FASTEST_CYCLE_S)
 
     def _cycle(self, now: datetime) -> None:
-        self._connections.send(self._agent.cycle(now))
-        self._connections.keep_wills(self._agent.wills())
+        commands = self._agent.cycle(now)
+        self._connections.send(commands)
+        # What we command must be undone by a will at once. What a charger reports changes its will rarely.
+        if commands or self._beat_s >= self._wills_due_s:
+            self._connections.keep_wills(self._agent.wills())
+            self._wills_due_s = self._beat_s + _WILLS_CHECK_S
         self._publish(self._reporter.report(now))
         self._snapshot = self._reporter.snapshot(now)
+
+    def _on_command(self, done: Future[None], name: str, command: str, payload: bytes, now: datetime) -> None:
+        if not done.set_running_or_notify_cancel():
+            return
+        try:
+            self._agent.command(self._agent.by_name[name], command, payload, now)
+        except Exception as error:  # No request may stop a charge, however it trips its reader.
+            done.set_exception(error)
+        else:
+            # An event that is queued from here is handled after the next cycle.
+            self._events.put(lambda _: done.set_result(None))
 
     def _on_message(self, link: str, message: Message, now: datetime) -> None:
         if link == MAIN and message.topic in self._claims.topics:
@@ -216,6 +248,7 @@ class Service:
         commands, in_charge = [], self._claims.in_charge
         try:
             if in_charge:
+                self._publish(release_battery(self._agent.site))
                 commands = self._agent.hand_back()
                 self._connections.send([*commands, (MAIN, OFFLINE)])
         finally:

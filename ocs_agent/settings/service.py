@@ -38,6 +38,11 @@ class ServiceSettings(Group):
     http_allow_from: Annotated[str, AfterValidator(_check_network)] | None = Field(
         None, description="The only client address or network that may open the page."
     )
+    http_control: Annotated[Literal["protected", "open", "off"], AnyCase] = Field(
+        "protected",
+        description="Who may use the page's buttons: protected (other devices need the password), "
+        "open or off.",
+    )
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = Field(
         "info", description="How much is logged."
     )

@@ -7,7 +7,9 @@ from zoneinfo import ZoneInfo
 
 import requests
 
+from ocs_agent.control.model.config import Goal
 from ocs_agent.control.model.record import FinishedCharge
+from ocs_agent.daytime import Departures
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start
 from ocs_agent.service.report.snapshot import ChargerView, ShownSlot, ShownState, Snapshot
 from ocs_agent.service.web.server import StatusServer
@@ -82,7 +84,9 @@ def charger_view(name="garage", now=NOW, hours=10, **changes):
         Period(this_hour - 6 * HOUR, this_hour - 4 * HOUR, 3.0),
         Period(this_hour - 4 * HOUR, now, 0.0),
     )
-    return ChargerView(name, replace(state, **changes), plan, 11.0, past_kw)
+    return ChargerView(
+        name, replace(state, **changes), plan, 11.0, past_kw, Goal("smart", Departures.parse("07:00"), 20.0)
+    )
 
 
 def finished_charge(days_ago=1, **changes):

@@ -9,10 +9,12 @@ from ocs_agent.control.model.site import Charger
 from ocs_agent.control.model.timing import lasted
 from ocs_agent.series import hour_number
 from ocs_agent.service.agent import Agent
+from ocs_agent.service.report.battery_hold import HoldPublisher
 from ocs_agent.service.report.payloads import to_json
 from ocs_agent.service.report.problems import charger_problems, site_problems
+from ocs_agent.service.report.savings import Savings
 from ocs_agent.service.report.snapshot import ChargerView, Snapshot
-from ocs_agent.service.report.status import charger_view, site_snapshot
+from ocs_agent.service.report.status import charger_view, live_power, site_snapshot
 from ocs_agent.wire import Publish
 
 log = logging.getLogger(__name__)
@@ -34,17 +36,21 @@ class _Shown:
 class Reporter:
     def __init__(self, agent: Agent) -> None:
         self._agent = agent
+        self._hold = HoldPublisher()
         self._shown: dict[str, _Shown] = {}
         self._payloads: dict[str, str] = {}
         self._problems: set[str] = set()
         self._saved_at: datetime | None = None
-        self._charges = tuple(agent.store.charges(_SHOWN_CHARGES))
+        charges = agent.store.charges()
+        self._charges, self._savings = tuple(charges[:_SHOWN_CHARGES]), Savings(charges, agent.site.zone)
+        self._metered = {source.role for source in agent.settings.meter_sources}
         self._site: Snapshot | None = None
         self._site_key: object = None
 
     def republish(self) -> None:
         """Send everything again with the next report: the broker may have lost it."""
         self._payloads.clear()
+        self._hold.republish()
         for shown in self._shown.values():
             shown.essence = ()
 
@@ -54,17 +60,21 @@ class Reporter:
         if step is None:
             return []
         self._charges = (*step.finished, *self._charges)[:_SHOWN_CHARGES]
-        common, publishes, changed = site_problems(agent, now), [], False
+        for finished in step.finished:
+            self._savings.add(finished)
+        common, publishes, changed = site_problems(agent, now), self._hold.report(step.site), False
         all_problems = set(common)
         for charger in step.site.chargers:
             served = agent.by_name[charger.name]
             own = charger_problems(served, charger, now)
             all_problems.update(f"{charger.name}: {problem}" for problem in own)
             problems, shown = (*own, *common), self._shown.get(charger.name)
-            essence = (*_essence(charger), charger.goal, problems)
+            essence = (*_essence(charger), served.goals.revision, served.goals.refusal(now), problems)
             is_news = shown is None or essence != shown.essence or charger.plan is not shown.plan
             if is_news or (shown and lasted(shown.at, now, _REFRESH)):
-                view = charger_view(agent, step.site, charger, problems)
+                view = charger_view(
+                    agent, step.site, charger, problems, self._savings.by_charger[charger.name]
+                )
                 self._log(view, charger, shown)
                 self._shown[charger.name] = _Shown(view, essence, charger.plan, now)
                 publishes += self._changed(f"ocs/{charger.name}/state", view.state)
@@ -82,7 +92,14 @@ class Reporter:
         if self._site is None or key != self._site_key or lasted(self._site.now, now, _SITE_REFRESH):
             self._site, self._site_key = site_snapshot(self._agent, self._charges, now), key
         views = tuple(shown.view for shown in self._shown.values())
-        return replace(self._site, now=now, chargers=views, charges=self._charges)
+        return replace(
+            self._site,
+            now=now,
+            chargers=views,
+            charges=self._charges,
+            months=self._savings.by_month,
+            power=live_power(self._agent, self._metered),
+        )
 
     def _changed(self, topic: str, value: object) -> list[Publish]:
         payload = to_json(value, self._agent.site.zone)
@@ -124,4 +141,4 @@ def _essence(charger: Charger) -> tuple[object, ...]:
         charge.unplugged_at,
         charge.level,
     )
-    return output.current_a, output.cause, output.limited, progress
+    return output.current_a, output.phases, output.cause, output.limited, charger.car.idle, progress

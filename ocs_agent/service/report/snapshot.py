@@ -1,11 +1,14 @@
 """What the agent shows of itself. The control thread builds these; MQTT and the status page only read."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
+from ocs_agent.control.model.config import Goal
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.series import Period
+from ocs_agent.service.report.savings import Totals
 
 STATUSES = ("starting", "unplugged", "waiting", "charging", "done", "off")
 
@@ -48,6 +51,21 @@ class ShownState:
     bound_note: str
     problems: tuple[str, ...]
     dry_run: bool
+    boost: bool = False
+    # A goal that holds for this charge alone, or for the next one while no car is plugged in.
+    energy_once_kwh: float | None = None
+    target_soc_once_percent: float | None = None
+    # The most grams that this charge can emit above hindsight's least, and a sentence about it.
+    promise_g: float | None = None
+    promise_note: str = ""
+    # Why a recent MQTT command was not carried out.
+    refusal: str | None = None
+    # All charges, the present one included. These can fall: a saving or a price may be negative.
+    total_solar_kwh: float = 0.0
+    total_co2_kg: float = 0.0
+    total_co2_saved_kg: float = 0.0
+    total_cost: float | None = None
+    total_cost_saved: float | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +88,19 @@ class ChargerView:
     max_kw: float
     # Measured kW over the last day.
     past_kw: tuple[Period, ...]
+    # The goal without what holds for one charge alone.
+    lasting: Goal
+
+
+@dataclass(frozen=True)
+class LivePower:
+    """None where no meter tells. Import and charging the home battery are positive."""
+
+    grid_kw: float | None = None
+    solar_kw: float | None = None
+    house_kw: float | None = None
+    battery_kw: float | None = None
+    car_kw: float | None = None
 
 
 @dataclass(frozen=True)
@@ -89,3 +120,8 @@ class Snapshot:
     charges: tuple[FinishedCharge, ...]
     # Each provider's credit line and web address.
     attributions: tuple[tuple[str, str], ...]
+    # All finished charges, by the first day of their month.
+    months: Mapping[date, Totals] = field(default_factory=dict)
+    power: LivePower = field(default_factory=LivePower)
+    # Says so where prices are known and the plan takes no account of them.
+    ignored_prices: str | None = None

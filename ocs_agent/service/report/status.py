@@ -1,53 +1,53 @@
 """Builds what the agent shows of itself."""
 
 import logging
+from collections.abc import Set
 from dataclasses import replace
 from datetime import datetime
 
 from ocs_agent.control.model.footprint import Footprint
-from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.control.model.site import Charger, Site
-from ocs_agent.control.regulate.reasons import explain
+from ocs_agent.control.regulate.reasons import explain, status
 from ocs_agent.series import Period, hour_number, hour_start
 from ocs_agent.service.agent import Agent
+from ocs_agent.service.report.notices import ignored_prices
+from ocs_agent.service.report.savings import Totals
 from ocs_agent.service.report.shown_plan import shown_plan
-from ocs_agent.service.report.snapshot import ChargerView, ShownState, Snapshot
+from ocs_agent.service.report.snapshot import ChargerView, LivePower, ShownState, Snapshot
 
 log = logging.getLogger(__name__)
 
 _SHOWN_BEFORE_H, _SHOWN_AHEAD_H = 24, 48
-_STATUSES = {
-    Cause.STARTING: "starting",
-    Cause.UNHEARD: "starting",
-    Cause.UNPLUGGED: "unplugged",
-    Cause.OFF: "off",
-    Cause.FULL: "done",
-    Cause.DONE: "done",
-}
 
 
-def charger_view(agent: Agent, site: Site, charger: Charger, problems: tuple[str, ...]) -> ChargerView:
+def charger_view(
+    agent: Agent, site: Site, charger: Charger, problems: tuple[str, ...], earlier: Totals
+) -> ChargerView:
+    """`earlier` is the sum of this charger's finished charges."""
     served, now = agent.by_name[charger.name], site.now
-    charge, config, goal, supply = charger.charge, served.config, charger.goal, agent.supply(now)
+    charge, config, supply = charger.charge, served.config, agent.supply(now)
+    goal, lasting = served.goals.goal, served.goals.lasting
+    if charge and charge.unplugged_at:
+        # The charge ends only once the unplugging has proved to be no glitch. The driver need not wait.
+        goal = served.goals.after_charge(charge.unplugged_at, now)
     footprint = charge.footprint if charge else Footprint()
-    actual, (asap_co2_g, asap_cost) = footprint.actual, footprint.if_charged_at_once()
+    present = Totals.so_far(footprint, footprint.priced or supply.price is not None)
+    lifetime = earlier + present
     delivered_kwh = charge.ledger.delivered_kwh if charge else 0.0
-    priced = footprint.priced or supply.price is not None
     reported = served.level.reading.percent if served.level.reading else None
     plan = shown_plan(agent.history, site, charger)
     running = [slot for slot in plan if slot.power_kw > 0]
-    is_charging = charger.output.current_a and not charger.car.idle
     state = ShownState(
         connected=charge is not None and charge.unplugged_at is None,
         mode=goal.mode,
-        status=_STATUSES.get(charger.output.cause, "charging" if is_charging else "waiting"),
+        status=status(charger),
         reason=explain(charger, replace(site, supply=supply)),
         current_a=charger.output.current_a or 0,
         power_kw=served.reading.power_kw or 0.0,
         phases=served.reading.phases or config.phases,
         goal_kwh=charge.goal_kwh if charge else goal.energy_kwh,
-        energy_setting_kwh=goal.energy_kwh,
+        energy_setting_kwh=lasting.energy_kwh,
         delivered_kwh=delivered_kwh,
         shortfall_kwh=charger.need.shortfall_kwh,
         departure=charge.departure if charge else goal.departure_after(now, agent.site.zone),
@@ -61,22 +61,48 @@ def charger_view(agent: Agent, site: Site, charger: Charger, problems: tuple[str
         total_energy_kwh=charger.past.total_kwh + (charge.ledger.highest_kwh if charge else 0.0),
         intensity_g_per_kwh=supply.intensity,
         surplus_kw=agent.state.sun.spare_kw,
-        solar_share_percent=min(max(100 * actual.solar_kwh / delivered_kwh, 0.0), 100.0)
+        solar_share_percent=min(max(100 * present.solar_kwh / delivered_kwh, 0.0), 100.0)
         if delivered_kwh > 0
         else 0.0,
-        co2_g=actual.co2_g,
-        co2_saved_g=asap_co2_g - actual.co2_g,
+        co2_g=present.co2_g,
+        co2_saved_g=present.co2_saved_g,
         price_per_kwh=supply.price,
-        cost=actual.cost if priced else None,
-        cost_saved=asap_cost - actual.cost if priced else None,
+        cost=present.cost,
+        cost_saved=present.cost_saved,
         bound=charger.plan.bound if charger.plan else None,
         bound_note=charger.plan.bound_note if charger.plan else "No bound applies: nothing is being planned.",
         problems=problems,
         dry_run=agent.dry_run,
+        boost=goal.boost,
+        energy_once_kwh=None if goal.energy_kwh == lasting.energy_kwh else goal.energy_kwh,
+        target_soc_once_percent=None if goal.target_soc == lasting.target_soc else goal.target_soc,
+        promise_g=charger.plan.promise_g if charger.plan else None,
+        promise_note=charger.plan.promise_note if charger.plan else "",
+        refusal=served.goals.refusal(now),
+        total_solar_kwh=lifetime.solar_kwh,
+        total_co2_kg=lifetime.co2_g / 1000,
+        total_co2_saved_kg=lifetime.co2_saved_g / 1000,
+        total_cost=lifetime.cost,
+        total_cost_saved=lifetime.cost_saved,
     )
     return ChargerView(
-        served.name, state, plan, config.max_a * config.kw_per_a, tuple(served.past_kw.periods)
+        served.name, state, plan, config.max_a * config.kw_per_a, tuple(served.past_kw.periods), lasting
     )
+
+
+def live_power(agent: Agent, metered: Set[str]) -> LivePower:
+    """`metered` holds the roles of the meters that are set up."""
+    meters, cars_kw = agent.meter_reading, [served.reading.power_kw for served in agent.chargers]
+    known_kw = [power_kw for power_kw in cars_kw if power_kw is not None]
+    parts = {"solar": meters.solar_kw, "battery": meters.battery_kw}
+    all_report = None not in cars_kw and all(parts[role] is not None for role in parts.keys() & metered)
+    house_kw = None
+    if meters.grid_kw is not None and all_report:
+        rest_kw = meters.grid_kw + (meters.solar_kw or 0.0) - (meters.battery_kw or 0.0) - sum(known_kw)
+        # Less than nothing comes of a meter that is late, or of a roof that has none.
+        house_kw = rest_kw if rest_kw >= 0 else None
+    car_kw = sum(known_kw) if known_kw else None
+    return LivePower(meters.grid_kw, meters.solar_kw, house_kw, meters.battery_kw, car_kw)
 
 
 def site_snapshot(agent: Agent, charges: tuple[FinishedCharge, ...], now: datetime) -> Snapshot:
@@ -106,6 +132,7 @@ def site_snapshot(agent: Agent, charges: tuple[FinishedCharge, ...], now: dateti
         forecast_error=history.forecast_error(now),
         charges=charges,
         attributions=tuple(dict.fromkeys(feed.attribution for feed in agent.feeds if feed.attribution)),
+        ignored_prices=ignored_prices(agent.settings),
     )
 
 
