@@ -65,6 +65,8 @@ class ChargerSettings(DeviceSettings, LevelSettings):
     @model_validator(mode="after")
     def _own_broker_is_whole(self) -> Self:
         given = [name for name, value in self if name.startswith("charger_mqtt_") and value]
+        if given and self.charger == "ocpp":
+            raise ValueError(f"OCS_{given[0].upper()} is not for OCS_CHARGER=ocpp, which dials the agent")
         if given and not self.charger_mqtt_host:
             raise ValueError(f"OCS_{given[0].upper()} needs OCS_CHARGER_MQTT_HOST")
         if self.charger_mqtt_password and not self.charger_mqtt_username:

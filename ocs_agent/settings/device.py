@@ -5,11 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
+from ocs_agent.settings.ocpp import OcppChargerSettings
 from ocs_agent.settings.phases import PhaseSettings
 from ocs_agent.settings.values import Amps, AnyCase, Entity, Topic, Volts, with_unit
 
 Driver = Literal[
-    "generic", "openevse", "go-e", "warp", "smartevse", "openwb", "evcc", "homeassistant", "switch"
+    "generic", "openevse", "go-e", "warp", "smartevse", "openwb", "evcc", "homeassistant", "switch", "ocpp"
 ]
 
 CURRENT_PLACEHOLDER = "{current}"
@@ -29,6 +30,7 @@ _TOPIC_FORMS = {
 }
 # The first pattern that matches a setting's name gives the drivers that use it.
 _USED_BY = (
+    (r"ocpp_(id|connector|remote_start)", ("ocpp",)),
     (r"charger_\w+_entity", ("homeassistant",)),
     (r"charger_unplugged", ("generic", "switch", "homeassistant")),
     (r"charger_current_\w+", ("generic",)),
@@ -40,7 +42,7 @@ _ENTITY_DOMAINS = {
 }
 
 
-class DeviceSettings(PhaseSettings):
+class DeviceSettings(OcppChargerSettings, PhaseSettings):
     charger: Annotated[Driver, AnyCase] = Field(description="The charger's protocol.")
     charger_topic: Topic | None = Field(
         None, description="The charger's base topic. Only generic, switch and evcc have a default."
@@ -117,6 +119,8 @@ class DeviceSettings(PhaseSettings):
     @property
     def base_topic(self) -> str:
         """The base topic in force; empty for a charger that is not on MQTT."""
+        if self.charger == "ocpp":
+            return ""
         return (self.charger_topic or _DEFAULT_TOPICS.get(self.charger, "")).rstrip("/")
 
     def topic(self, role: Literal["connected", "power", "energy", "current", "switch"]) -> str | None:
@@ -151,6 +155,9 @@ class DeviceSettings(PhaseSettings):
     def _check_address(self) -> Self:
         if self.charger == "homeassistant":
             self._check_entities()
+        elif self.charger == "ocpp":
+            if not self.ocpp_id:
+                raise ValueError("OCS_CHARGER=ocpp needs OCS_OCPP_ID, the id with which the charger dials in")
         elif not self.base_topic:
             raise ValueError(f"OCS_CHARGER={self.charger} needs OCS_CHARGER_TOPIC, the charger's base topic")
         elif self.charger in _TOPIC_FORMS:

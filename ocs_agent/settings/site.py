@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import SecretStr, model_validator
 
 from ocs_agent.control.model.tuning import CARBON_ONLY
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.connections import ConnectionSettings
 from ocs_agent.settings.house import HouseSettings
 from ocs_agent.settings.meters import MeterSettings
+from ocs_agent.settings.ocpp import OcppServerSettings
 from ocs_agent.settings.policy import PolicySettings
 from ocs_agent.settings.service import ServiceSettings
 from ocs_agent.settings.signals import SignalSettings
@@ -20,9 +21,25 @@ from ocs_agent.settings.values import (
 
 
 class Settings(
-    ConnectionSettings, SignalSettings, MeterSettings, PolicySettings, HouseSettings, ServiceSettings
+    ConnectionSettings,
+    SignalSettings,
+    MeterSettings,
+    PolicySettings,
+    HouseSettings,
+    ServiceSettings,
+    OcppServerSettings,
 ):
     chargers: tuple[ChargerSettings, ...]
+
+    @property
+    def ocpp_chargers(self) -> tuple[ChargerSettings, ...]:
+        """The OCPP port is opened only if there are any."""
+        return tuple(charger for charger in self.chargers if charger.charger == "ocpp")
+
+    def ocpp_password_of(self, ocpp_id: str) -> SecretStr | None:
+        """Whoever sets only OCS_OCPP_PASSWORD expects it to guard the whole port."""
+        candidates = [*(charger for charger in self.chargers if charger.ocpp_id == ocpp_id), self.chargers[0]]
+        return next((charger.ocpp_password for charger in candidates if charger.ocpp_password), None)
 
     @model_validator(mode="before")
     @classmethod
@@ -79,7 +96,27 @@ class Settings(
     def _devices_differ(self) -> Self:
         if twins := _twins(self.chargers, _device):
             first, second = (charger.renumber("OCS_CHARGER") for charger in twins)
-            raise ValueError(f"{second} is the same device as {first}; give it its own topic or entities")
+            own = "OCS_OCPP_ID or OCS_OCPP_CONNECTOR" if twins[1].ocpp_id else "topic or entities"
+            raise ValueError(
+                f"{second} is the same device as {first}; give it its own {twins[1].renumber(own)}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _ocpp_passwords_are_used(self) -> Self:
+        for charger in self.chargers:
+            setting, password = charger.renumber("OCS_OCPP_PASSWORD"), charger.ocpp_password
+            guards_others = charger.number == 1 and self.ocpp_chargers
+            if password and not charger.ocpp_id and not guards_others:
+                raise ValueError(f"{setting} is for {charger.renumber('OCS_CHARGER')}=ocpp")
+            if password and charger.ocpp_id and password != self.ocpp_password_of(charger.ocpp_id):
+                raise ValueError(f"{setting} differs from the password of the charger's other socket")
+        return self
+
+    @model_validator(mode="after")
+    def _ports_differ(self) -> Self:
+        if self.ocpp_chargers and self.ocpp_port == self.http_port:
+            raise ValueError(f"OCS_OCPP_PORT and OCS_HTTP_PORT are both {self.ocpp_port}; change one")
         return self
 
 
@@ -92,6 +129,8 @@ def _device(charger: ChargerSettings) -> Hashable:
     """Where the charger's commands go."""
     if charger.charger == "homeassistant":
         return charger.charger_current_entity or charger.charger_switch_entity
+    if charger.charger == "ocpp":
+        return charger.ocpp_id, charger.ocpp_connector
     broker = charger.charger_mqtt_host, charger.charger_mqtt_port
     if charger.charger == "generic":
         return broker, charger.topic("current"), charger.charger_current_payload
