@@ -41,7 +41,7 @@ def run_closed_loop(grid: Grid, session: Session, setup: Setup) -> Schedule:
         hour, power_kw = hour_number(now), car.power_kw(current_a)
         inputs = Inputs(
             (ChargerInputs(charger, goal, ChargerReading(True, power_kw, car.charged_kwh)),),
-            Supply(grid.at(grid.intensity, hour)),
+            Supply(grid.at(grid.intensity, hour - setup.delay_h)),
             partial(_outlook, grid, hour, setup),
             MeterReading(solar_kw=grid.at(grid.solar_kw, hour)),
         )
@@ -63,7 +63,7 @@ def run_closed_loop(grid: Grid, session: Session, setup: Setup) -> Schedule:
 
 
 def _outlook(grid: Grid, hour: int, setup: Setup, hours: int, _spare_kw: float | None) -> Outlook:
-    return outlook_at(grid, hour, hours, tuning=setup.tuning)
+    return outlook_at(grid, hour, hours, setup)
 
 
 def _next_moment(now: datetime, *moments: datetime | None) -> datetime:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
 from ocs_agent.control.model.outlook import Outlook
-from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.control.plan.horizon import Horizon, build_horizon
 from ocs_agent.control.plan.outlook import build_outlook
+from ocs_agent.forecast.carbon import daily_swing
 from ocs_agent.forecast.timeline import HISTORY_HOURS, fill_gaps
 from ocs_agent.series import Array, Trace, hour_number, hour_start, hours_between
 
@@ -36,13 +36,14 @@ def window(grid: Grid, values: Array, first_hour: int, hours: int) -> Array:
     return result
 
 
-def outlook_at(grid: Grid, hour: int, hours: int, tuning: Tuning) -> Outlook:
-    """The live agent's outlook, had it seen the grid up to and including `hour`."""
+def outlook_at(grid: Grid, hour: int, hours: int, setup: Setup) -> Outlook:
+    """The live agent's outlook in `hour`, on the readings that have arrived by then."""
 
     def past(values: Array) -> Array:
         return window(grid, values, hour + 1 - HISTORY_HOURS, HISTORY_HOURS)
 
     carbon = Trace(past(grid.intensity))
+    carbon.history[HISTORY_HOURS - setup.delay_h :] = np.nan
     if grid.forecast is not None:
         carbon = Trace(
             carbon.history, past(grid.forecast), window(grid, grid.forecast, hour + 1, FORECAST_HOURS)
@@ -52,11 +53,14 @@ def outlook_at(grid: Grid, hour: int, hours: int, tuning: Tuning) -> Outlook:
         bisect_left(grid.prices, hour_start(edge), key=lambda period: period.start)
         for edge in (hour - HISTORY_HOURS, hour + 1 + PRICE_HOURS)
     )
-    return build_outlook(hour, hours, carbon, solar, tuning, grid.prices[max(first - 1, 0) : last])
+    return build_outlook(hour, hours, carbon, solar, setup.tuning, grid.prices[max(first - 1, 0) : last])
 
 
 def hindsight(grid: Grid, session: Session, setup: Setup) -> Horizon:
-    """The charge's slots as they turned out. Gaps in the intensity are bridged; a gap in the sun is dark."""
+    """The charge's slots as they turned out. Gaps in the intensity are bridged; a gap in the sun is dark.
+
+    An automatic beta is the one on arrival.
+    """
     hour, hours = hour_number(session.arrival), _hours_touched(session.arrival, session.departure)
     intensity = window(grid, grid.intensity, hour, hours)
     if np.isnan(intensity).any():
@@ -65,12 +69,14 @@ def hindsight(grid: Grid, session: Session, setup: Setup) -> Horizon:
     sun_kw = (
         np.zeros(hours) if grid.solar_kw is None else np.nan_to_num(window(grid, grid.solar_kw, hour, hours))
     )
-    outlook = Outlook(hour, intensity, sun_kw, float(intensity.min()), float(intensity.max()), grid.prices)
+    swing = daily_swing(window(grid, grid.intensity, hour + 1 - HISTORY_HOURS, HISTORY_HOURS))
+    lower, upper = float(intensity.min()), float(intensity.max())
+    outlook = Outlook(hour, intensity, sun_kw, lower, upper, grid.prices, swing=swing)
     return build_horizon(outlook, session.arrival, session.departure, setup.max_kw, setup.tuning)
 
 
 def horizon_at(grid: Grid, now: datetime, session: Session, setup: Setup) -> Horizon:
-    outlook = outlook_at(grid, hour_number(now), _hours_touched(now, session.departure), setup.tuning)
+    outlook = outlook_at(grid, hour_number(now), _hours_touched(now, session.departure), setup)
     return build_horizon(outlook, now, session.departure, setup.max_kw, setup.tuning)
 
 

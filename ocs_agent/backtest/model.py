@@ -40,10 +40,12 @@ class Session:
 class Setup:
     max_kw: float
     tuning: Tuning = field(default_factory=Tuning)
-    # The rest matters in closed loop alone.
+    # These three matter in closed loop alone.
     voltage: float = 240.0
     phases: int = 1
     min_current_a: int = 6
+    # How many hours late each reading of the intensity arrives.
+    delay_h: int = 0
 
 
 # Each power in kW holds until the next step, and the last one until departure.

@@ -33,7 +33,7 @@ def run_policy(name: str, grid: Grid, session: Session, setup: Setup) -> Schedul
 
 def _optimum(grid: Grid, session: Session, setup: Setup) -> Schedule:
     horizon = hindsight(grid, session, setup)
-    return _schedule(horizon, solve(offline_problem(horizon, goal_kwh(session, setup), setup.tuning.beta)))
+    return _schedule(horizon, solve(offline_problem(horizon, goal_kwh(session, setup))))
 
 
 def _asap(grid: Grid, session: Session, setup: Setup) -> Schedule:
@@ -76,9 +76,7 @@ def _ro_advice_paper(grid: Grid, session: Session, setup: Setup) -> Schedule:
     truth, expected = hindsight(grid, session, setup), horizon_at(grid, session.arrival, session, setup)
     starts = _seconds(truth.edges[:-1])
     signal = _provider_signal(grid, expected)[np.searchsorted(_seconds(expected.edges), starts, "right") - 1]
-    advice_kw = solve(
-        offline_problem(replace(truth, signal=signal), goal_kwh(session, setup), setup.tuning.beta)
-    )
+    advice_kw = solve(offline_problem(replace(truth, signal=signal), goal_kwh(session, setup)))
     times, powers_kw = zip(*run_policy("roro", grid, session, setup), strict=True)
     roro_kw = np.array(powers_kw)[np.searchsorted(_seconds(times), starts, "right") - 1]
     return _schedule(truth, _PAPER_TRUST * advice_kw + (1 - _PAPER_TRUST) * roro_kw)

@@ -7,6 +7,7 @@ import numpy as np
 from ocs_agent.backtest.hourly import goal_kwh, hindsight
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
 from ocs_agent.backtest.policies import run_policy
+from ocs_agent.control.plan.horizon import Horizon
 from ocs_agent.forecast.prices import KnownPrices
 
 
@@ -20,6 +21,8 @@ class Score:
     energy_kwh: float
     starts: int
     short: bool
+    # The least CO2 that any schedule could have emitted on this charge.
+    least_co2_g: float
 
 
 def score(grid: Grid, session: Session, setup: Setup, schedule: Schedule) -> Score:
@@ -37,7 +40,7 @@ def score(grid: Grid, session: Session, setup: Setup, schedule: Schedule) -> Sco
     energy_kwh = float(power_kw @ hours)
     sun_kwh = energy_kwh - float(grid_kwh.sum())
     padded_kw = np.concatenate(([0], power_kw, [0]))
-    switching = setup.tuning.beta * np.abs(np.diff(padded_kw)).sum()
+    switching = truth.beta * np.abs(np.diff(padded_kw)).sum()
     goal = goal_kwh(session, setup)
     return Score(
         cost=float(grid_kwh @ truth.signal[slot] + sun_kwh * truth.solar_signal + switching),
@@ -48,7 +51,16 @@ def score(grid: Grid, session: Session, setup: Setup, schedule: Schedule) -> Sco
         energy_kwh=energy_kwh,
         starts=int(np.count_nonzero((padded_kw[:-1] < 1e-6) & (padded_kw[1:] >= 1e-6))),
         short=energy_kwh < goal - max(0.05, 0.005 * goal),
+        least_co2_g=_least_co2_g(truth, goal),
     )
+
+
+def _least_co2_g(truth: Horizon, energy_kwh: float) -> float:
+    sun_kwh = np.minimum(truth.solar_kw, truth.max_kw) * truth.hours
+    order = np.argsort(truth.intensity)
+    room_kwh = (truth.max_kw * truth.hours - sun_kwh)[order]
+    grid_kwh = np.clip(energy_kwh - sun_kwh.sum() - (np.cumsum(room_kwh) - room_kwh), 0, room_kwh)
+    return float(grid_kwh @ truth.intensity[order])
 
 
 def optimum_cost(grid: Grid, session: Session, setup: Setup) -> float:

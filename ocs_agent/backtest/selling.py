@@ -21,7 +21,7 @@ def run_selling(name: str, grid: Grid, session: Session, setup: Setup) -> Schedu
     truth, goal, tuning = hindsight(grid, session, setup), goal_kwh(session, setup), setup.tuning
     slots = slots_of(truth, goal)
 
-    def bounds(beta: float = tuning.beta) -> Bounds:
+    def bounds(beta: float = truth.beta) -> Bounds:
         expected = horizon_at(grid, session.arrival, session, setup)
         return Bounds(float(expected.signal_low.min()), float(expected.signal_high.max()), beta)
 
@@ -32,7 +32,7 @@ def run_selling(name: str, grid: Grid, session: Session, setup: Setup) -> Schedu
         return ro_advice_max(slots, padded[: len(slots)], known, trust)
 
     shares = {
-        "optimum": lambda: optimum_max(slots, tuning.beta),
+        "optimum": lambda: optimum_max(slots, truth.beta),
         "asap": lambda: at_once(slots),
         "threshold": lambda: by_threshold(slots, bounds(), sells=True),
         "one-way": lambda: Roro.selling(bounds(0.0)).run(slots),
@@ -44,9 +44,8 @@ def run_selling(name: str, grid: Grid, session: Session, setup: Setup) -> Schedu
 
 def score_selling(grid: Grid, session: Session, setup: Setup, schedule: Schedule) -> Score:
     """Here `cost` is the profit: what is earned, less switching. CO2 and money are gains too."""
-    return score(
-        grid, session, replace(setup, tuning=replace(setup.tuning, beta=-setup.tuning.beta)), schedule
-    )
+    tuning = replace(setup.tuning, beta=-hindsight(grid, session, setup).beta)
+    return score(grid, session, replace(setup, tuning=tuning), schedule)
 
 
 def _advice_kwh(grid: Grid, session: Session, setup: Setup) -> list[float]:
@@ -56,7 +55,7 @@ def _advice_kwh(grid: Grid, session: Session, setup: Setup) -> list[float]:
 
     def rule(horizon: Horizon, remaining_kwh: float) -> float:
         nonlocal power_kw
-        problem = offline_problem(replace(horizon, signal=-horizon.signal), remaining_kwh, setup.tuning.beta)
+        problem = offline_problem(replace(horizon, signal=-horizon.signal), remaining_kwh)
         power_kw = float(solve(replace(problem, previous=power_kw))[0])
         sold_kwh.append(power_kw * float(horizon.hours[0]))
         return power_kw

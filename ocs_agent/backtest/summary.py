@@ -67,7 +67,7 @@ class Summary:
         settings = [
             f"{'Selling at up' if study.sells else 'Up'} to {powers} kW",
             "" if study.grid.solar_kw is None else f"sun up to {np.nanmax(study.grid.solar_kw):.1f} kW",
-            f"beta {tuning.beta:g}",
+            "beta auto" if tuning.beta == "auto" else f"beta {tuning.beta:g}",
             f"trust {tuning.trust:g}" if tuning.epsilon is None else f"epsilon {tuning.epsilon:g}",
             "" if study.sells else f"guard {'off' if tuning.guard is None else format(tuning.guard, 'g')}",
             "" if tuning.carbon_min is None else f"L {tuning.carbon_min:g}",

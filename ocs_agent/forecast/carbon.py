@@ -18,6 +18,9 @@ UNKNOWN_INTENSITY = 300.0
 _FITTED_LEADS = 48
 _NEAR_ZERO = 20.0
 _HOPE = 0.9
+_MOST_OF_A_DAY = 2 / 3
+# As a share of the mean intensity.
+_USUAL_SWING = 0.4
 # The rule of thumb: this much of a departure from the usual day is left an hour later,
 _PERSISTENCE = 0.97
 # and this much of what a provider expects beyond its own usual day comes true.
@@ -52,6 +55,16 @@ def forecast_carbon(trace: Trace, hours: int, typical: float | None = None) -> C
         intensity = fill_gaps(provider)[HISTORY_HOURS - 1 :]
     lower, upper = _bounds(history[known], intensity)
     return CarbonForecast(np.clip(intensity, lower / 2, upper * 2), lower, upper, not np.isnan(history[-1]))
+
+
+def daily_swing(history: Array) -> float:
+    """The mean range of a day in the last 30. Until a day has been seen, a guess from the grid's level."""
+    days = _without_false_zeros(line_up(Trace(history), 1)[0]).reshape(-1, DAY)
+    known = ~np.isnan(days)
+    seen = days[known.sum(axis=1) > DAY * _MOST_OF_A_DAY]
+    if len(seen):
+        return float(np.mean(np.nanmax(seen, axis=1) - np.nanmin(seen, axis=1)))
+    return _USUAL_SWING * (float(days[known].mean()) if known.any() else UNKNOWN_INTENSITY)
 
 
 def _first_day_drift(readings: Array, typical: float | None, hours: int) -> Array:

@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.site import Settings
-from ocs_agent.settings.values import OrOff
+from ocs_agent.settings.values import OrAuto, OrOff
 
 HOUSE_FIELDS = {name: field for name, field in Settings.model_fields.items() if name != "chargers"}
 CHARGER_FIELDS = {name: field for name, field in ChargerSettings.model_fields.items() if name != "number"}
@@ -41,7 +41,8 @@ def allowed(name: str) -> str | None:
         return "true or false"
     if int in types or float in types:
         kind = "a number" if float in types else "a whole number"
-        return kind + _range(field) + (", or off" if OrOff in field.metadata else "")
+        other = ", or off" if OrOff in field.metadata else ", or auto" if OrAuto in field.metadata else ""
+        return kind + _range(field) + other
     return None
 
 

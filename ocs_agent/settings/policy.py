@@ -12,6 +12,7 @@ from ocs_agent.settings.values import (
     Group,
     Intensity,
     Number,
+    OrAuto,
     OrOff,
 )
 
@@ -20,8 +21,9 @@ class PolicySettings(Group):
     policy: Annotated[Literal["ro-advice", "roro"], AnyCase] = Field(
         "ro-advice", description="The algorithm."
     )
-    beta: Number = Field(
-        20, ge=0, le=1000, description="Grams of CO2 that a change of 1 kW is worth avoiding."
+    beta: Annotated[Number, Field(ge=0, le=1000), OrAuto] = Field(  # type: ignore[assignment]
+        "auto",
+        description="Grams of CO2 that a change of 1 kW is worth avoiding; auto suits it to your grid.",
     )
     trust: Number = Field(
         0.95, ge=0, le=1, description="The share of each decision that follows the forecast."

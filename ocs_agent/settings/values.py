@@ -13,7 +13,16 @@ from typing import Annotated, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from ocs_agent.control.model.tuning import CARBON_ONLY, PRICE_ONLY
 from ocs_agent.daytime import Departures, Window, parse_windows
@@ -155,6 +164,13 @@ def _check_currency(text: str) -> str:
 
 AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 OrOff = BeforeValidator(lambda value: None if str(value).strip().lower() == "off" else value)
+
+
+def _or_auto(value: object, check: ValidatorFunctionWrapHandler) -> object:
+    return "auto" if str(value).strip().lower() == "auto" else check(value)
+
+
+OrAuto = WrapValidator(_or_auto)
 
 Number = Annotated[float, with_unit()]
 Amps = Annotated[float, with_unit("amperes", "ampere", "amps", "amp", "a")]

@@ -86,7 +86,15 @@ def test_a_score_by_hand():
     prices = stepped([0.1, 0.1, 0.2, 0.4], step_h=0.5)
     grid = Grid(hour_number(at(0)), np.array([100.0, 200]), None, np.array([1.0, 0]), prices)
     schedule = [(at(0.25), 4.0), (at(0.75), 0.0), (at(1.25), 2.0)]
-    result = score(grid, Session("1", at(0), at(2), 4), Setup(7, Tuning(feed_in_price=0.05)), schedule)
+    result = score(
+        grid, Session("1", at(0), at(2), 4), Setup(7, Tuning(beta=20, feed_in_price=0.05)), schedule
+    )
     assert result == Score(
-        450 + 20 * 12, 450, pytest.approx(0.15 + 0.025 + 0.1 + 0.4), 3.5, starts=2, short=True
+        450 + 20 * 12,
+        450,
+        pytest.approx(0.15 + 0.025 + 0.1 + 0.4),
+        3.5,
+        starts=2,
+        short=True,
+        least_co2_g=300,
     )

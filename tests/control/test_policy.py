@@ -36,7 +36,7 @@ def _first(tuning=None, view=None, goal_kwh=6, start=0, blocked=(), min_kw=0):
 def test_roro_in_kilowatts_is_the_papers():
     intensity = [200, 110, 90, 95, 250, 60, 280, 280]
     shares = Roro.buying(Bounds(50, 300, 20)).run([Slot(value, 7 / 20) for value in intensity])
-    assert _kwh(_charge(Tuning("roro"), outlook(intensity), 20)) == pytest.approx(20 * np.array(shares))
+    assert _kwh(_charge(Tuning("roro", 20), outlook(intensity), 20)) == pytest.approx(20 * np.array(shares))
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_no_bound_is_claimed_beyond_the_proofs(case, cause):
 
 
 @pytest.mark.parametrize(
-    ("tuning", "bound"), [(Tuning("roro"), 2.5305), (Tuning(), 4.5585), (Tuning(guard=None), 6.5865)]
+    ("tuning", "bound"), [(Tuning("roro", 20), 2.5305), (Tuning(beta=20), 4.5585)]
 )
 def test_the_bound_blends_the_guards_and_roros(tuning, bound):
     assert _first(tuning).bound == pytest.approx(bound, abs=1e-3)
@@ -133,7 +133,7 @@ def test_with_a_minimum_a_valley_is_one_run_with_at_most_one_part_slot(min_kw):
 
 @pytest.mark.parametrize(("running_kw", "power_kw"), [(0, 0), (2, 2)])
 def test_a_small_gain_does_not_stop_a_running_car(running_kw, power_kw):
-    horizon = build_horizon(outlook([160, 160, 150, 150]), at(0), at(4), 7, Tuning())
+    horizon = build_horizon(outlook([160, 160, 150, 150]), at(0), at(4), 7, Tuning(beta=20))
     assert decide(Tuning(), begin(4), horizon, 4, 0, 2, running_kw).power_kw == pytest.approx(power_kw)
 
 

@@ -20,6 +20,8 @@ class Outlook:
     prices: tuple[Period, ...] = ()
     # False while the present hour has no believable reading, so that its intensity is an estimate too.
     intensity_known: bool = True
+    # From the lowest to the highest intensity of a usual day, in g/kWh.
+    swing: float = 0.0
 
 
 # The forecast for this many hours from the present one, given the spare sun now.

@@ -20,3 +20,5 @@ class FinishedCharge:
     # None without a tariff.
     cost: float | None
     asap_cost: float | None
+    # The same energy in the cleanest hours of the stay. None where some of those hours are not known.
+    least_co2_g: float | None = None

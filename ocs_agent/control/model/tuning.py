@@ -7,12 +7,17 @@ from typing import Literal
 CARBON_ONLY = math.inf
 PRICE_ONLY = 0.0
 
+# An automatic beta is this share of the grid's daily swing, so that it weighs the same on every grid.
+_BETA_SHARE = 0.03
+# On a flat grid, this much still gives a low and steady current.
+_LEAST_BETA = 0.2
+
 
 @dataclass(frozen=True)
 class Tuning:
     policy: Literal["ro-advice", "roro"] = "ro-advice"
     # Grams of CO2 that a change of 1 kW is worth avoiding.
-    beta: float = 20.0
+    beta: float | Literal["auto"] = "auto"
     trust: float = 0.95
     # Replaces `trust` where given.
     epsilon: float | None = None
@@ -24,3 +29,7 @@ class Tuning:
     carbon_value: float = CARBON_ONLY
     # Money per kWh that exported solar earns.
     feed_in_price: float = 0.0
+
+    def beta_for(self, swing: float) -> float:
+        """Beta on a grid whose usual day swings by this many g/kWh."""
+        return max(_BETA_SHARE * swing, _LEAST_BETA) if self.beta == "auto" else self.beta

@@ -38,6 +38,8 @@ class Horizon:
     solar_signal: float
     # Whether money is part of the signal.
     priced: bool
+    # Grams that a change of 1 kW is worth avoiding.
+    beta: float
 
 
 def build_horizon(
@@ -83,4 +85,5 @@ def build_horizon(
         signal_high=outlook.upper + grams_per_money * dearest,
         solar_signal=grams_per_money * tuning.feed_in_price,
         priced=grams_per_money > 0,
+        beta=tuning.beta_for(outlook.swing),
     )

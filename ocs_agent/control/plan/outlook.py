@@ -4,7 +4,7 @@ import numpy as np
 
 from ocs_agent.control.model.outlook import Outlook
 from ocs_agent.control.model.tuning import Tuning
-from ocs_agent.forecast.carbon import forecast_carbon
+from ocs_agent.forecast.carbon import daily_swing, forecast_carbon
 from ocs_agent.forecast.solar import forecast_surplus
 from ocs_agent.series import Period, Trace
 
@@ -29,4 +29,5 @@ def build_outlook(
         forecast.upper if high is None else high,
         prices,
         forecast.measured,
+        daily_swing(carbon.history),
     )

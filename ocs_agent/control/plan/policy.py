@@ -43,13 +43,12 @@ def begin(goal_kwh: float, running_kw: float = 0.0) -> PolicyState:
     return PolicyState(goal_kwh, goal_kwh, running_kw, roro_kw=running_kw)
 
 
-def offline_problem(horizon: Horizon, energy_kwh: float, beta: float) -> Offline:
+def offline_problem(horizon: Horizon, energy_kwh: float) -> Offline:
     """Buying `energy_kwh` from a standstill, if the horizon is exactly right."""
     none = np.zeros(len(horizon.hours))
     solar_signal = none + horizon.solar_signal
-    return Offline(
-        horizon.hours, horizon.signal, horizon.solar_kw, solar_signal, none, horizon.max_kw, energy_kwh, beta
-    )
+    slots = horizon.hours, horizon.signal, horizon.solar_kw, solar_signal
+    return Offline(*slots, none, horizon.max_kw, energy_kwh, horizon.beta)
 
 
 def decide(
@@ -68,7 +67,7 @@ def decide(
     remaining_kwh = max(remaining_kwh, 0.0)
     first = state.slot_signal is None
     state = _caught_up(state, remaining_kwh, max(elapsed_h, 0.0))
-    limits = SlotLimits(horizon, tuning.beta, min_kw)
+    limits = SlotLimits(horizon, min_kw)
     bounds = limits.bounds(remaining_kwh)
     roro = Roro.buying(bounds)
     trust = _trust(tuning, roro)
@@ -77,7 +76,7 @@ def decide(
     roro_kw = _roro_plan(roro, state, horizon, limits)
     floor_kw = _deliverable((1 - trust) * roro_kw, horizon.hours, remaining_kwh, min_kw)
     problem = replace(
-        offline_problem(horizon, remaining_kwh, tuning.beta),
+        offline_problem(horizon, remaining_kwh),
         floor=floor_kw,
         cap=limits.cap_kw,
         previous=state.power_kw if running_kw is None else running_kw,

@@ -10,8 +10,8 @@ from ocs_agent.series import Array
 class SlotLimits:
     """How much each slot may sensibly take. Known prices are not forecasts, so they leave little choice."""
 
-    def __init__(self, horizon: Horizon, beta: float, min_kw: float) -> None:
-        self._horizon, self._beta = horizon, beta
+    def __init__(self, horizon: Horizon, min_kw: float) -> None:
+        self._horizon, self._beta = horizon, horizon.beta
         self.cap_kw = np.where(horizon.max_kw >= min_kw - 1e-9, np.maximum(horizon.max_kw, min_kw), 0.0)
         room_kwh = self.cap_kw * horizon.hours
         # The sun of a blocked slot may not come, so the deadline cannot rest on it.

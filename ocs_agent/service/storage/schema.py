@@ -28,9 +28,11 @@ MIGRATIONS = (
         PRIMARY KEY (series, start)
     ) WITHOUT ROWID;
     """,
+    "ALTER TABLE charges ADD COLUMN least_co2_g REAL;",
 )
 VERSION = len(MIGRATIONS)
 
+# In the order of the table.
 _CHARGE_COLUMNS = [field.name for field in fields(FinishedCharge)]
 
 
@@ -71,8 +73,8 @@ def write_note(database: sqlite3.Connection, key: str, text: str) -> None:
 
 
 def read_charges(database: sqlite3.Connection, most: int = -1) -> list[FinishedCharge]:
-    """Newest first."""
-    query = f"SELECT {', '.join(_CHARGE_COLUMNS)} FROM charges ORDER BY plugged_in DESC LIMIT ?"
+    """Newest first. An older database that is only being read lacks the last columns, which have defaults."""
+    query = "SELECT * FROM charges ORDER BY plugged_in DESC LIMIT ?"
     return [
         FinishedCharge(name, _moment(plugged_in), _moment(unplugged), _moment(departure), *figures)
         for name, plugged_in, unplugged, departure, *figures in database.execute(query, (most,))
