@@ -93,7 +93,7 @@ class SignalSettings(Group):
         description="For octopus: a region letter or a tariff code. For energy-charts: a bidding zone.",
     )
     price_entity: Entity | None = Field(
-        None, description="For homeassistant: an entity with raw_today and raw_tomorrow attributes."
+        None, description="For homeassistant: the price entity of Nord Pool, Tibber or another integration."
     )
     price_fee: Number = Field(0, description="Fees and taxes per kWh on top of a market price, before VAT.")
     price_vat: Percent = Field(0, ge=0, le=100, description="Percent of VAT on a market price and its fee.")

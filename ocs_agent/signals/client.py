@@ -40,6 +40,8 @@ class Api:
     limit: Limit
     request_fix: str
     key_fix: str | None = None
+    # Whether it refuses a key with a web page. From others, such a page is a proxy's.
+    refuses_in_html: bool = False
 
 
 class Client:
@@ -75,7 +77,23 @@ class Client:
         self, *path: str, query: Mapping[str, object] | None = None, headers: Mapping[str, str] | None = None
     ) -> Any:
         """The JSON at a path given as segments, each of which is quoted. Raises FeedError."""
-        if not all(value.isascii() and value.isprintable() for value in (headers or {}).values()):
+        return self._call(path, query, headers or {}, None)
+
+    def post(
+        self, *path: str, body: object, headers: Mapping[str, str], query: Mapping[str, object] | None = None
+    ) -> Any:
+        """As `get`, with a body that is sent as JSON."""
+        headers = {**headers, "Content-Type": "application/json"}
+        return self._call(path, query, headers, json.dumps(body).encode())
+
+    def _call(
+        self,
+        path: tuple[str, ...],
+        query: Mapping[str, object] | None,
+        headers: Mapping[str, str],
+        body: bytes | None,
+    ) -> Any:
+        if not all(value.isascii() and value.isprintable() for value in headers.values()):
             raise self.error("cannot be sent a key with special characters in it", self._key_fix)
         now = self._now()
         if self.allowance.free_at(now) > now:
@@ -83,7 +101,7 @@ class Client:
         url = "/".join([self._url, *(quote(segment, safe=":") for segment in path)])
         self.allowance.spend(now)
         try:
-            response = transport.request(f"{url}?{urlencode(query)}" if query else url, headers or {})
+            response = transport.request(f"{url}?{urlencode(query)}" if query else url, headers, body)
         except transport.TransportError as error:
             host = urlsplit(self._url).hostname
             raise self.error(f"at {host} {error}", self._address_fix) from None
@@ -123,8 +141,9 @@ class Client:
             fix = f"Set {self.api.url_setting} to the final address"
             return self.error(f"answered with a redirect (HTTP {status}), which is never followed", fix)
         if status in {401, 403}:
-            if document is _NOT_JSON and not response.body.startswith(b"%d: " % status):
-                # Only Home Assistant refuses in plain text, as `401: Unauthorized`.
+            # Home Assistant's own refusal is plain text, as `401: Unauthorized`.
+            is_own = self.api.refuses_in_html or response.body.startswith(b"%d: " % status)
+            if document is _NOT_JSON and not is_own:
                 cause = f"was blocked on the way by a proxy or firewall (HTTP {status})"
                 return self.error(cause, self._address_fix)
             return self.error(f"refused access ({answer})", self._key_fix, status)

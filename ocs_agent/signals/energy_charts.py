@@ -17,6 +17,7 @@ from ocs_agent.signals.rows import Periods, field, from_stamps, iso_minute, reco
 _NAME, _URL, _SITE = "Energy-Charts", "https://api.energy-charts.info", "https://www.energy-charts.info"
 # Each endpoint allows 2 calls a minute, in bursts of 4.
 _LIMIT = Limit(2, MINUTE)
+_EUR_PER_MWH = ("EUR/MWh", "EUR/megawatt_hour")
 
 
 class EnergyChartsCarbon(CarbonFeed):
@@ -83,7 +84,7 @@ class EnergyChartsPrices(PriceFeed):
             (row.get("timestamp"), field(row, "values", "day_ahead_price"))
             for row in records(field(document, "data"))
         )
-        if periods and str(unit := field(document, "unit")).replace(" ", "") != "EUR/MWh":
+        if periods and str(unit := field(document, "unit")).replace(" ", "") not in _EUR_PER_MWH:
             cause = f"sent prices in {self.client.quoted(unit)}, not in EUR/MWh"
             raise self.client.error(cause, "Choose another OCS_PRICE_ZONE or OCS_PRICE_PROVIDER")
         # The licence, and whom to credit, differ from zone to zone.

@@ -1,10 +1,8 @@
-"""Carbon intensity and Nord Pool style prices from Home Assistant's entities."""
+"""Home Assistant's API, and carbon intensity from one of its entities."""
 
 import re
-from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import pairwise
-from typing import Any
 
 from ocs_agent.series import MINUTE
 from ocs_agent.settings.site import Settings
@@ -13,10 +11,9 @@ from ocs_agent.signals.carbon import G_PER_KWH_IN_LB_PER_MWH, Sampler
 from ocs_agent.signals.client import Api, Client
 from ocs_agent.signals.feed import FeedMemory, Kind, Update
 from ocs_agent.signals.polling import HttpFeed
-from ocs_agent.signals.prices import PriceFeed
-from ocs_agent.signals.rows import field, from_spans, moment, number, records, scaled, tidy
+from ocs_agent.signals.rows import field, moment, number, records, tidy
 
-_CARBON_API = Api(
+API = Api(
     "Home Assistant",
     "",
     "OCS_HA_URL",
@@ -32,28 +29,26 @@ _G_PER_KWH_IN = {
     "lb/mwh": G_PER_KWH_IN_LB_PER_MWH,
     "lbs/mwh": G_PER_KWH_IN_LB_PER_MWH,
 }
-_KWH_IN = {"wh": 0.001, "kwh": 1.0, "mwh": 1000.0}
-_CENTS = {"c", "ct", "cent", "cents", "¢", "p", "öre", "øre"}
 # Calls at home cost nothing, so failures do not slow them further than this.
-_POLL_INTERVAL = 5 * MINUTE
+POLL_INTERVAL = 5 * MINUTE
 # Long enough to bridge a restart of Home Assistant.
 _READING_STANDS = 30 * MINUTE
 
 
-def _authorization(client: Client, settings: Settings) -> dict[str, str]:
+def authorization(client: Client, settings: Settings) -> dict[str, str]:
     return {"Authorization": f"Bearer {client.reveal(settings.ha_token or '')}"}
 
 
 class EntityCarbon(HttpFeed):
     kind: Kind = "carbon"
-    api = _CARBON_API
-    interval = longest_backoff = _POLL_INTERVAL
+    api = API
+    interval = longest_backoff = POLL_INTERVAL
     history_span = timedelta(days=10)
 
     def __init__(self, settings: Settings, memory: FeedMemory) -> None:
         self._entity = str(settings.carbon_entity)
         super().__init__("homeassistant", self._entity, settings.ha_url, memory)
-        self._headers = _authorization(self.client, settings)
+        self._headers = authorization(self.client, settings)
         self._sampler = Sampler()
         self._factor = 1.0
 
@@ -91,46 +86,3 @@ class EntityCarbon(HttpFeed):
             for period in sampler.add(value * self._factor, since, until - since)
         )
         return Update(self.kind, self.key, actual)
-
-
-class EntityPrices(PriceFeed):
-    api = replace(_CARBON_API, request_fix="Look up OCS_PRICE_ENTITY under Developer tools, States")
-    interval = longest_backoff = _POLL_INTERVAL
-
-    def __init__(self, settings: Settings, memory: FeedMemory) -> None:
-        self._entity = str(settings.price_entity)
-        super().__init__("homeassistant", self._entity, settings.ha_url, settings, memory)
-        self._headers = _authorization(self.client, settings)
-
-    def fetch(self, now: datetime) -> Update:
-        entity = self.client.get("api", "states", self._entity, headers=self._headers)
-        attributes = field(entity, "attributes")
-        if field(attributes, "raw_today") is None:
-            state = self.client.quoted(field(entity, "state"))
-            raise self.client.error(
-                f"shows {self._entity} as {state}, without a raw_today attribute",
-                "Set OCS_PRICE_ENTITY to a working sensor of the custom Nord Pool integration; "
-                "the built-in one has no price lists",
-            )
-        days = (
-            from_spans(
-                (row.get("start"), row.get("end"), row.get("value", row.get("price")))
-                for row in records(attributes.get(name))
-            )
-            for name in ("raw_today", "raw_tomorrow")
-        )
-        # Single prices of 0 are real. A whole day of them is a template's default for missing data.
-        prices = tidy(period for day in days if any(p.value for p in day) for period in day)
-        currency = str(attributes.get("currency")).upper()
-        self.currency = currency if re.fullmatch("[A-Z]{3}", currency) else None
-        return self.present(scaled(prices, self._per_kwh(attributes)), now)
-
-    def _per_kwh(self, attributes: dict[str, Any]) -> float:
-        """The factor from the entity's prices to whole currency units per kWh."""
-        money, _, energy = str(attributes.get("unit_of_measurement") or "").lower().partition("/")
-        unit = str(attributes.get("unit") or energy or "kWh").rpartition("/")[2].strip()
-        if unit.lower() not in _KWH_IN:
-            cause = f"gives {self._entity} per {self.client.quoted(unit)}"
-            raise self.client.error(cause, "Set OCS_PRICE_ENTITY to a sensor with prices per kWh, MWh or Wh")
-        in_cents = attributes.get("price_in_cents") is True or money.strip() in _CENTS
-        return (0.01 if in_cents else 1.0) / _KWH_IN[unit.lower()]

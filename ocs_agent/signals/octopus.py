@@ -1,8 +1,10 @@
-"""Octopus Energy's unit rates: Agile, and any other single-register tariff."""
+"""Octopus Energy's unit rates: Agile, Intelligent Go, and any other single-register tariff."""
 
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
+from ocs_agent.daytime import Window
 from ocs_agent.series import HOUR, Period
 from ocs_agent.settings.signals import octopus_tariff
 from ocs_agent.settings.site import Settings
@@ -16,6 +18,9 @@ from ocs_agent.signals.rows import Periods, field, from_spans, iso_minute, recor
 # A page holds 31 days, unless the server makes them smaller than we ask.
 _PAGE_SIZE = 1500
 _MAX_PAGES = 16
+# Intelligent Go has a rate for the day and one for the night, and its answers do not say when each holds.
+_GO_DAY, _GO_NIGHT = Window(time(5, 30), time(23, 30)), Window(time(23, 30), time(5, 30))
+_LONDON = ZoneInfo("Europe/London")
 
 
 class Octopus(PriceFeed):
@@ -32,7 +37,8 @@ class Octopus(PriceFeed):
 
     def __init__(self, settings: Settings, memory: FeedMemory) -> None:
         product, code = octopus_tariff(settings.price_zone)
-        self._path = ("v1", "products", product, "electricity-tariffs", code, "standard-unit-rates", "")
+        self._path = ("v1", "products", product, "electricity-tariffs", code)
+        self._is_intelligent_go = product.startswith(("IOG-", "INTELLI-"))
         super().__init__("octopus", code, settings.price_url, settings, memory)
 
     def fetch(self, now: datetime) -> Update:
@@ -42,11 +48,22 @@ class Octopus(PriceFeed):
         return self.past(self._rates(start, end))
 
     def _rates(self, start: datetime, end: datetime) -> Periods:
+        standard = self._listed("standard-unit-rates", start, end)
+        if standard or not self._is_intelligent_go:
+            return standard
+        return tidy(
+            Period(max(rate.start, opens), min(rate.end, closes), rate.value)
+            for name, window in (("day-unit-rates", _GO_DAY), ("night-unit-rates", _GO_NIGHT))
+            for rate in self._listed(name, start, end)
+            for opens, closes in window.spans(start, end, _LONDON)
+        )
+
+    def _listed(self, name: str, start: datetime, end: datetime) -> Periods:
         query = {"period_from": iso_minute(start), "period_to": iso_minute(end), "page_size": _PAGE_SIZE}
         rows: list[dict[str, Any]] = []
         # Pages are counted here, so that the address in `next` cannot lead us to another server.
         for page in range(1, _MAX_PAGES + 1):
-            document = self.client.get(*self._path, query={**query, "page": page})
+            document = self.client.get(*self._path, name, "", query={**query, "page": page})
             rows += records(field(document, "results"))
             if not field(document, "next"):
                 break

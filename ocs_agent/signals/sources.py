@@ -5,9 +5,10 @@ from collections.abc import Callable
 from ocs_agent.settings.site import Settings
 from ocs_agent.signals.electricitymaps import ElectricityMaps
 from ocs_agent.signals.energy_charts import EnergyChartsCarbon, EnergyChartsPrices
+from ocs_agent.signals.entity_prices import EntityPrices
 from ocs_agent.signals.feed import Feed, FeedMemory
 from ocs_agent.signals.forecast_solar import ForecastSolar
-from ocs_agent.signals.homeassistant import EntityCarbon, EntityPrices
+from ocs_agent.signals.homeassistant import EntityCarbon
 from ocs_agent.signals.neso import Neso
 from ocs_agent.signals.octopus import Octopus
 from ocs_agent.signals.open_meteo import OpenMeteo

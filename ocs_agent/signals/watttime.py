@@ -28,6 +28,7 @@ class WattTime(CarbonFeed):
         request_fix="Check that OCS_CARBON_ZONE is one of its regions, such as CAISO_NORTH",
         key_fix="Check OCS_CARBON_USERNAME and OCS_CARBON_TOKEN, that the account's e-mail address is "
         "confirmed, and that its plan has this region (a free one has only CAISO_NORTH)",
+        refuses_in_html=True,
     )
     attribution = ("WattTime", "https://watttime.org")
     # The marginal plant is at times a curtailed wind or solar farm.

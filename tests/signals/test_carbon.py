@@ -218,9 +218,15 @@ class TestWattTime:
             feed.probe(NOW + minutes * MINUTE)
             assert server.paths().count("/login") == logins
 
-    def test_a_refused_token_is_renewed_once(self, server, feed):
+    def test_a_wrong_password_is_not_tried_again_for_a_quarter_of_an_hour(self, server, feed):
+        server.on("/login", Reply("<html>403 Forbidden</html>", 403))
+        assert "OCS_CARBON_TOKEN" in feed.poll(NOW).problem
+        assert feed.next_due(NOW) == NOW + 15 * MINUTE
+
+    @pytest.mark.parametrize("refusal", [Reply({"error": "Expired"}, 401), Reply("<html>403</html>", 403)])
+    def test_a_refused_token_is_renewed_once(self, server, feed, refusal):
         feed.probe(NOW)
-        server.on("/v3/forecast", Reply({"error": "Expired"}, 401), watttime_body(NOW, [1000] * 9))
+        server.on("/v3/forecast", refusal, watttime_body(NOW, [1000] * 9))
         assert feed.probe(NOW + MINUTE).problem is None
         assert server.requests[-1].headers["Authorization"] == "Bearer second"
         server.on("/v3/forecast", Reply({"error": "Invalid scope"}, 403))

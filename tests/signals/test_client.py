@@ -25,7 +25,6 @@ GZIP = {"Content-Encoding": "gzip"}
     [
         pytest.param(Reply("<html>Oops</html>", 500), "fault of its own (HTTP 500)", id="500"),
         pytest.param(Reply("<html>Log in to our Wi-Fi</html>"), "other than JSON", id="html"),
-        pytest.param(Reply("<html>Denied</html>", 403), "proxy or firewall", id="403 from a proxy"),
         pytest.param(
             Reply({"error": {"message": "No such thing"}}), "No such thing", id="error inside a 200"
         ),
@@ -48,6 +47,15 @@ def test_a_bad_answer_gives_a_cause_and_a_fix_and_no_values(server, source, repl
     assert update.problem.startswith(feed.name)
     assert cause in update.problem
     assert ". " in update.problem
+    assert "<" not in update.problem
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_a_refusal_in_html_is_a_proxys_except_from_watttime(server, source):
+    server.on("/", Reply("<html>403 Forbidden</html>", 403))
+    update = make_feed(server.url, source).poll(NOW)
+    assert (update.actual, update.forecast) == ((), ())
+    assert ("OCS_CARBON_USERNAME" if source == "watttime" else "proxy or firewall") in update.problem
     assert "<" not in update.problem
 
 

@@ -22,7 +22,7 @@ from tests.support.feeds import (
     value_at,
     values,
 )
-from tests.support.http import HttpServer, Reply
+from tests.support.http import HttpServer
 
 QUARTER = 15 * MINUTE
 BERLIN = ZoneInfo("Europe/Berlin")
@@ -141,6 +141,23 @@ class TestOctopus:
         assert values(update.actual) == [0.21]
         assert "Set OCS_CURRENCY=GBP" in update.problem
 
+    @pytest.mark.parametrize(("day", "night_h"), [("2026-03-28", 5), ("2026-07-01", 6), ("2026-10-24", 7)])
+    def test_intelligent_go_has_its_night_rate_by_londons_clock(self, server, day, night_h):
+        noon = datetime.fromisoformat(f"{day}T12:00Z")
+        path = "/v1/products/IOG-SMB-VAR-24-10-29/electricity-tariffs/E-1R-IOG-SMB-VAR-24-10-29-H"
+        since = {"valid_from": "2025-01-01T00:00:00Z", "valid_to": None}
+        dearer = {"valid_from": (noon + DAY).isoformat(), "valid_to": None, "value_inc_vat": 30}
+        until_then = since | {"valid_to": dearer["valid_from"], "value_inc_vat": 28}
+        server.on(f"{path}/standard-unit-rates/", {"count": 0, "next": None, "results": []})
+        server.on(f"{path}/day-unit-rates/", {"results": [dearer, until_then]})
+        server.on(f"{path}/night-unit-rates/", {"results": [since | {"value_inc_vat": 7}]})
+        update = make_feed(server.url, "octopus", price_zone="E-1R-IOG-SMB-VAR-24-10-29-H").poll(noon)
+        ahead = [period for period in update.actual if period.end > noon]
+        assert (values(ahead[:5]), update.problem) == ([0.28, 0.07, 0.28, 0.3, 0.07], None)
+        assert f"{ahead[1].start.astimezone(ZoneInfo('Europe/London')):%H:%M}" == "23:30"
+        assert ahead[1].end - ahead[1].start == night_h * HOUR
+        assert (update.actual[0].start, gaps(update.actual)) == (noon - 30 * DAY, [])
+
     def test_a_tariff_that_has_ended_is_a_problem(self, server):
         server.on("/", {"results": [rate(NOON - 5 * HOUR, 21)]})
         assert "no price for the present" in make_feed(server.url, "octopus").probe(NOW).problem
@@ -171,69 +188,12 @@ class TestDayAhead:
         assert server.paths() == ["/price", "/v2/price", "/v2/price"]
         assert feed.attribution[0] == "Energy-Charts.info, CC BY 4.0 from X"
 
+    def test_the_unit_may_be_spelled_out(self, server):
+        server.on("/", charts_body([NOON], price=[90], unit="EUR / megawatt_hour"))
+        assert values(make_feed(server.url, "day-ahead").probe(NOW).actual) == [0.09]
+
     def test_another_unit_is_refused(self, server):
         server.on("/", charts_body([NOON], price=[9], unit="ct/kWh"))
         update = make_feed(server.url, "day-ahead").probe(NOW)
         assert update.actual == ()
         assert "ct/kWh" in update.problem
-
-
-def raw(start, prices, name="value"):
-    starts = [(start + index * QUARTER).astimezone(BERLIN) for index in range(len(prices))]
-    return [
-        {"start": t.isoformat(), "end": (t + QUARTER).isoformat(), name: price}
-        for t, price in zip(starts, prices, strict=True)
-    ]
-
-
-class TestNordPool:
-    @pytest.mark.parametrize(
-        ("price", "attributes"),
-        [
-            (0.12, {}),
-            (0.12, {"unit": "kWh", "currency": "EUR", "price_in_cents": False}),
-            (12, {"unit": "kWh", "price_in_cents": True, "unit_of_measurement": "c/kWh"}),
-            (12, {"unit_of_measurement": "Öre/kWh"}),
-            (120, {"unit": "MWh"}),
-            (120, {"unit_of_measurement": "EUR/MWh"}),
-            (12000, {"unit": "MWh", "price_in_cents": True}),
-            (0.00012, {"unit": "Wh"}),
-        ],
-    )
-    def test_units_and_cents(self, server, price, attributes):
-        server.on("/api/states/sensor.np", {"attributes": {"raw_today": raw(NOON, [price]), **attributes}})
-        update = make_feed(server.url, "price-entity").poll(NOW)
-        assert (values(update.actual), update.problem) == (pytest.approx([0.12]), None)
-
-    @pytest.mark.parametrize(
-        ("tomorrow", "kept"),
-        [
-            pytest.param(raw(NOON + DAY, [0.3, 0.4]), [0.3, 0.4], id="published"),
-            pytest.param(raw(NOON + DAY, [0.3], "price"), [0.3], id="a template's rows"),
-            pytest.param([], [], id="not yet"),
-            pytest.param(None, [], id="null"),
-            pytest.param(raw(NOON + DAY, [None] * 96), [], id="nulls"),
-            pytest.param(raw(NOON + DAY, [0] * 96), [], id="all zeros"),
-        ],
-    )
-    def test_nulls_and_infinities_are_gaps_but_a_real_zero_is_a_price(self, server, tomorrow, kept):
-        today = raw(NOON, [0.1, None, float("inf"), 0, -0.02])
-        server.on("/", {"attributes": {"raw_today": today, "raw_tomorrow": tomorrow, "tomorrow_valid": True}})
-        assert values(make_feed(server.url, "price-entity").poll(NOW).actual) == [0.1, 0, -0.02, *kept]
-
-    @pytest.mark.parametrize(
-        ("reply", "words"),
-        [
-            (
-                {"state": "0.12", "attributes": {"unit_of_measurement": "EUR/kWh"}},
-                "built-in one has no price",
-            ),
-            ({"state": "unavailable", "attributes": {}}, "sensor.np as unavailable"),
-            ({"attributes": {"raw_today": raw(NOON, [1]), "unit": "m³"}}, "per m³"),
-            ({"attributes": {"raw_today": raw(NOON, [1]), "currency": "SEK"}}, "OCS_CURRENCY=SEK"),
-            (Reply({"message": "Entity not found."}, 404), "OCS_PRICE_ENTITY"),
-        ],
-    )
-    def test_problems(self, server, reply, words):
-        server.on("/", reply)
-        assert words in make_feed(server.url, "price-entity").poll(NOW).problem
