@@ -1,5 +1,6 @@
 """Which carbon intensities to believe, and the present's best value."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ocs_agent.series import HOUR, Period
@@ -31,7 +32,8 @@ class CarbonFeed(HttpFeed):
         estimated = [
             p for p in forecast if p.start <= until and (not measured or p.start >= measured[-1].end)
         ]
-        return Update(self.kind, self.key, (*measured, *estimated), forecast)
+        measured_until = measured[-1].end if measured else None
+        return Update(self.kind, self.key, (*measured, *estimated), forecast, measured_until=measured_until)
 
     def present(self, measured: Periods, forecast: Periods, now: datetime) -> Update:
         """As `past`, with a value for `now`, or else a problem."""
@@ -46,7 +48,7 @@ class CarbonFeed(HttpFeed):
             else:
                 fix = "Check this machine's clock; if it is right, the provider is behind"
                 problem = str(self.client.error("has no intensity for the present", fix))
-        return Update(self.kind, self.key, actual, update.forecast, problem)
+        return replace(update, actual=actual, problem=problem)
 
     def _believable(self, periods: Periods) -> Periods:
         possible = [p for p in periods if 0 < p.value <= MAX_G_PER_KWH or (p.value == 0 and self.can_be_zero)]

@@ -24,6 +24,8 @@ class Update:
     actual: tuple[Period, ...] = ()
     forecast: tuple[Period, ...] = ()
     problem: str | None = None
+    # Where the measurements end. What follows in `actual` only stands in for them. None if all are measured.
+    measured_until: datetime | None = None
 
 
 class FeedMemory(Protocol):

@@ -116,6 +116,7 @@ class HttpFeed(ABC):
             update,
             actual=_near(tidy(period for part in parts for period in part.actual), now),
             forecast=_near(tidy(period for part in parts for period in part.forecast), now),
+            measured_until=max((part.measured_until for part in parts if part.measured_until), default=None),
         )
 
     def _fetch_history(

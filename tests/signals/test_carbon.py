@@ -55,7 +55,7 @@ def test_the_forecast_stands_in_from_the_last_measurement_to_the_present(server)
     pairs = [(210, 201), (220, None), (230, None), (240, None)]
     server.on("/", {"data": [neso_row(NOON + (i - 2) * HALF_HOUR, *pair) for i, pair in enumerate(pairs)]})
     update = make_feed(server.url, "neso").probe(NOW)
-    assert values(update.actual) == [201, 220, 230]
+    assert (values(update.actual), update.measured_until) == ([201, 220, 230], NOON - HALF_HOUR)
     assert values(update.forecast) == [210, 220, 230, 240]
 
 
