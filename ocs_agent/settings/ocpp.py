@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from ocs_agent.settings.service import _check_listening_address as check_listening_address
+from ocs_agent.settings.service import check_listening_address
 from ocs_agent.settings.values import Group, HomePath
 
 

@@ -13,7 +13,7 @@ from ocs_agent.settings.values import (
 )
 
 
-def _check_listening_address(text: str) -> str:
+def check_listening_address(text: str) -> str:
     try:
         return "127.0.0.1" if text.lower() == "localhost" else str(ipaddress.ip_address(text.strip("[]")))
     except ValueError:
@@ -30,7 +30,7 @@ def _check_network(text: str) -> str:
 
 class ServiceSettings(Group):
     data_dir: HomePath = Field(Path("data"), description="The folder of the database.")
-    http_host: Annotated[str, AfterValidator(_check_listening_address)] = Field(
+    http_host: Annotated[str, AfterValidator(check_listening_address)] = Field(
         "127.0.0.1", description="The address on which the status page listens; 0.0.0.0 for every network."
     )
     http_port: int = Field(8099, ge=0, le=65535, description="The status page's port; 0 switches it off.")

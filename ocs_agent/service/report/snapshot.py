@@ -46,11 +46,12 @@ class ShownState:
     price_per_kwh: float | None
     cost: float | None
     cost_saved: float | None
-    # The worst-case cost ratio in force; None where no bound is proven. `bound_note` says which, or why.
+    # Always None, and a sentence that says why: programs may read these keys.
     bound: float | None
     bound_note: str
     problems: tuple[str, ...]
     dry_run: bool
+    charger_online: bool = True
     boost: bool = False
     # A goal that holds for this charge alone, or for the next one while no car is plugged in.
     energy_once_kwh: float | None = None

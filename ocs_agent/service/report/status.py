@@ -8,6 +8,7 @@ from datetime import datetime
 from ocs_agent.control.model.footprint import Footprint
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.control.model.site import Charger, Site
+from ocs_agent.control.plan.promise import published
 from ocs_agent.control.regulate.reasons import explain, status
 from ocs_agent.series import Period, hour_number, hour_start
 from ocs_agent.service.agent import Agent
@@ -38,6 +39,7 @@ def charger_view(
     reported = served.level.reading.percent if served.level.reading else None
     plan = shown_plan(agent.history, site, charger)
     running = [slot for slot in plan if slot.power_kw > 0]
+    promise_g, promise_note = published(charger)
     state = ShownState(
         connected=charge is not None and charge.unplugged_at is None,
         mode=goal.mode,
@@ -69,15 +71,16 @@ def charger_view(
         price_per_kwh=supply.price,
         cost=present.cost,
         cost_saved=present.cost_saved,
-        bound=charger.plan.bound if charger.plan else None,
-        bound_note=charger.plan.bound_note if charger.plan else "No bound applies: nothing is being planned.",
+        bound=None,
+        bound_note="No ratio is proven for a real charger; promise_g has the promise in grams.",
         problems=problems,
         dry_run=agent.dry_run,
+        charger_online=served.reading.online,
         boost=goal.boost,
         energy_once_kwh=None if goal.energy_kwh == lasting.energy_kwh else goal.energy_kwh,
         target_soc_once_percent=None if goal.target_soc == lasting.target_soc else goal.target_soc,
-        promise_g=charger.plan.promise_g if charger.plan else None,
-        promise_note=charger.plan.promise_note if charger.plan else "",
+        promise_g=promise_g,
+        promise_note=promise_note,
         refusal=served.goals.refusal(now),
         total_solar_kwh=lifetime.solar_kwh,
         total_co2_kg=lifetime.co2_g / 1000,
