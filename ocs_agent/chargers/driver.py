@@ -2,33 +2,26 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from datetime import datetime
-from typing import Any, ClassVar, Literal
+from datetime import UTC, datetime
+from typing import ClassVar, Literal
 
-from ocs_agent.chargers.own import OwnSettings, Value
+from ocs_agent.chargers.own import Controls, OwnSettings, Value
+from ocs_agent.chargers.payloads import ACTIVE_PHASE_A, amps
+from ocs_agent.chargers.selector import PhaseSelector
 from ocs_agent.chargers.terms import NO_TERMS
+from ocs_agent.control.model.config import Manual
 from ocs_agent.errors import PayloadError
 from ocs_agent.settings.device import DeviceSettings
-from ocs_agent.wire import (
-    Message,
-    Publish,
-    decode_bool,
-    decode_json,
-    decode_number,
-    excerpt,
-    to_bool,
-    to_number,
-)
+from ocs_agent.wire import Message, Publish, decode_bool, decode_number, to_number
 
-# Values for the device's controls, by name, in the order in which they are to be written.
-Controls = dict[str, Value]
+__all__ = ["LEAST_CURRENT_A", "UNKNOWN_WORD", "Controls", "Driver"]
 
 LEAST_CURRENT_A = 6
-_ACTIVE_PHASE_A = 1.0
+# The read-back of a control whose report we cannot read. It equals nothing that we ask for.
+UNKNOWN_WORD = "?"
 _METER_NOISE_KW = 0.1
 # A charger that ignores us may deliver a full 32 A on three phases, whatever our settings say.
 _LEAST_ABSURD_KW = 25.0
-_ABSURD_CURRENT_A = 100
 _ABSURD_ENERGY_KWH = 1e7
 
 
@@ -39,7 +32,7 @@ class Driver(ABC):
     controls should have, and spells out a write in `command`. All else is optional.
     """
 
-    transport: ClassVar[Literal["mqtt", "homeassistant"]] = "mqtt"
+    transport: ClassVar[Literal["mqtt", "homeassistant", "ocpp"]] = "mqtt"
     # Silence for this long means offline. None for a device that only reports changes.
     silence_s: ClassVar[float | None] = None
     # The most that the protocol takes.
@@ -54,6 +47,10 @@ class Driver(ABC):
     pauses: ClassVar[tuple[Value, ...]] = ()
     # Whether a write can undo another that has not yet taken effect.
     one_at_a_time: ClassVar[bool] = False
+    # Values of the `gate` that no reboot or default leaves, so that only a person can have set them.
+    deliberate: ClassVar[tuple[Value, ...]] = ()
+    # Whether a read-back may show our command before the device has taken it, and fall back later.
+    optimistic: ClassVar[bool] = False
 
     def __init__(self, settings: DeviceSettings, own: OwnSettings) -> None:
         self.settings = settings
@@ -66,6 +63,10 @@ class Driver(ABC):
         # The remote's last write of each control.
         self.sent: Controls = {}
         self.terms = NO_TERMS
+        self.now = datetime.min.replace(tzinfo=UTC)
+        self.selector: PhaseSelector | None = None
+        # The control whose read-back shows a start or stop by someone else, where that can be told.
+        self.gate: str | None = None
 
         # What the device has said. None is "not known".
         self.reported: Controls = {}
@@ -81,6 +82,15 @@ class Driver(ABC):
         self.floor_a: float | None = None
         self.limit_a: float | None = self.most_a
         self.fault: str | None = None
+        # Whether that fault is only an ordinary wait, such as for a card.
+        self.waiting = False
+        # Sentences with a fix: for the device's settings that contradict ours, and for anything else.
+        self.misconfigured: str | None = None
+        self.problem: str | None = None
+        # A start or stop that the device keeps in force by itself, beside our controls.
+        self.held: Manual | None = None
+        # Counts the times that the device has shown, other than by `uptime`, that it put defaults in force.
+        self.resets = 0
         self.online: bool | None = None
         self.uptime: float | None = None
         self.power_reports = 0
@@ -108,9 +118,25 @@ class Driver(ABC):
     def wills(self, limit_a: int | None) -> Controls:
         return self.released(limit_a)
 
+    def needed(self, controls: Controls) -> Controls:
+        """Those of a hand-back's controls that are worth a write."""
+        return controls
+
     def keepalive(self, current_a: int, now: datetime) -> list[Publish]:
         """What the device's watchdog needs every ten seconds."""
         return []
+
+    def calls(self, current_a: int) -> list[Publish]:
+        """What a protocol of calls and answers has to send in this cycle."""
+        return []
+
+    def means(self, value: Value) -> Manual | None:
+        """Whether this value of the `gate` starts or stops a charge, if either."""
+        return "start" if value else "stop"
+
+    def lifting(self, current_a: int, overruled: bool) -> Controls:
+        """What ends a `held` start or stop that stands against this current. A command `overruled` it."""
+        return {}
 
     def summarise(self) -> None:
         """Work out what depends on several topics. This runs after each message."""
@@ -149,12 +175,33 @@ class Driver(ABC):
 
     def report(self, control: str, value: Value | None) -> None:
         """Record a control's read-back."""
+        if self.selector and control == self.selector.control:
+            self.selector.read(value)
         if value is None:
             self.reported.pop(control, None)
             return
         self.reported[control] = value
-        if control in self.borrowed and value not in self.pauses:
+        if control in self.borrowed and value not in (*self.pauses, UNKNOWN_WORD):
             self.own.notice(control, value)
+
+    def on_control(self, name: str, control: str, decode: Callable[[bytes], Value | None]) -> None:
+        """Read a control's read-back from a topic under the base."""
+        self.under_base({name: lambda payload: self.read_back(control, lambda: decode(payload))})
+
+    def read_back(self, control: str, decode: Callable[[], Value | None]) -> None:
+        """A report that cannot be read must not leave the last one standing as if it agreed with us."""
+        try:
+            self.report(control, decode())
+        except PayloadError:
+            self.report(control, UNKNOWN_WORD)
+            raise
+
+    def own_phases(self) -> Controls:
+        """The user's own phase setting, where we may have replaced it."""
+        selector = self.selector
+        if not (self.settings.phase_switching and selector and selector.control) or selector.fitted is False:
+            return {}
+        return {selector.control: self.own.get(selector.control, selector.values[3])}
 
     def own_current_a(self, control: str, limit_a: int | None) -> float:
         """The user's own current, or failing that the maximum. It never exceeds that, nor a limit."""
@@ -186,7 +233,7 @@ class Driver(ABC):
         self._phase_currents_a = [amps(to_number(each)) for each in currents_a]
         known_a = [each_a for each_a in self._phase_currents_a if each_a is not None]
         self.drawn_a = max(known_a, default=None)
-        self.drawn_phases = sum(each_a > _ACTIVE_PHASE_A for each_a in known_a)
+        self.drawn_phases = sum(each_a > ACTIVE_PHASE_A for each_a in known_a)
 
     # Readers for the commonest payloads.
 
@@ -214,45 +261,3 @@ class Driver(ABC):
 
     def read_kwh(self, payload: bytes) -> None:
         self.set_energy(decode_number(payload), per_kwh=1)
-
-
-def amps(current: float | None, per_amp: float = 1) -> float | None:
-    """A reported current in amps."""
-    if current is None:
-        return None
-    if not -_ACTIVE_PHASE_A <= current / per_amp <= _ABSURD_CURRENT_A:
-        raise PayloadError(f"{current / per_amp:g} A is not a plausible charging current")
-    return max(current / per_amp, 0.0)
-
-
-def json_object(payload: bytes) -> dict[str, Any]:
-    """A JSON object; an empty one where there is no reading."""
-    document = decode_json(payload)
-    if not isinstance(document, dict | None):
-        raise PayloadError(f"{excerpt(document)} is not a JSON object")
-    return document or {}
-
-
-def json_list(document: object, length: int) -> list[Any]:
-    """The start of a JSON list; all None where there is no reading."""
-    if document is None:
-        return [None] * length
-    if not isinstance(document, list) or len(document) < length:
-        raise PayloadError(f"{excerpt(document)} is not a list of {length} values")
-    return document[:length]
-
-
-def one_of(word: object, known: tuple[str, ...]) -> str | None:
-    """A mode's name, spelt as the device spells it. It may be sent back, so nothing else is accepted."""
-    if means_no_reading(word):
-        return None
-    if word not in known:
-        raise PayloadError(f"{excerpt(word)} is not one of {', '.join(known)}")
-    return str(word)
-
-
-def means_no_reading(word: object) -> bool:
-    try:
-        return to_bool(word) is None
-    except PayloadError:
-        return False

@@ -2,8 +2,9 @@
 
 from functools import partial
 
-from ocs_agent.chargers.driver import Controls, Driver, amps, one_of
+from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.payloads import amps, one_of
 from ocs_agent.wire import Publish, decode_bool, decode_number, decode_text
 
 _MODES = ("off", "now", "pv", "minpv")

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-from ocs_agent.chargers.driver import Controls, Driver, amps, means_no_reading
+from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.payloads import amps, means_no_reading
 from ocs_agent.errors import PayloadError
 from ocs_agent.settings.device import CURRENT_PLACEHOLDER, CURRENT_UNITS, ENERGY_UNITS, POWER_UNITS
 from ocs_agent.wire import Publish, decode_json, decode_text, excerpt, json_path, to_bool, to_number

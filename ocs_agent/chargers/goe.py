@@ -1,35 +1,50 @@
 """go-e chargers with API v2."""
 
-from ocs_agent.chargers.driver import LEAST_CURRENT_A, Controls, Driver, amps, json_list
+from ocs_agent.chargers.driver import LEAST_CURRENT_A, Controls, Driver
 from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.payloads import amps, json_list
+from ocs_agent.chargers.selector import PhaseSelector
+from ocs_agent.control.model.config import Manual
 from ocs_agent.wire import Publish, decode_bool, decode_json, decode_number, to_number
 
 _NEUTRAL, _FORCED_OFF, _FORCED_ON = 0, 1, 2
 # 4 is "complete", which also shows during our own pause.
 _PLUGGED: dict[float | None, bool] = {1: False, 2: True, 3: True, 4: True}
 _CAR_ERROR = 5
-_AWAITS_AUTHORISATION = 2
+# Values of modelStatus.
+_AWAITS_AUTHORISATION, _FEIGNS_UNPLUGGING, _SWITCHES_PHASES = 2, 22, 23
+_MEANINGS: dict[Value, Manual] = {_NEUTRAL: "start", _FORCED_OFF: "stop", _FORCED_ON: "start"}
+_USUAL_GAP_S = 30
+_UNAUTHORISED = "The charger waits for authorisation by card or app."
 
 
 class GoE(Driver):
     silence_s = 60
     most_a = 32
-    borrowed = ("amp",)
+    borrowed = ("amp", "psm")
+    deliberate = (_FORCED_OFF, _FORCED_ON)
 
+    _car: float | None = None
     _car_failed = False
     _error: float | None = None
-    _unauthorised = False
+    _reason: float | None = None
     _allowed: bool | None = None
     _allowed_a: float | None = None
 
     def listen(self) -> None:
+        self.gate = "frc"
+        self.selector = self._selector = PhaseSelector(
+            "psm", {1: 1, 3: 2}, _USUAL_GAP_S, needs="hardware V3 or later", automatic=(0,)
+        )
+        self.on_control("amp", "amp", lambda payload: amps(decode_number(payload)))
+        self.on_control("frc", "frc", decode_number)
+        self.on_control("psm", "psm", decode_number)
         self.under_base(
             {
                 "car": self._read_car,
                 "nrg": self._read_meter,
                 "eto": self.read_watt_hours,
-                "amp": lambda payload: self.report("amp", amps(decode_number(payload))),
-                "frc": lambda payload: self.report("frc", decode_number(payload)),
+                "psmd": self._read_switch_time,
                 "ama": self.read_limit,
                 "alw": self._read_allowed,
                 "acu": self._read_allowed_current,
@@ -45,29 +60,34 @@ class GoE(Driver):
     def released(self, limit_a: int | None) -> Controls:
         if limit_a == 0:
             # The charger forgets the pause when the car leaves; the next car then gets the least.
-            return {"amp": LEAST_CURRENT_A, "frc": _FORCED_OFF}
-        return {"amp": int(self.own_current_a("amp", limit_a)), "frc": _NEUTRAL}
+            return {"amp": LEAST_CURRENT_A, "frc": _FORCED_OFF} | self.own_phases()
+        return {"amp": int(self.own_current_a("amp", limit_a)), "frc": _NEUTRAL} | self.own_phases()
 
     def command(self, control: str, value: Value) -> Publish:
-        return Publish(f"{self.base}/{control}/set", str(value))
+        return Publish(f"{self.base}/{control}/set", str(int(value)))
+
+    def means(self, value: Value) -> Manual | None:
+        return _MEANINGS.get(value)
 
     def summarise(self) -> None:
         self.offered_a = 0.0 if self._allowed is False else self._allowed_a
+        if self._reason != _FEIGNS_UNPLUGGING:
+            self.set_plug(_PLUGGED.get(self._car))
+        self._selector.fitted = self._selector.fitted or "psm" in self.reported
+        self._selector.busy = self._reason in (_FEIGNS_UNPLUGGING, _SWITCHES_PHASES)
         self.fault = self._fault()
+        self.waiting = self.fault == _UNAUTHORISED
 
     def _fault(self) -> str | None:
         if self._error:
             return f"The charger reports a fault: code {self._error:g}."
         if self._car_failed:
             return "The charger reports a fault."
-        if self._unauthorised and self.connected:
-            return "The charger waits for authorisation by card or app."
-        return None
+        return _UNAUTHORISED if self._reason == _AWAITS_AUTHORISATION and self.connected else None
 
     def _read_car(self, payload: bytes) -> None:
-        car = decode_number(payload)
-        self.set_plug(_PLUGGED.get(car))
-        self._car_failed = car == _CAR_ERROR or payload == b"null"
+        self._car = decode_number(payload)
+        self._car_failed = self._car == _CAR_ERROR or payload == b"null"
 
     def _read_meter(self, payload: bytes) -> None:
         values = json_list(decode_json(payload), 12)
@@ -84,7 +104,13 @@ class GoE(Driver):
         self._error = decode_number(payload)
 
     def _read_reason(self, payload: bytes) -> None:
-        self._unauthorised = decode_number(payload) == _AWAITS_AUTHORISATION
+        before, self._reason = self._reason, decode_number(payload)
+        # A feigned unplugging may return frc to neutral, as a real one does.
+        self.resets += _FEIGNS_UNPLUGGING in (before, self._reason)
+
+    def _read_switch_time(self, payload: bytes) -> None:
+        wait_s = (decode_number(payload) or 0) / 1000
+        self._selector.gap_s = wait_s if 10 <= wait_s <= 3600 else _USUAL_GAP_S
 
     def _read_uptime(self, payload: bytes) -> None:
         self.uptime = decode_number(payload)

@@ -4,9 +4,10 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from ocs_agent.chargers.driver import Controls, Driver, amps, json_object
+from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.generic import plug_state
 from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.payloads import amps, json_object
 from ocs_agent.errors import PayloadError
 from ocs_agent.settings.device import CURRENT_UNITS, ENERGY_UNITS, POWER_UNITS
 from ocs_agent.wire import Publish, excerpt, to_bool, to_number

@@ -3,8 +3,9 @@
 import json
 import re
 
-from ocs_agent.chargers.driver import Controls, Driver, amps, json_object
+from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.payloads import amps, json_object
 from ocs_agent.errors import PayloadError
 from ocs_agent.wire import Message, Publish, decode_bool, decode_number, to_bool, to_number
 

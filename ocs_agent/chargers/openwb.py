@@ -4,8 +4,9 @@ import json
 import math
 from datetime import datetime
 
-from ocs_agent.chargers.driver import Controls, Driver, amps, json_list, json_object, one_of
+from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.payloads import amps, json_list, json_object, one_of
 from ocs_agent.errors import PayloadError
 from ocs_agent.wire import Publish, decode_json, decode_number, json_path, to_number
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 Value = str | float
+# Values for the device's controls, by name, in the order in which they are to be written.
+Controls = dict[str, Value]
 
 
 class OwnSettings:
@@ -20,10 +22,12 @@ class OwnSettings:
         self._written: dict[str, list[Value]] = dict(kept.get("written", {}))
         # What a hand-back or a last will may have left there.
         self._parting: dict[str, list[Value]] = dict(kept.get("parting", {}))
+        # The start or stop at the charger that was in force when this was stored.
+        self.manual: object = kept.get("manual")
 
-    @property
-    def memory(self) -> dict[str, Any]:
-        parts = {"own": dict(self._own), "written": dict(self._written), "parting": dict(self._parting)}
+    def memory(self, manual: str | None) -> dict[str, Any]:
+        parts: dict[str, Any] = {"own": dict(self._own), "written": dict(self._written)}
+        parts |= {"parting": dict(self._parting)} | ({"manual": manual} if manual else {})
         return {"device": self._device, **parts} if any(parts.values()) else {}
 
     def get(self, control: str, default: Value) -> Value:

@@ -11,13 +11,14 @@ For what the charger says, pass the same messages to a Remote and print its `rea
 import re
 from dataclasses import dataclass
 
-from ocs_agent.chargers.driver import Driver, json_object
+from ocs_agent.chargers.driver import Driver
 from ocs_agent.chargers.evcc import Evcc
 from ocs_agent.chargers.generic import Generic
 from ocs_agent.chargers.goe import GoE
 from ocs_agent.chargers.homeassistant import HomeAssistant
 from ocs_agent.chargers.openevse import ANNOUNCE, OpenEvse
 from ocs_agent.chargers.openwb import OpenWbPrimary, OpenWbSecondary
+from ocs_agent.chargers.payloads import json_object
 from ocs_agent.chargers.smartevse import SmartEvse
 from ocs_agent.chargers.warp import Warp
 from ocs_agent.errors import PayloadError

@@ -2,8 +2,9 @@
 
 from functools import partial
 
-from ocs_agent.chargers.driver import Controls, Driver, amps, means_no_reading, one_of
+from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.payloads import amps, means_no_reading, one_of
 from ocs_agent.wire import Publish, decode_number, decode_text, excerpt
 
 _MODES = ("Off", "Pause", "Normal", "Smart", "Solar")

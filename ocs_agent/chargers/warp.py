@@ -2,8 +2,9 @@
 
 from datetime import datetime
 
-from ocs_agent.chargers.driver import Controls, Driver, amps, json_list, json_object
+from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.payloads import amps, json_list, json_object
 from ocs_agent.wire import Publish, to_bool, to_number
 
 _PLUGGED: dict[float | None, bool] = {0: False, 1: True, 2: True, 3: True}

@@ -13,7 +13,8 @@ from ocs_agent.simulation.chargers import simulate_charger
 from ocs_agent.wire import Message
 from tests.support.chargers import START
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "chargers.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL = "".join((DOCS / page).read_text(encoding="utf-8") for page in ("chargers.md", "mqtt-chargers.md"))
 EXAMPLES = re.findall(r"```ini\n(.*?)```", MANUAL, re.DOTALL)
 
 

@@ -7,6 +7,7 @@ from functools import cache
 from paho.mqtt.client import topic_matches_sub
 
 from ocs_agent.chargers.remote import Remote
+from ocs_agent.chargers.terms import Terms
 from ocs_agent.settings.device import DeviceSettings
 from ocs_agent.simulation.car import Car
 from ocs_agent.simulation.chargers import simulate_charger
@@ -66,6 +67,11 @@ DEVICES = {
     },
 }
 
+# The devices that can switch their phases, and the settings that they need for it.
+SWITCHING = {
+    "go-e": {},
+}
+
 
 def device_settings(name, **more):
     return DeviceSettings(**DEVICES[name] | more)
@@ -87,6 +93,8 @@ class Bench:
         self.step_s = step_s
         self.sent = []
         self.problems = []
+        # For each cycle: what the controller was told, and what then flowed on each phase.
+        self.readings, self.currents_a = [], []
         self._retained = {}
         self.tick(0)
 
@@ -98,11 +106,13 @@ class Bench:
     def problem(self):
         return self.remote.problem(self.now)
 
-    def run(self, current_a, seconds=60):
+    def run(self, current_a, seconds=60, **terms):
         """Control the charger for a while, and return what was sent."""
         before = len(self.sent)
         for _ in range(max(seconds // self.step_s, 1)):
-            self.send(self.remote.drive(current_a, self.now))
+            self.readings.append(self.reading)
+            self.send(self.remote.drive(current_a, self.now, Terms(**terms)))
+            self.currents_a.append(self.device.currents_a)
             self.tick(self.step_s)
             self.problems += filter(None, [self.problem])
         return self.sent[before:]
@@ -126,6 +136,15 @@ class Bench:
         filters = self.remote.subscriptions + self.remote.entities
         if any(_matches(wanted, publish.topic) for wanted in filters):
             self.remote.receive(Message(publish.topic, publish.payload.encode(), retained), self.now)
+
+    def stop_agent(self, limit_a=None):
+        """A clean exit."""
+        for _ in range(15):
+            if (commands := self.remote.prepare_hand_back(self.now)) is None:
+                break
+            self.send(commands)
+            self.tick(1)
+        self.send(self.remote.hand_back(limit_a))
 
     def restart_agent(self, memory=None):
         """A new process, with the stored memory unless another is given."""
@@ -166,8 +185,8 @@ class Wire:
     def reading(self):
         return self.remote.reading(self.now)
 
-    def drive(self, current_a):
-        return self.short(self.remote.drive(current_a, self.now))
+    def drive(self, current_a, **terms):
+        return self.short(self.remote.drive(current_a, self.now, Terms(**terms)))
 
     def hand_back(self, limit_a=None):
         return self.short(self.remote.hand_back(limit_a))

@@ -14,7 +14,7 @@ from datetime import timedelta
 from pathlib import Path
 from unittest.mock import patch
 
-from ocs_agent.chargers.remote import LONGEST_RESEND_S
+from ocs_agent.chargers.sender import LONGEST_RESEND_S
 from ocs_agent.control.plan import policy
 from ocs_agent.series import HOUR, MINUTE, Period, hours_between
 from ocs_agent.simulation.car import Car

@@ -18,6 +18,8 @@ class ChargerSimulator(ABC):
     will: Publish | None = None
     # How often everything is published; None for a device that only publishes changes.
     period_s: float | None = None
+    # How long a charger that sees to a phase switch by itself withdraws its offer.
+    switch_s = 30.0
 
     def __init__(self, settings: DeviceSettings, car: Car) -> None:
         self.settings = settings
@@ -33,6 +35,13 @@ class ChargerSimulator(ABC):
         self.plugged = False
         self.now_s = 0.0
         self.uptime_s = 0.0
+        # The phases that reach the socket.
+        self.live_phases = 3
+        # A contactor that stays where it is, and a car that falls asleep over a switch.
+        self.switch_fails = False
+        self.car_resumes = True
+        self.switches = self.switches_under_load = 0
+        self._gap_ends_s = 0.0
         self._started = False
         self._published: dict[str, str] = {}
         self._published_all_s = 0.0
@@ -80,14 +89,34 @@ class ChargerSimulator(ABC):
             plugged, unplugged = "occupied", self.settings.charger_unplugged.split(",")[0]
         return plugged if self.plugged else unplugged
 
+    def move_contactor(self, phases: int) -> None:
+        if phases != self.live_phases:
+            self.switches += 1
+            self.switches_under_load += self.power_w > 0
+            self.live_phases = self.live_phases if self.switch_fails else phases
+            self.car.asleep |= self.plugged and not self.car_resumes
+
+    def stop_and_switch(self, phases: int) -> None:
+        """For a charger whose `offer_a` is 0 while it is `in_gap`."""
+        self._gap_ends_s = self.now_s + self.switch_s
+        self.move_contactor(phases)
+
+    @property
+    def in_gap(self) -> bool:
+        return self.now_s < self._gap_ends_s
+
+    @property
+    def used_phases(self) -> int:
+        return min(self.car.phases, self.live_phases)
+
     @property
     def power_w(self) -> float:
-        return self.car.power_kw(self.offer_a) * 1000
+        return self.car.power_kw(self.offer_a) * 1000 * self.used_phases / self.car.phases
 
     @property
     def currents_a(self) -> list[float]:
         current_a = round(self.car.current_a(self.offer_a), 2)
-        return [current_a if phase < self.car.phases else 0.0 for phase in range(3)]
+        return [current_a if phase < self.used_phases else 0.0 for phase in range(3)]
 
     def receive(self, publish: Publish, now: datetime) -> None:
         self._charge_until(now)
@@ -122,6 +151,9 @@ class ChargerSimulator(ABC):
         now_s = now.timestamp()
         if self._started and now_s > self.now_s:
             self.uptime_s += now_s - self.now_s
+            self.now_s = max(self.now_s, min(self._gap_ends_s, now_s))
             if self.plugged:
-                self.counter_kwh += self.car.charge(self.offer_a, (now_s - self.now_s) / 3600)
+                # Fewer phases than the car has give what all of them would in a shorter time.
+                hours = (now_s - self.now_s) / 3600 * self.used_phases / self.car.phases
+                self.counter_kwh += self.car.charge(self.offer_a, hours)
         self.now_s, self._started = now_s, True

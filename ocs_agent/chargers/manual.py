@@ -1,0 +1,158 @@
+"""Telling a start or stop that someone makes at the charger from all else that moves its controls."""
+
+import math
+from dataclasses import dataclass
+
+from ocs_agent.chargers.driver import UNKNOWN_WORD, Controls, Driver
+from ocs_agent.chargers.monitor import Monitor
+from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.sender import PATIENCE_S, Sender
+from ocs_agent.control.model.config import Manual
+
+# A command of ours may still take effect for this long.
+LATE_COMMAND_S = 300
+# Where no unplugging can be seen, nothing else would end a wish.
+UNSENSED_STAY_S = 12 * 3600
+
+
+@dataclass(frozen=True)
+class _Change:
+    """A move of the gate that was not ours. What explains it may arrive just after it."""
+
+    wish: Manual
+    at_s: float
+    believed_at_s: float
+    is_deliberate: bool
+    may_be_our_will: bool
+
+
+class ManualWatch:
+    def __init__(self, driver: Driver, monitor: Monitor, sender: Sender, remembered: object) -> None:
+        self._driver, self._monitor, self._sender = driver, monitor, sender
+        self.wish: Manual | None = "start" if remembered == "start" else None
+        # A stop counts again only once the charger shows it: the car may have left meanwhile.
+        self._remembers_stop = remembered == "stop"
+        # Whether a command to us has ended a wish that the device may still hold.
+        self.overruled = False
+        self._wish_s = 0.0
+        self._change: _Change | None = None
+        self._held: Manual | None = None
+        self._lifted = False
+        # Our writes of the gate that have not shown in its read-back, with their times.
+        self._under_way: list[tuple[Manual, float]] = []
+        self._will: Manual | None = None
+        self._reconnected_s = -math.inf
+        # What the car was last seen to do as we had asked.
+        self._followed: Manual | None = None
+
+    @property
+    def memory(self) -> Manual | None:
+        return "stop" if self._remembers_stop else self.wish
+
+    @property
+    def keeps_gate_shut(self) -> bool:
+        """Whether the pause that the gate shows is someone else's, and so not ours to lift."""
+        return self.memory == "stop" and self._held is None
+
+    def forget(self) -> None:
+        self.wish, self._change, self._remembers_stop = None, None, False
+
+    def overrule(self) -> None:
+        if self.wish or self._change:
+            self._sender.resync()
+        self.overruled = self._held is not None
+        self.forget()
+
+    def reconnected(self) -> None:
+        self._reconnected_s = self._monitor.time_s
+        if self._change and self._change.may_be_our_will:
+            self._change = None
+
+    def armed(self, wills: Controls) -> None:
+        self._will = self._gate_of(wills)
+
+    def wrote(self, controls: Controls, lifted: bool = False) -> None:
+        self._lifted |= lifted
+        wish = self._gate_of(controls)
+        if wish and (self._under_way or wish != self._gate_of(self._driver.reported)):
+            self._under_way = [*self._recent_writes(), (wish, self._monitor.time_s)]
+
+    def notice(self, before: Controls, live: bool) -> None:
+        """Look at the read-backs after a message. One that is not `live` may be of any age."""
+        driver = self._driver
+        was, now = self._gate_of(before), self._gate_of(driver.reported)
+        if self._remembers_stop and driver.gate in driver.reported:
+            self._remembers_stop, self.wish = False, "stop" if now == "stop" else None
+        if now == was:
+            return
+        self._change, self._under_way = None, self._recent_writes()
+        if ours := next((write for write in self._under_way if write[0] == now), None):
+            self._under_way.remove(ours)
+        elif now and was and live and (self.wish or self._had_obeyed(was)):
+            gate_value = driver.reported[str(driver.gate)]
+            is_deliberate = gate_value in driver.deliberate and now != self._will
+            time_s = self._monitor.time_s
+            doubt_s = 0 if is_deliberate else driver.settle_s / 2
+            self._change = _Change(now, time_s, time_s + doubt_s, is_deliberate, now == self._will)
+            if not is_deliberate and self._monitor.since(self._reconnected_s) <= driver.settle_s:
+                self._change = None
+
+    def watch(self) -> None:
+        """Believe what has not been explained away."""
+        driver, monitor = self._driver, self._monitor
+        if driver.connected is False or (not driver.senses_plug and self._has_lasted_a_stay()):
+            self.forget()
+        self._watch_hold()
+        ordered = self._gate_of(self._sender.wanted)
+        if ordered != self._followed:
+            self._followed = ordered if monitor.drawing == (ordered == "start") else None
+        if (change := self._change) is None:
+            return
+        default_s = max(monitor.restarted_s, monitor.plugged_s)
+        if not change.is_deliberate and default_s >= change.at_s - driver.settle_s:
+            self._change = None
+        elif monitor.time_s >= change.believed_at_s:
+            self._change = None
+            self._believe(change.wish)
+
+    def withholds(self, current_a: int) -> bool:
+        """Whether setting this current would undo a change that is yet to be judged, or to be reported."""
+        return self._change is not None and (self._change.wish == "start") != (current_a > 0)
+
+    def _believe(self, wish: Manual) -> None:
+        driver = self._driver
+        if wish != self.wish:
+            self._sender.resync()
+        self.wish, self._wish_s = wish, self._monitor.time_s
+        if driver.gate in driver.reported and self._gate_of(driver.reported) == wish:
+            # There is no need to tell the charger what it has just told us.
+            driver.sent[driver.gate] = driver.reported[driver.gate]
+
+    def _watch_hold(self) -> None:
+        driver, monitor = self._driver, self._monitor
+        held = driver.held if driver.connected else None
+        if held == self._held:
+            return
+        was_lost = self._lifted or monitor.since(monitor.restarted_s) <= driver.settle_s
+        self._held, self._lifted, self.overruled = held, False, False
+        if held:
+            self._believe(held)
+        elif not was_lost:
+            self.forget()
+
+    def _had_obeyed(self, was: Manual) -> bool:
+        if was != self._gate_of(self._sender.wanted):
+            return False
+        if not self._driver.optimistic or self._followed == was:
+            return True
+        return self._monitor.drawing is None and self._monitor.since(self._sender.changed_s) >= PATIENCE_S
+
+    def _has_lasted_a_stay(self) -> bool:
+        return self.wish is not None and self._monitor.since(self._wish_s) > UNSENSED_STAY_S
+
+    def _recent_writes(self) -> list[tuple[Manual, float]]:
+        return [write for write in self._under_way if self._monitor.since(write[1]) < LATE_COMMAND_S]
+
+    def _gate_of(self, controls: Controls) -> Manual | None:
+        value: Value | None = controls.get(self._driver.gate or "")
+        return None if value in (None, UNKNOWN_WORD) else self._driver.means(value)

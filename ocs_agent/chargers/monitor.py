@@ -1,0 +1,123 @@
+"""What a driver's reports mean over time: whether the charger is there, and what flows through it."""
+
+import math
+from datetime import datetime
+
+from ocs_agent.chargers.driver import Driver
+from ocs_agent.control.model.readings import DRAWING_KW
+from ocs_agent.wire import Message
+
+# Phases are reported one by one, so a lower count is believed only once it has lasted.
+FEWER_PHASES_S = 30
+
+
+class Monitor:
+    """Times are seconds on a clock of our own, which starts at the first call and never runs backwards."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self.time_s = 0.0
+        # When the power was last reported, a car last arrived, and the charger last restarted or came back.
+        self.power_s = 0.0
+        self.plugged_s = self.restarted_s = -math.inf
+        # The phases on which the car draws, kept through its pauses.
+        self.phases: int | None = None
+        self._last_now: datetime | None = None
+        self._heard_s = 0.0
+        self._heard_live = False
+        self._fewer_since_s: float | None = None
+
+    def tick(self, now: datetime) -> None:
+        if now is not self._last_now:
+            if self._last_now is not None:
+                self.time_s += max(now.timestamp() - self._last_now.timestamp(), 0.0)
+            self._last_now = self._driver.now = now
+
+    def receive(self, message: Message) -> bool:
+        """Pass a message to the driver, and say whether the charger may have forgotten its commands."""
+        driver = self._driver
+        connected, online, uptime, resets = driver.connected, self.online, driver.uptime, driver.resets
+        power_reports = driver.power_reports
+        if not driver.receive(message):
+            return False
+        if not message.retained:
+            self._heard_s, self._heard_live = self.time_s, True
+        if driver.power_reports != power_reports:
+            self.power_s = self.time_s
+        self._count_phases()
+        rebooted = uptime is not None and driver.uptime is not None and driver.uptime < uptime
+        restarted = rebooted or driver.resets != resets or (self.online and not online)
+        plugged = bool(driver.connected) and not connected
+        if restarted:
+            self.restarted_s = self.time_s
+        if plugged:
+            self.plugged_s = self.time_s
+        return restarted or plugged
+
+    def reconnected(self) -> None:
+        if self.online:
+            # The silence was ours, so the charger gets its full time to speak.
+            self._heard_s = self.time_s
+
+    def since(self, then_s: float) -> float:
+        return self.time_s - then_s
+
+    def recount_phases(self) -> None:
+        """After a switch, a lower count is to be expected."""
+        self.phases, self._fewer_since_s = self._driver.drawn_phases or None, None
+
+    @property
+    def online(self) -> bool:
+        silence_s = self._driver.silence_s
+        silent = silence_s is not None and self.since(self._heard_s) > silence_s
+        return self._driver.online is not False and not silent
+
+    @property
+    def drawing(self) -> bool | None:
+        """Whether current flows, as far as the charger tells."""
+        driver = self._driver
+        if not self.online:
+            return None
+        return driver.charging if driver.power_kw is None else driver.power_kw > DRAWING_KW
+
+    @property
+    def drawn_a(self) -> float | None:
+        """The measured current on a phase."""
+        driver = self._driver
+        if driver.drawn_a is not None or driver.power_kw is None:
+            return driver.drawn_a
+        return driver.power_kw * 1000 / self._watts_per_a()
+
+    def power_kw(self, current_a: int | None) -> float | None:
+        """The power to report, with the charger set to this current."""
+        driver = self._driver
+        # Where a device reports regularly, what the broker replays counts only once it has been heard.
+        if not (self.online and (self._heard_live or driver.silence_s is None)):
+            return None
+        return driver.power_kw if driver.metered else self._estimate_kw(current_a)
+
+    def _estimate_kw(self, current_a: int | None) -> float | None:
+        """The power of a charger without a meter, if the car takes all that it is offered."""
+        driver = self._driver
+        if driver.connected is False or driver.charging is False:
+            return 0.0
+        offer_a = current_a if driver.offered_a is None else driver.offered_a
+        if offer_a is None or (driver.senses_plug and driver.connected is None):
+            return None
+        return offer_a * self._watts_per_a() / 1000
+
+    def _watts_per_a(self) -> float:
+        driver = self._driver
+        switched = driver.live_phases or (driver.selector and driver.selector.selected)
+        return driver.settings.voltage * (1 if switched == 1 else driver.settings.phases)
+
+    def _count_phases(self) -> None:
+        counted = self._driver.drawn_phases
+        if self._driver.connected is False:
+            self.phases = self._fewer_since_s = None
+        elif not counted or counted >= (self.phases or 0):
+            self.phases, self._fewer_since_s = counted or self.phases, None
+        elif self._fewer_since_s is None:
+            self._fewer_since_s = self.time_s
+        elif self.since(self._fewer_since_s) >= FEWER_PHASES_S:
+            self.phases, self._fewer_since_s = counted, None

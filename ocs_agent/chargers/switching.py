@@ -1,0 +1,250 @@
+"""The sequence of a switch between one and three phases, and what follows when it goes wrong."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from ocs_agent.chargers.driver import Controls, Driver
+from ocs_agent.chargers.monitor import Monitor
+from ocs_agent.chargers.selector import PhaseSelector
+from ocs_agent.chargers.sender import PATIENCE_S, Sender
+
+# A car gets 6 s to stop, and a meter's zero may be from before it started.
+STOP_S = 8
+# Between the move of a contactor and the next offer, for chargers that do not wait by themselves.
+REST_S = 10
+# A charger that says that it is switching may have been set to take its time.
+LONGEST_SWITCH_S = 600
+FIRST_RETRY_S, LONGEST_RETRY_S = 300, 3600
+# A meter may still show a higher current for this long.
+METER_LAG_S = 180
+
+_NAMES = {1: "one phase", 3: "three phases"}
+
+
+@dataclass
+class _Switch:
+    phases: int
+    began_s: float
+    # Whether it interrupts a car that was drawing.
+    interrupts: bool
+    # The current is brought down, the charger takes the new count, and the car draws again.
+    stage: Literal["lowering", "selecting", "resuming"] = "lowering"
+    confirmed_s: float | None = None
+
+
+@dataclass
+class _Proof:
+    """What the car's draw has shown since the charger last took a count."""
+
+    phases: int | None
+    since_s: float
+    # Until the car has been seen to stop, a reading may be from before the switch.
+    stopped: bool = False
+    agreed: bool = False
+    disagrees_since_s: float | None = None
+    # The most that the car has lately been offered, and when.
+    peak_a: int = 0
+    peak_s: float = 0.0
+
+
+@dataclass
+class _Stay:
+    """What is forgotten when the car leaves."""
+
+    uses_more_than_one: bool = False
+    # Why switching has ended for this car.
+    ended: str | None = None
+    retry_at_s: float = -math.inf
+    retry_wait_s: float = FIRST_RETRY_S
+
+
+class PhaseSwitching:
+    """Once a switch has failed, or a car has not resumed, it only tries to get back to three phases."""
+
+    def __init__(self, driver: Driver, selector: PhaseSelector, monitor: Monitor, sender: Sender) -> None:
+        self._driver, self._selector, self._monitor, self._sender = driver, selector, monitor, sender
+        self._allowed = driver.settings.phase_switching
+        self._switch: _Switch | None = None
+        self._proof = _Proof(None, 0.0)
+        self._stay = _Stay()
+        # The phases that flow although the charger has taken the other count.
+        self._stuck_on: int | None = None
+        self._seen_gap_s = 0.0
+        self._asked_a = 0
+
+    @property
+    def available(self) -> bool:
+        fitted = self._selector.fitted is not False
+        return self._allowed and fitted and self._monitor.online and not self._stay.ended
+
+    @property
+    def phases(self) -> int | None:
+        """The phases that are switched on. During a switch, the most that may be."""
+        return 3 if self._switch else self._stuck_on or self._selector.selected
+
+    @property
+    def under_way(self) -> bool:
+        return self._switch is not None
+
+    @property
+    def gap_s(self) -> float:
+        return max(self._selector.gap_s, self._seen_gap_s)
+
+    @property
+    def problem(self) -> str | None:
+        ended = self._stay.ended
+        return ended and f"{ended}, so phase switching has ended until the car is unplugged."
+
+    @property
+    def may_select(self) -> bool:
+        """Whether the current in force, if it is a low one, has taken enough effect to move the contactor."""
+        sender = self._sender
+        if sender.current_a is None or sender.contradicted or sender.overdrawn:
+            return False
+        paused = sender.current_a == 0 and self._monitor.since(sender.changed_s) >= STOP_S
+        return self._selector.stops_first or (paused and self._monitor.drawing is False)
+
+    def unplugged(self) -> None:
+        self._stay = _Stay()
+        if self._switch and self._switch.stage == "resuming":
+            self._switch = None
+
+    def watch(self) -> None:
+        """Move on by what the charger has reported."""
+        if not (self._allowed or self._selector.boots_on_one):
+            return
+        switch = self._switch
+        if switch and switch.stage != "resuming":
+            self._await_charger(switch)
+        if not switch or switch.stage == "resuming":
+            self._check_draw()
+        if self._switch and self._switch.stage == "resuming":
+            self._await_car(self._switch)
+
+    def steer(self, current_a: int, asked: int | None, least_a: int) -> tuple[int, Controls]:
+        """The current to set now, and the writes that select the phases."""
+        self._asked_a = current_a
+        meant_for_one = (asked or (self._allowed and self.phases)) == 1
+        self._begin_or_cancel(asked)
+        switch, selector, sender = self._switch, self._selector, self._sender
+        if switch is None:
+            is_held_down = meant_for_one and not self._is_surely_on_one()
+            return min(current_a, least_a) if is_held_down else current_a, {}
+        current_a = min(current_a, least_a)
+        if switch.stage == "resuming":
+            return current_a, {}
+        if not (selector.stops_first and sender.current_a):
+            current_a = 0
+        # Fewer phases overload nothing, so they need not wait for the lower current.
+        is_harmless = selector.stops_first and switch.phases == 1
+        is_lowered = sender.current_a == current_a and self.may_select
+        if switch.stage == "lowering" and (is_harmless or is_lowered) and not selector.busy:
+            switch.stage, selector.ordered = "selecting", switch.phases
+            if not selector.reads_back:
+                selector.selected = switch.phases
+        return current_a, selector.writes(switch.phases) if switch.stage == "selecting" else {}
+
+    def _begin_or_cancel(self, asked: int | None) -> None:
+        selector, stay, time_s = self._selector, self._stay, self._monitor.time_s
+        wish = asked if self.available else 3 if self._is_due_back_on_three() else None
+        if self._switch:
+            is_unwanted = self.available and wish != self._switch.phases
+            if is_unwanted and self._switch.stage == "lowering":
+                self._switch = None
+        elif wish and (wish != selector.selected or self._stuck_on):
+            self._switch = _Switch(wish, time_s, interrupts=bool(self._monitor.drawing))
+            if not self.available:
+                stay.retry_at_s = time_s + stay.retry_wait_s
+                stay.retry_wait_s = min(2 * stay.retry_wait_s, LONGEST_RETRY_S)
+
+    def _is_due_back_on_three(self) -> bool:
+        driver, selector, monitor = self._driver, self._selector, self._monitor
+        is_ours_to_mend = (self._allowed and self._stay.ended) or (selector.boots_on_one and driver.connected)
+        is_off_three = selector.selected == 1 or self._stuck_on == 1
+        may_try = monitor.online and monitor.time_s >= self._stay.retry_at_s
+        return bool(is_ours_to_mend) and is_off_three and may_try and driver.settings.phases == 3
+
+    def _await_charger(self, switch: _Switch) -> None:
+        selector, monitor = self._selector, self._monitor
+        if switch.stage == "selecting" and selector.selected == switch.phases and not selector.busy:
+            if switch.confirmed_s is None:
+                switch.confirmed_s = monitor.time_s
+            if selector.stops_first or monitor.since(switch.confirmed_s) >= REST_S:
+                switch.stage = "resuming"
+                self._prove_anew()
+            return
+        allowed_s = LONGEST_SWITCH_S if selector.busy else selector.gap_s + PATIENCE_S
+        if not monitor.online:
+            self._switch = None
+        elif monitor.since(switch.began_s) > allowed_s and switch.confirmed_s is None:
+            self._end(f"The charger did not switch to {_NAMES[switch.phases]}")
+        elif monitor.since(switch.began_s) > LONGEST_SWITCH_S:
+            self._switch = None
+
+    def _await_car(self, switch: _Switch) -> None:
+        monitor, proof = self._monitor, self._proof
+        waited_s = monitor.since(proof.since_s)
+        if not (switch.interrupts and self._asked_a):
+            self._switch = None
+        elif monitor.drawing and (proof.agreed or proof.stopped):
+            self._switch, self._seen_gap_s = None, monitor.since(switch.began_s)
+        elif waited_s > self._selector.gap_s + PATIENCE_S:
+            self._switch = None
+            if monitor.drawing is False:
+                self._end(f"The car did not resume after a switch to {_NAMES[switch.phases]}")
+
+    def _prove_anew(self) -> None:
+        self._proof, self._stuck_on = _Proof(self._selector.selected, self._monitor.time_s), None
+        self._monitor.recount_phases()
+
+    def _check_draw(self) -> None:
+        if self._selector.selected != self._proof.phases:
+            self._prove_anew()
+        monitor, proof, selector = self._monitor, self._proof, self._selector
+        proof.stopped |= monitor.drawing is False
+        if (drawn := self._drawn_on()) is None:
+            proof.disagrees_since_s = None
+            return
+        self._stay.uses_more_than_one |= drawn == 3
+        if selector.selected is None and not selector.reads_back and drawn == 3:
+            selector.selected = 3
+        if drawn == selector.selected:
+            if not proof.agreed:
+                monitor.recount_phases()
+            proof.agreed, proof.disagrees_since_s = True, None
+            # Three phases may pass for one while a car ramps up, but never one for three.
+            self._stuck_on = None if drawn == 3 else self._stuck_on
+            return
+        is_fresh = proof.stopped or monitor.since(proof.since_s) > selector.gap_s + PATIENCE_S
+        if not is_fresh or self._stuck_on or not selector.selected:
+            return
+        if proof.disagrees_since_s is None:
+            proof.disagrees_since_s = monitor.time_s
+        # A car may have only one phase, or go down to one as it fills.
+        should_use_more = self._stay.uses_more_than_one and not proof.agreed
+        if drawn == 3 or (should_use_more and monitor.since(proof.disagrees_since_s) > PATIENCE_S):
+            self._stuck_on = drawn
+            self._end(f"The charger did not switch to {_NAMES[selector.selected]}")
+
+    def _drawn_on(self) -> int | None:
+        """1, or 3 for any more, while the car draws."""
+        driver, monitor, proof = self._driver, self._monitor, self._proof
+        current_a = self._sender.current_a or 0
+        if current_a >= proof.peak_a or monitor.since(proof.peak_s) > METER_LAG_S:
+            proof.peak_a, proof.peak_s = current_a, monitor.time_s
+        if not monitor.drawing:
+            return None
+        if counted := driver.drawn_phases or driver.live_phases:
+            return 1 if counted == 1 else 3
+        if driver.power_kw is None or not proof.peak_a or self._sender.contradicted:
+            return None
+        return 3 if driver.power_kw * 1000 > 1.5 * proof.peak_a * driver.settings.voltage else 1
+
+    def _is_surely_on_one(self) -> bool:
+        is_proven = self._proof.agreed or not self._driver.metered
+        return self.phases == 1 and (is_proven or self._stuck_on == 1)
+
+    def _end(self, why: str) -> None:
+        self._switch = None
+        self._stay.ended = self._stay.ended or why
