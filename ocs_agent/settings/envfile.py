@@ -1,6 +1,7 @@
 """The text of env files, as people and their editors save it.
 
-Nothing is escaped or expanded, so that a password means the same here as in Docker's --env-file.
+Nothing is expanded, so that a password means the same here as in Docker's --env-file. The one escape is
+Docker Compose's \\' between single quotes: no other form carries both a ' and a $ through Compose.
 """
 
 import codecs
@@ -54,7 +55,8 @@ def clean_value(text: str, secret: bool) -> str:
     for quotes in _QUOTES:
         for comment in (r"(?:\s+#.*)?", r"#.*"):
             if match := re.fullmatch(f"[{quotes}](.*?)[{quotes}]{comment}", value, re.DOTALL):
-                return match[1] if secret else match[1].strip(_BLANKS)
+                inner = match[1].replace("\\'", "'") if quotes == "'" else match[1]
+                return inner if secret else inner.strip(_BLANKS)
     value = (_COMMENT_AFTER_SECRET if secret else _COMMENT).split(text)[0].strip(_BLANKS)
     if not secret and value.startswith(tuple("".join(_QUOTES))):
         raise ValueError("has a quote that does not close at the end of the value")
@@ -62,13 +64,35 @@ def clean_value(text: str, secret: bool) -> str:
 
 
 def format_value(value: str, secret: bool) -> str:
-    """Text that `clean_value` reads back as this value, and that Docker Compose and systemd leave alone."""
+    """Text that `clean_value` reads back as this value, and if possible Docker Compose too."""
+    spellings = _spellings(value, secret)
+    if not spellings:
+        raise ValueError("cannot be written to an env file; set it in the environment")
+    return max(spellings, key=spellings.__getitem__)
+
+
+def survives_compose(value: str, secret: bool) -> bool:
+    """Whether the value, as `format_value` writes it, reaches an agent that Docker Compose starts."""
+    # Compose takes the quotes off, and the agent then cleans what is left.
+    return any(_spellings(value, secret).values()) and _reads_as(value, value, secret)
+
+
+def _spellings(value: str, secret: bool) -> dict[str, bool]:
+    """Each text that we read as this value, the plainest first, and whether Compose reads it so too."""
     if re.fullmatch(r"[\w.:/,@%+=-]*", value):
-        return value
-    for text in (f"'{value}'", f'"{value}"')[:: -1 if "'" in value else 1]:
-        if value.isprintable() and clean_value(text, secret) == value:
-            return text
-    raise ValueError("cannot be written to an env file; set it in the environment")
+        return {value: True}
+    single = "'" + value.replace("'", "\\'") + "'", not re.search(r"\\('|$)", value)
+    double = f'"{value}"', not re.search(r'["$\\]', value)
+    bare = value, not re.search(r"""^['"]|\$| #""", value)
+    forms = (double, single, bare) if "'" in value else (single, double, bare)
+    return {text: agreed for text, agreed in forms if value.isprintable() and _reads_as(text, value, secret)}
+
+
+def _reads_as(text: str, value: str, secret: bool) -> bool:
+    try:
+        return clean_value(text, secret) == value
+    except ValueError:
+        return False
 
 
 def _read_text(path: Path) -> str:

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from ocs_agent.errors import InputError
-from ocs_agent.settings.envfile import MAX_FILE_BYTES, clean_value, format_value
+from ocs_agent.settings.envfile import MAX_FILE_BYTES, clean_value, format_value, survives_compose
 from ocs_agent.settings.load import load_settings
 
 CLEAN = {
@@ -164,3 +164,24 @@ def test_whatever_is_written_reads_back_exactly():
             assert clean_value(text, secret=True) == password
             written += 1
     assert written > 2900
+
+
+@pytest.mark.parametrize(
+    ("password", "text"),
+    [
+        ("pa$$", "'pa$$'"),
+        ("it's", '"it\'s"'),
+        ("it's$ecret", r"'it\'s$ecret'"),
+        ("it's\\n", r"'it\'s\n'"),
+        ("end\\", "end\\"),
+    ],
+)
+def test_a_password_is_written_so_that_compose_neither_expands_nor_unescapes_it(load, password, text):
+    assert format_value(password, secret=True) == text
+    assert survives_compose(password, secret=True)
+    assert load(f"{TEXT}OCS_HTTP_PASSWORD={text}").http_password.get_secret_value() == password
+
+
+@pytest.mark.parametrize("password", ["$end\\", " spaced ", "a # b", "'quoted'"])
+def test_a_password_that_compose_would_change_is_known(password):
+    assert not survives_compose(password, secret=True)
