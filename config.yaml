@@ -4,7 +4,6 @@ name: ocs-agent
 slug: ocs_agent
 description: Charges an electric car when electricity is cleanest
 version: 0.1.0
-stage: experimental
 arch: [aarch64, amd64]
 homeassistant: 2025.4.0
 homeassistant_api: true
@@ -12,10 +11,16 @@ services: ["mqtt:want"]
 ingress: true
 panel_icon: mdi:ev-station
 panel_title: Car
-# Time to hand the charger back.
-timeout: 30
+# Handing back a slow charger takes up to 50 s.
+timeout: 75
+# Closed until the owner gives it a number.
+ports:
+  9000/tcp: null
+ports_description:
+  9000/tcp: Only for an OCPP wallbox. Enter 9000.
 
-# Each option is the OCS_ setting of the same name. Any other goes into more_settings as OCS_NAME=value.
+# Each option but dry_run is the OCS_ setting of the same name. Any other goes into more_settings as
+# OCS_NAME=value. match(.*) is text that may look like a number, which str refuses.
 options:
   charger: null
   carbon_provider: null
@@ -23,28 +28,50 @@ options:
   phases: 1
   departure: "07:00"
   energy_kwh: 20
+  dry_run: false
   more_settings: []
 schema:
-  charger: list(generic|openevse|go-e|warp|smartevse|openwb|evcc|homeassistant|switch)
+  charger: list(generic|openevse|go-e|warp|smartevse|openwb|evcc|homeassistant|switch|ocpp)
   charger_topic: str?
   charger_current_entity: str?
   charger_switch_entity: str?
   charger_connected_entity: str?
   charger_power_entity: str?
+  ocpp_id: match(.*)?
+  ocpp_password: password?
+  ocpp_remote_start: bool?
   max_current: float
   phases: int
+  phase_switching: bool?
   departure: str
   energy_kwh: float
   carbon_provider: list(electricitymaps|watttime|neso|energy-charts|homeassistant|mqtt)
-  carbon_zone: str?
+  carbon_zone: match(.*)?
+  carbon_username: str?
   carbon_token: password?
   carbon_entity: str?
   grid_entity: str?
+  grid_meter: str?
+  grid_topic: str?
+  grid_invert: bool?
   solar_entity: str?
+  solar_meter: str?
+  solar_topic: str?
+  battery_entity: str?
+  battery_invert: bool?
+  circuit_limit: float?
   soc_entity: str?
   battery_kwh: float?
+  price_windows: match(.*)?
+  price_provider: list(octopus|energy-charts|homeassistant)?
+  price_zone: str?
+  price_entity: str?
+  feed_in_price: float?
+  currency: str?
+  carbon_value: match(.*)?
   mqtt_host: str?
   mqtt_username: str?
   mqtt_password: password?
+  dry_run: bool
   more_settings:
     - str

@@ -16,6 +16,7 @@ from ocs_agent.settings.load import load_settings
 from ocs_agent.simulation.mosquitto import free_port
 from tests.support.homeassistant import ROOT
 from tests.support.http import HttpServer, Reply
+from tests.support.mqtt import PATIENCE_S, wait_until
 
 MANIFEST = yaml.safe_load((ROOT / "config.yaml").read_text())
 REQUIRED = {"charger": "generic", "carbon_provider": "neso"}
@@ -99,33 +100,86 @@ def test_without_a_broker_it_says_how_to_get_one(supervisor, reply):
         settings_from(supervisor)
 
 
+def test_a_meter_and_a_tariff_are_options(supervisor):
+    meter = {"grid_meter": "shelly-pro-3em", "grid_topic": "shelly", "grid_invert": True}
+    tariff = {"price_windows": "0.28; 00:30-05:30 0.085", "carbon_value": "200", "feed_in_price": 0.15}
+    settings = settings_from(supervisor, **meter, **tariff, carbon_zone="13")
+    [grid] = settings.meter_sources
+    assert (grid.address, grid.invert, settings.grid_meter) == ("shelly", True, "shelly-pro-3em")
+    assert [price for _, price in settings.price_windows.rates] == [0.28, 0.085]
+    assert (settings.carbon_value, settings.feed_in_price, settings.carbon_zone) == (200, 0.15, "13")
+
+
+def test_a_switch_that_is_off_leaves_an_entry_in_more_settings_alone(supervisor):
+    options = {"grid_topic": "grid", "grid_invert": False, "more_settings": ["OCS_GRID_INVERT=true"]}
+    assert settings_from(supervisor, **options).grid_invert
+
+
 @pytest.fixture
 def launch(monkeypatch, tmp_path):
-    """Runs `main` up to the point where it would leave this process, and returns its steps."""
+    """Runs `main` up to the point where it would start the agent, and returns its steps."""
 
-    def run(supervisor_url):
+    def run(supervisor_url, **options):
         steps = []
-        (tmp_path / "options.json").write_text(json.dumps(REQUIRED))
+        (tmp_path / "options.json").write_text(json.dumps(REQUIRED | options))
         monkeypatch.setenv("SUPERVISOR_TOKEN", "token")
         monkeypatch.setattr(addon, "SUPERVISOR_URL", supervisor_url)
         monkeypatch.setattr(addon, "OPTIONS_FILE", tmp_path / "options.json")
         monkeypatch.setattr(addon, "become", lambda user, _: steps.append(user))
         monkeypatch.setattr(
-            os, "execve", lambda _, words, env: steps.append((words[-1], env["OCS_MQTT_HOST"]))
+            addon, "keep_running", lambda words, env: steps.append((words[3:], env["OCS_MQTT_HOST"]))
         )
-        addon.main()
-        return steps
+        with pytest.raises(SystemExit) as end:
+            addon.main()
+        return end.value.code or steps
 
     return run
 
 
-def test_the_launcher_gives_up_root_and_then_runs_the_agent(launch, supervisor):
-    assert launch(supervisor.url) == ["ocs", ("run", "core-mosquitto")]
+@pytest.mark.parametrize(("dry_run", "words"), [(False, ["run"]), (True, ["run", "--dry-run"])])
+def test_the_launcher_gives_up_root_and_then_runs_the_agent(launch, supervisor, dry_run, words):
+    assert launch(supervisor.url, dry_run=dry_run) == ["ocs", (words, "core-mosquitto")]
+
+
+@pytest.mark.parametrize(
+    ("charger", "port", "warned"), [("ocpp", None, True), ("ocpp", 9000, False), ("generic", None, False)]
+)
+def test_a_closed_ocpp_port_is_named_if_a_charger_needs_it(launch, supervisor, capsys, charger, port, warned):
+    supervisor.on("/addons/self/info", {"data": {"network": {"9000/tcp": port}}})
+    launch(supervisor.url, charger=charger)
+    assert ("enter 9000 under Network" in capsys.readouterr().err) == warned
+
+
+def keep_running(folder, script):
+    """The launcher's loop in a process of its own, around a shell script in place of the agent."""
+    code = (
+        "import os, sys; from ocs_agent.service.homeassistant import addon; addon.RESTART_AFTER_S = 0; "
+        "sys.exit(addon.keep_running(['sh', '-c', sys.argv[1]], os.environ))"
+    )
+    return subprocess.Popen([sys.executable, "-c", code, f"cd '{folder}'; echo >> starts; {script}"])
+
+
+@pytest.mark.parametrize("failure", ["exit 1", "kill -9 $$"])
+def test_an_agent_that_fails_is_started_again_but_not_for_wrong_settings(tmp_path, failure):
+    launcher = keep_running(tmp_path, f"[ -e failed ] && exit 2; touch failed; {failure}")
+    assert launcher.wait(PATIENCE_S) == 2
+    assert (tmp_path / "starts").read_text() == "\n\n"
+
+
+def test_a_stop_reaches_the_agent_and_waits_for_its_hand_back(tmp_path):
+    script = (
+        "trap 'sleep 0.2; touch released; exit 0' TERM; touch up; for _ in $(seq 600); do sleep 0.1; done"
+    )
+    launcher = keep_running(tmp_path, script)
+    wait_until((tmp_path / "up").exists)
+    launcher.terminate()
+    assert launcher.wait(PATIENCE_S) == 0
+    assert (tmp_path / "released").exists()
+    assert (tmp_path / "starts").read_text() == "\n"
 
 
 def test_a_silent_supervisor_exits_2(launch, capsys):
-    with pytest.raises(SystemExit, match="2"):
-        launch(f"http://127.0.0.1:{free_port()}")
+    assert launch(f"http://127.0.0.1:{free_port()}") == 2
     assert "the Supervisor refused the connection" in capsys.readouterr().err
 
 
@@ -142,13 +196,17 @@ def test_the_new_user_owns_restored_data(tmp_path):
     assert tmp_path.owner() == (tmp_path / "restored.db").owner() == "nobody"
 
 
-@pytest.mark.parametrize("name", [name for name in MANIFEST["schema"] if name != "more_settings"])
+@pytest.mark.parametrize(
+    "name", [name for name in MANIFEST["schema"] if name not in ("dry_run", "more_settings")]
+)
 def test_each_option_agrees_with_its_setting(name):
     kind, field = MANIFEST["schema"][name], FIELDS[name]
     assert kind.startswith("password") == is_secret(name)
     assert kind.endswith("?") == (name not in MANIFEST["options"])
-    if field.is_required():
-        assert kind == f"list({'|'.join(choices(name))})"
+    if kind.startswith("list") or field.is_required():
+        assert sorted(kind.removeprefix("list(").rstrip(")?").split("|")) == sorted(choices(name))
+    elif kind.startswith("bool"):
+        assert field.default is False
     elif name in MANIFEST["options"]:
         assert str(MANIFEST["options"][name]) == str(field.default)
 
