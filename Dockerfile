@@ -14,7 +14,7 @@ RUN /opt/ocs-agent/bin/pip install --no-cache-dir --no-deps . && /opt/ocs-agent/
 FROM python:3.11-slim-bookworm AS agent
 RUN useradd --system --uid 10001 --user-group ocs && install -d -o ocs -g ocs /data
 COPY --from=build /opt/ocs-agent /opt/ocs-agent
-ENV PATH=/opt/ocs-agent/bin:$PATH OCS_DATA_DIR=/data PYTHONUNBUFFERED=1
+ENV PATH=/opt/ocs-agent/bin:$PATH OCS_AGENT_IN_IMAGE=1 OCS_DATA_DIR=/data PYTHONUNBUFFERED=1
 USER 10001:10001
 WORKDIR /data
 VOLUME /data

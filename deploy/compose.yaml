@@ -1,10 +1,11 @@
 # Write your settings to config/ocs-agent.env, then:
 #   docker compose -f deploy/compose.yaml up -d --build
-# Without a broker of your own, add `--profile broker` before `up`, and set OCS_MQTT_HOST=broker.
+# Without a broker of your own, add `--profile broker` before `up`.
 name: ocs-agent
 
 x-service: &service
   env_file: ../config/ocs-agent.env
+  # A stalled agent exits with 1, and relies on this.
   restart: unless-stopped
   logging:
     driver: local
@@ -15,18 +16,18 @@ services:
     build: ..
     environment:
       OCS_DATA_DIR: /data
-      OCS_HTTP_HOST: 0.0.0.0
-      OCS_HTTP_PORT: "8099"
-    ports:
-      # The page shows when someone is home. Set OCS_HTTP_PASSWORD before you publish it any wider.
-      - 127.0.0.1:8099:8099
+    # So the settings mean what they mean outside Docker, and they alone open ports: the page is for this
+    # machine until OCS_HTTP_HOST says otherwise, and the OCPP port opens only for an OCPP charger.
+    network_mode: host
     extra_hosts:
-      # The name by which to reach a broker or Home Assistant on this machine.
+      - broker:127.0.0.1
       - host.docker.internal:host-gateway
     volumes:
       - data:/data
-    # Time to hand the charger back.
-    stop_grace_period: 30s
+      # For certificates: config/ca.pem is /config/ca.pem.
+      - ../config:/config:ro
+    # Handing back a slow charger takes up to 50 s.
+    stop_grace_period: 75s
     init: true
     read_only: true
     tmpfs:

@@ -1,3 +1,4 @@
+import configparser
 import tomllib
 from pathlib import Path
 
@@ -5,11 +6,16 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
+from ocs_agent.service.homeassistant.link import STOP_WAIT_S
+from ocs_agent.settings.catalog import FIELDS
 from ocs_agent.settings.load import load_settings
 
 ROOT = Path(__file__).resolve().parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 AGENT = yaml.safe_load((ROOT / "deploy/compose.yaml").read_text())["services"]["agent"]
+ADDON = yaml.safe_load((ROOT / "config.yaml").read_text())
+UNIT = configparser.ConfigParser(interpolation=None)
+UNIT.read(ROOT / "deploy/ocs-agent.service")
 
 
 def pins(name):
@@ -46,9 +52,28 @@ def test_the_image_runs_the_versions_that_are_tested():
     assert pins("requirements.txt") <= pins("requirements-dev.txt")
 
 
-def test_compose_keeps_the_data_and_publishes_the_page_on_loopback_only():
-    settings = load_settings(
-        None, {"OCS_CHARGER": "generic", "OCS_CARBON_PROVIDER": "neso", **AGENT["environment"]}
-    )
-    assert AGENT["ports"] == [f"127.0.0.1:8099:{settings.http_port}"]
-    assert AGENT["volumes"] == [f"data:{settings.data_dir}"]
+def test_compose_keeps_the_data_and_leaves_every_port_to_the_settings():
+    least = {"OCS_CHARGER": "generic", "OCS_CARBON_PROVIDER": "neso"}
+    settings = load_settings(None, least | AGENT["environment"])
+    assert (AGENT["network_mode"], AGENT.get("ports")) == ("host", None)
+    assert (settings.http_host, settings.ocpp_chargers) == ("127.0.0.1", ())
+    assert f"data:{settings.data_dir}" in AGENT["volumes"]
+
+
+def test_compose_still_knows_the_host_names_that_users_have_written():
+    assert {entry.partition(":")[0] for entry in AGENT["extra_hosts"]} == {"broker", "host.docker.internal"}
+
+
+def test_the_add_on_is_listed_without_advanced_mode_and_opens_no_port_unasked():
+    assert "stage" not in ADDON
+    assert ADDON["ports"] == {f"{FIELDS['ocpp_port'].default}/tcp": None}
+
+
+def test_every_deployment_waits_for_the_slowest_hand_back():
+    compose_s = int(AGENT["stop_grace_period"].removesuffix("s"))
+    assert min(compose_s, ADDON["timeout"], UNIT.getint("Service", "TimeoutStopSec")) >= STOP_WAIT_S + 25
+
+
+def test_compose_and_systemd_restart_an_agent_that_has_ended_itself():
+    assert (AGENT["restart"], UNIT["Service"]["Restart"]) == ("unless-stopped", "always")
+    assert UNIT["Unit"]["StartLimitIntervalSec"] == "0"
