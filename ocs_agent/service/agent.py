@@ -1,5 +1,6 @@
 """The agent without sockets, threads or a clock: messages and news in, commands out."""
 
+import hashlib
 import logging
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -10,6 +11,8 @@ from ocs_agent.control import controller
 from ocs_agent.control.model.config import Circuit, SiteConfig
 from ocs_agent.control.model.footprint import Supply
 from ocs_agent.control.model.inputs import Inputs
+from ocs_agent.control.model.meter import MeterWatch, Trust
+from ocs_agent.control.model.outlook import Outlook
 from ocs_agent.control.model.readings import MeterReading
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.state import SiteState
@@ -23,6 +26,7 @@ from ocs_agent.service.charger import HOME_ASSISTANT, MAIN, ServedCharger
 from ocs_agent.service.commands import COMMANDS
 from ocs_agent.service.links.routes import Routes
 from ocs_agent.service.storage.history import History
+from ocs_agent.service.storage.saved_values import read_note, write_note
 from ocs_agent.service.storage.store import Store
 from ocs_agent.settings.site import Settings
 from ocs_agent.signals.feed import Feed, Kind, Update
@@ -55,6 +59,15 @@ def site_config(settings: Settings) -> SiteConfig:
     )
 
 
+def _trust_key(settings: Settings) -> str:
+    own = sorted(
+        (name, str(value))
+        for name, value in settings
+        if name.startswith("grid_") and name in settings.model_fields_set
+    )
+    return f"meter/{hashlib.sha256(repr(own).encode()).hexdigest()[:16]}"
+
+
 class Agent:
     """One thread owns it. After any event, call `cycle`."""
 
@@ -78,6 +91,10 @@ class Agent:
         has_sun = self._meters.has_grid or self._meters.has_solar
         self.history = History(sources, has_sun, settings.tuning, store, now)
         self.state = SiteState({served.name: served.restore(now) for served in self.chargers}, now, now)
+        # Keyed by the meter's settings, so that a verdict ends when they are corrected.
+        self._trust_key = _trust_key(settings)
+        if trust := read_note(store, self._trust_key, Trust, now):
+            self.state = replace(self.state, meter=MeterWatch(trust))
         self._restored = {state.charge.plugged_in for state in self.state.chargers.values() if state.charge}
         circuit = self.site.circuit
         self._fallback_a = fallback_shares([s.config for s in self.chargers], circuit) if circuit else {}
@@ -106,9 +123,13 @@ class Agent:
             self.update(update, now)
 
     def _on_command(self, served: ServedCharger, command: str, message: Message, now: datetime) -> None:
-        if message.retained:
-            raise PayloadError("a retained command may be old; send it without the retain flag")
-        self.command(served, command, message.payload, now)
+        try:
+            if message.retained:
+                raise PayloadError("a retained command may be old; send it without the retain flag")
+            self.command(served, command, message.payload, now)
+        except PayloadError as error:
+            served.goals.refuse(command, str(error), now)
+            raise
 
     def command(self, served: ServedCharger, command: str, payload: bytes, now: datetime) -> None:
         """Raises PayloadError, and then changes nothing."""
@@ -160,16 +181,17 @@ class Agent:
         """Decide, and return the commands to send."""
         before = self.state
         self.step = step = controller.step(self.site, before, self._inputs(now), now)
-        self.state, self._replan = step.state, False
+        self.state, self._replan = step.state, step.state.sun.credible != before.sun.credible
         self.history.sample_surplus(step.state.sun.latest_kw, now)
         if step.planner_error:
             log.error("Planning failed; the departure is still kept", exc_info=step.planner_error)
         for charge in step.finished:
             self.store.add_charge(charge)
+            self.by_name[charge.charger].goals.end_charge(charge.unplugged, now)
             log.info(
                 "%s: unplugged after %.2f kWh and %.0f g CO2", charge.charger, charge.energy_kwh, charge.co2_g
             )
-        if step.finished:
+        if step.finished or step.state.meter.trust != before.meter.trust:
             # In one transaction with the record, so that a crash neither loses nor repeats it.
             self.save()
         lowered: list[Outgoing] = []
@@ -203,10 +225,14 @@ class Agent:
         self.history.sample_surplus(self.state.sun.latest_kw, now)
         if supply.intensity is None:
             supply = replace(supply, intensity=self.history.intensity_guess(now))
-        outlook = partial(self.history.outlook_for_plan, now=now)
+        outlook = partial(self._outlook, now)
         return Inputs(
             chargers, supply, outlook, self.meter_reading, self._replan, partial(self.history.sun_ahead, now)
         )
+
+    def _outlook(self, now: datetime, hours: int, spare_kw: float | None) -> Outlook:
+        outlook = self.history.outlook_for_plan(hours, spare_kw, now)
+        return outlook if self.state.sun.credible else replace(outlook, surplus_kw=0 * outlook.surplus_kw)
 
     def wills(self) -> list[tuple[ServedCharger, Publish]]:
         """What hands each charger back if the agent vanishes."""
@@ -243,4 +269,6 @@ class Agent:
         for served in self.chargers:
             served.remember(self.state.chargers[served.name])
             served.remember_device()
+        if self._meters.has_grid:
+            write_note(self.store, self._trust_key, self.state.meter.trust)
         self.store.commit()

@@ -9,7 +9,7 @@ from ocs_agent.chargers.remote import Remote
 from ocs_agent.control.model.config import ChargerConfig
 from ocs_agent.control.model.inputs import ChargerInputs
 from ocs_agent.control.model.plan import Plan
-from ocs_agent.control.model.readings import ChargerReading
+from ocs_agent.control.model.readings import ChargerReading, LevelReading
 from ocs_agent.control.model.state import ChargerState
 from ocs_agent.control.observe.resume import after_restart
 from ocs_agent.meters.level import LevelSource
@@ -36,7 +36,7 @@ class ServedCharger:
     ) -> None:
         self.settings, self.name, self._store = settings, settings.name, store
         self.remote = Remote(settings, read_note(store, f"device/{self.name}", dict, now))
-        self.level = LevelSource(settings)
+        self.level = LevelSource(settings, read_note(store, f"level/{self.name}", LevelReading, now))
         self.goals = Goals(settings, site.timezone, store, now)
         own_link = f"charger {self.name}" if settings.charger_mqtt_host else MAIN
         self.link = HOME_ASSISTANT if self.remote.transport == "homeassistant" else own_link
@@ -80,6 +80,8 @@ class ServedCharger:
         return after_restart(replace(state, plan=self._stored_plan), now)
 
     def remember(self, state: ChargerState) -> None:
+        if self.level.reading:
+            write_note(self._store, f"level/{self.name}", self.level.reading)
         # The plan is large and changes rarely.
         write_note(self._store, f"point/{self.name}", replace(state, plan=None))
         if state.plan is not self._stored_plan:

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import urlsplit
 
 import requests
 import urllib3
@@ -39,37 +40,52 @@ class Response:
     body: bytes
 
 
-def request(url: str, headers: Mapping[str, str], body: bytes | None = None) -> Response:
-    """A POST, or without a body a GET. It follows no redirect and uses no proxy: both would see the key."""
-    adapter = _DeadlineAdapter()
+def request(
+    url: str,
+    headers: Mapping[str, str],
+    body: bytes | None = None,
+    max_bytes: int | None = None,
+    patience_s: float | None = None,
+) -> Response:
+    """A POST, or without a body a GET. It follows no redirect and uses no proxy: both would see the key.
+
+    `patience_s` replaces both time limits, for a server that answers only when it has acted.
+    """
+    adapter = _DeadlineAdapter(patience_s or DEADLINE_S)
     try:
         with contextlib.closing(adapter):
             method = "GET" if body is None else "POST"
             prepared = requests.Request(method, url, {**_HEADERS, **headers}, data=body).prepare()
-            with adapter.send(prepared, stream=True, timeout=SILENCE_S) as response:
-                answer = Response(response.status_code, response.headers, _read_body(response))
+            with adapter.send(
+                prepared, stream=True, timeout=(SILENCE_S, patience_s or SILENCE_S)
+            ) as response:
+                answer = Response(
+                    response.status_code, response.headers, _read_body(response, max_bytes or MAX_BODY_BYTES)
+                )
         if not adapter.expired:
             return answer
     except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
-        cause = _cause(error)
+        cause = _cause(error, url)
     # Raised out here, so that the original exception is not attached.
     raise TransportError("did not answer in time" if adapter.expired else cause)
 
 
-def _read_body(response: requests.Response) -> bytes:
+def _read_body(response: requests.Response, max_bytes: int) -> bytes:
     body = bytearray()
     for chunk in response.iter_content(64 * 1024):
         body += chunk
-        if len(body) > MAX_BODY_BYTES:
-            raise TransportError(f"sent more than the limit of {MAX_BODY_BYTES // 1_000_000} MB")
+        if len(body) > max_bytes:
+            raise TransportError(f"sent more than the limit of {max_bytes // 1_000_000} MB")
     return bytes(body)
 
 
-def _cause(error: BaseException) -> str:
+def _cause(error: BaseException, url: str) -> str:
     for origin in _origins(error):
         match origin:
             case TimeoutError():
                 return "did not answer in time"
+            case socket.gaierror() if (urlsplit(url).hostname or "").rstrip(".").endswith(".local"):
+                return "has a name that cannot be looked up; in Docker, use an IP address, not a .local name"
             case socket.gaierror():
                 return "has a name that cannot be looked up"
             case ConnectionRefusedError():
@@ -92,11 +108,11 @@ def _origins(error: BaseException | None) -> Iterator[BaseException]:
 class _DeadlineAdapter(HTTPAdapter):
     """Cuts its connection at the deadline. requests' time-outs alone let a server drip for ever."""
 
-    def __init__(self) -> None:
+    def __init__(self, deadline_s: float) -> None:
         super().__init__()
         self.expired = False
         self._sockets: list[socket.socket] = []
-        self._timer = threading.Timer(DEADLINE_S, self._cut)
+        self._timer = threading.Timer(deadline_s, self._cut)
         self._timer.daemon = True
         self._timer.start()
 
@@ -134,4 +150,6 @@ def _tls_context() -> ssl.SSLContext:
     """Trusts the system's authorities, those of SSL_CERT_FILE, and those that requests brings."""
     context = ssl.create_default_context()
     context.load_verify_locations(requests.utils.DEFAULT_CA_BUNDLE_PATH)
+    # From Python 3.13 on, this flag refuses most home-made authorities.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     return context

@@ -16,8 +16,7 @@ LATE = clean_from(6)
 
 def test_an_ordinary_night_is_charged_in_the_clean_hours():
     home = Home().start().plug()
-    assert home.state()["reason"].startswith("Waiting: 380 g/kWh now, about ")
-    assert home.state()["reason"].endswith(" expected from 03:00")
+    assert home.state()["reason"] == "Waiting for cleaner power at 03:00"
     home.run("03:00")
     assert home.car.charged_kwh < 0.1
     state = home.run("07:00").state()

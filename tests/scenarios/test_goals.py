@@ -42,7 +42,7 @@ def test_with_sunny_days_behind_it_a_night_charge_waits_for_the_morning_sun():
     home = Home(departure="14:00", solar_topic="sun", intensity=lambda _: 300.0)
     home.sun_kw, home.step = daylight(8), 10 * MINUTE
     home.start().run(72 * HOUR).plug()
-    assert home.state()["reason"].startswith("Waiting: spare solar power expected from")
+    assert home.state()["reason"].startswith("Waiting for spare solar power at ")
     home.step = MINUTE
     assert home.run("14:00").state()["solar_share_percent"] > 95
     assert home.car.charged_kwh >= 20

@@ -64,7 +64,7 @@ def test_plugged_in_with_too_little_time_the_maximum_follows_before_the_next_sta
 def test_with_plenty_of_time_on_a_dirty_grid_it_pauses(tmp_path, broker, watcher, plugged_in, bounds):
     with agent_at("18:00", tmp_path, broker, energy_kwh=10, **bounds):
         state = watcher.wait_for_state(lambda state: state["status"] != "starting")
-        assert state["reason"].startswith("Waiting: ")
+        assert state["reason"].startswith("Waiting")
         assert set(watcher.payloads(SET_CURRENT)) == {"0"}
         assert json.loads(wait_until(lambda: watcher.last("ocs/charger/plan")))["slots"][0]["power_kw"] == 0
 

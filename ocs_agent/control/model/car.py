@@ -18,6 +18,18 @@ class Uptake:
     # The power that the newest reading suggests for the full offer, if the car has no fixed ceiling.
     scaled_kw: float | None = None
     phases: int | None = None
+    # The most that it has drawn on any offer.
+    top_kw: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class KnownCar:
+    """What an earlier charge has shown."""
+
+    phases: int
+    kw_per_a: float
+    # None if it followed every offer that it got.
+    ceiling_kw: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +45,8 @@ class Response:
     full: bool = False
     wake_tries: int = 0
     woken_at: datetime | None = None
+    # As `idle_since`, but whatever the charger says of a fault or of its offer.
+    untaken_since: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,9 +66,13 @@ class Car:
     ceiling_shown: bool = False
     # It has stopped by itself, and stayed so.
     stopped: bool = False
+    # It has stopped so far below the target level that it is not full.
+    at_own_limit: bool = False
     # The offer must be away now, to wake it; and whether it has not drawn since such a try.
     waking: bool = False
     was_woken: bool = False
     # It has taken nothing of an offer for minutes; and it has stayed so through every try to wake it.
     idle: bool = False
     unresponsive: bool = False
+    # What a deadline could count on if the charger were left on one phase.
+    one_phase_kw: float = 0.0

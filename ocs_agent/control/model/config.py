@@ -12,6 +12,8 @@ Mode = Literal["smart", "now", "solar", "off"]
 # What someone has done at the wallbox or in its app.
 Manual = Literal["start", "stop"]
 
+ALL_PHASES: tuple[int, ...] = (0, 1, 2)
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -69,7 +71,7 @@ class ChargerConfig:
     def house_phases(self) -> tuple[int, ...]:
         """The phases of the house on which it may draw, its L1 first."""
         if self.first_phase is None:
-            return (0, 1, 2)
+            return ALL_PHASES
         return tuple((self.first_phase + step) % 3 for step in range(self.phases))
 
 

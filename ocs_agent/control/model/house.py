@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import Any
 
 from ocs_agent.control.model.config import Circuit
 
@@ -11,12 +12,17 @@ NO_LOAD: Phases = (0.0, 0.0, 0.0)
 
 @dataclass(frozen=True, slots=True)
 class Split:
-    """A grid reading, and the chargers' part of it, in amps on each phase or as one total in kW."""
+    """One value of the grid meter, in amps or kW, and the chargers' part of it."""
 
     # None while the meter is stale.
-    grid: Phases | None = None
+    grid: float | None = None
     at: datetime | None = None
-    chargers: Phases = NO_LOAD
+    chargers: float = 0.0
+    # The chargers' draw as last reported, the last one that the meter has shown in full, and the reports in
+    # between, each with its time.
+    reported: float = 0.0
+    shown: float = 0.0
+    pending: tuple[tuple[datetime, float], ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,13 +37,20 @@ class Sun:
     battery_out_kw: float | None = None
     # How late the grid meter's readings have been seen to be.
     lag: timedelta = timedelta()
+    # False where the only meter for it has failed its test, so that its history is worthless too.
+    credible: bool = True
 
 
 @dataclass(frozen=True, slots=True)
 class House:
     """The load of the house without the chargers, in amps on each phase."""
 
-    split: Split = field(default_factory=Split)
+    splits: tuple[Split, ...] = (Split(),) * 3
+    # The current through the meter and its time; None while the meter is stale or does not see the chargers.
+    grid_a: Phases | None = None
+    grid_at: datetime | None = None
+    # What a meter that does not see the chargers shows. The house draws at least that.
+    least_a: Phases = NO_LOAD
     latest_a: Phases = NO_LOAD
     # The highest loads of this short window and of the one before.
     window_a: Phases = NO_LOAD
@@ -47,6 +60,10 @@ class House:
     lately_a: Phases = NO_LOAD
     usual_a: Phases | None = None
     high_a: float = 0.0
+
+    @property
+    def split(self) -> Any:
+        return Split(self.grid_a, self.grid_at)  # type: ignore[arg-type]
 
 
 def is_easing(house: House) -> bool:
@@ -68,9 +85,9 @@ def spare_at_least_a(house: House, circuit: Circuit) -> Phases:
 
 
 def _spare(load_a: Phases, house: House, circuit: Circuit) -> Phases:
-    if house.split.grid is None:
+    if house.grid_a is None:
         # The last reading may have caught a kettle, and would then block the charge all night.
-        load_a = tuple(max(usual, circuit.reserve_a) for usual in house.usual_a or NO_LOAD)
+        load_a = highest(highest(house.usual_a or NO_LOAD, house.least_a), (circuit.reserve_a,) * 3)
     return tuple(max(circuit.limit_a - load, 0.0) for load in load_a)
 
 

@@ -23,6 +23,8 @@ class Need:
     untried: bool = False
     # Added to its slack when cars compete: it can use room that is of no use to the others.
     yields_h: float = 0.0
+    # Whether the car would still be ready if the charger went to one phase, and could not be switched back.
+    one_phase_is_enough: bool = True
 
     @property
     def slack_h(self) -> float:

@@ -25,6 +25,8 @@ class ChargerReading:
     online: bool = True
     # A fault, as a sentence for the driver.
     fault: str | None = None
+    # Whether `power_kw` is worked out from the offer, as the charger has no meter.
+    power_estimated: bool = False
     manual: Manual | None = None
     # Whether the owner allows phase switching and the charger can do it now, and how long that stops a car.
     can_switch_phases: bool = False

@@ -9,6 +9,7 @@ from ocs_agent.control.model.charge import Charge, Past
 from ocs_agent.control.model.config import ChargerConfig, Goal, Manual, SiteConfig
 from ocs_agent.control.model.footprint import Supply
 from ocs_agent.control.model.house import House, Sun
+from ocs_agent.control.model.meter import MeterWatch
 from ocs_agent.control.model.need import Need
 from ocs_agent.control.model.output import Output
 from ocs_agent.control.model.plan import Plan
@@ -80,6 +81,7 @@ class Site:
     chargers: tuple[Charger, ...]
     house: House
     sun: Sun
+    meter: MeterWatch
     supply: Supply
     planner_failed_at: datetime | None
     # The blocked hours that are not over yet.
@@ -105,5 +107,6 @@ class Site:
             self.house,
             self.sun,
             self.planner_failed_at,
+            self.meter,
             self.battery_hold,
         )

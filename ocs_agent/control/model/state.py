@@ -7,6 +7,7 @@ from datetime import datetime
 from ocs_agent.control.model.battery import BatteryHold
 from ocs_agent.control.model.charge import Charge, Past
 from ocs_agent.control.model.house import House, Sun
+from ocs_agent.control.model.meter import MeterWatch
 from ocs_agent.control.model.output import Output
 from ocs_agent.control.model.plan import Plan
 
@@ -28,4 +29,5 @@ class SiteState:
     house: House = field(default_factory=House)
     sun: Sun = field(default_factory=Sun)
     planner_failed_at: datetime | None = None
+    meter: MeterWatch = field(default_factory=MeterWatch)
     battery_hold: BatteryHold = field(default_factory=BatteryHold)

@@ -1,99 +1,154 @@
-"""Learns how this car answers an offer: how much it takes, and whether it is full or asleep."""
+"""Learns how much a car takes of an offer: from this charge first, and from earlier ones until then."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
-from ocs_agent.control.model.car import Car, Response, Uptake
+from ocs_agent.control.model.car import Car, KnownCar, Response, Uptake
 from ocs_agent.control.model.charge import Charge, Past
 from ocs_agent.control.model.config import ChargerConfig
+from ocs_agent.control.model.output import Output
 from ocs_agent.control.model.readings import DRAWING_KW
-from ocs_agent.control.model.timing import lasted
-
-IDLE_LIMIT = timedelta(minutes=5)
-WAKE_PAUSE = timedelta(seconds=30)
-WAKE_TRIES = 3
+from ocs_agent.control.model.site import Socket
+from ocs_agent.control.model.state import ChargerState
+from ocs_agent.control.model.timing import SETTLE, lasted
+from ocs_agent.control.observe import response
+from ocs_agent.control.observe.socket import HELD_BACK_SHARE, HIGH_VOLTAGE, Seen, is_one_phase
 
 # Every car takes at least this current on one phase, and this share of an offer, unless seen not to.
 _COMMON_A = 16
 _LEAST_SHARE = 0.9
-_HELD_BACK_SHARE = 0.85
-_HIGH_VOLTAGE = 1.1
+_REMEMBERED_PEAKS = 5
+_REMEMBERED_CARS = 3
 
 
-def learn(uptake: Uptake, offer_a: int, power_kw: float, phases: int | None, config: ChargerConfig) -> Uptake:
+def observe(charge: Charge, seen: Seen, output: Output, now: datetime) -> Charge:
+    config, socket = seen.config, seen.socket
+    on_one_phase = charge.on_one_phase if socket.switched_phases is None else socket.switched_phases == 1
+    if socket.switching or on_one_phase != charge.on_one_phase:
+        # A switch can fail unnoticed, so the car has to show its full power again.
+        unproven = replace(charge.uptake, ceiling_kw=None, scaled_kw=None)
+        return replace(charge, uptake=unproven, on_one_phase=on_one_phase, rephased_at=now)
+    offer_a, power_kw = output.current_a if config.commanded else 0, socket.power_kw or 0.0
+    settled = lasted(output.changed_at, now, SETTLE) and lasted(charge.rephased_at, now, SETTLE)
+    if not (offer_a and socket.occupied and power_kw >= DRAWING_KW and settled):
+        return charge
+    if on_one_phase:
+        learned = _learn(charge.one_phase_uptake, offer_a, power_kw, 1, replace(config, phases=1))
+        return replace(charge, one_phase_uptake=learned)
+    learned = _learn(charge.uptake, offer_a, power_kw, seen.inputs.reading.phases, config)
+    return charge if learned == charge.uptake else replace(charge, uptake=learned)
+
+
+def remember(past: Past, uptake: Uptake) -> Past:
+    if uptake.kw_per_a is None or uptake.phases is None:
+        return past
+    # A taper lowers the ceiling of a charge, but not of the car.
+    ceiling_kw = uptake.ceiling_kw and max(uptake.top_kw, uptake.peak_kw, uptake.ceiling_kw)
+    cars = (*past.cars, KnownCar(uptake.phases, uptake.kw_per_a, ceiling_kw))
+    peaks_kw = (*past.peaks_kw, uptake.peak_kw) if uptake.peak_kw else past.peaks_kw
+    return replace(past, peaks_kw=peaks_kw[-_REMEMBERED_PEAKS:], cars=cars[-_REMEMBERED_CARS:])
+
+
+def believe(state: ChargerState, config: ChargerConfig, socket: Socket, now: datetime) -> Car:
+    charge, past = state.charge, state.past
+    uptake, answer = (charge.uptake, charge.response) if charge else (Uptake(), Response())
+    one_phase_kw = 0.0
+    if charge and (socket.can_switch_phases or charge.on_one_phase):
+        on_one, shown = replace(config, phases=1), charge.one_phase_uptake
+        one_phase_kw = _assured_kw(shown, on_one, ())
+        if charge.on_one_phase and not (socket.can_switch_phases or socket.switching):
+            # One phase is all that this charger has now.
+            config, uptake, past = on_one, shown, Past()
+    likely = likely_car(uptake, past, config, _least_rate(socket, state.output))
+    own_rate, own_kw = uptake.kw_per_a or config.kw_per_a, _shown_kw(uptake, config)
+    assured_kw = _assured_kw(uptake, config, past.peaks_kw)
+    return Car(
+        phases=likely.phases,
+        kw_per_a=likely.kw_per_a,
+        expected_kw=full_kw(likely, config),
+        # A car that lags on a small offer may yet do better on the full one.
+        hoped_kw=max(own_kw, uptake.scaled_kw or 0.0),
+        assured_kw=one_phase_kw if charge and charge.on_one_phase else assured_kw,
+        # The extra amp lets it show that it can take more.
+        usable_a=min(max(math.ceil(own_kw / own_rate) + 1, config.min_a), config.max_a),
+        rate_shown=uptake.kw_per_a is not None,
+        ceiling_shown=uptake.ceiling_kw is not None,
+        stopped=answer.full,
+        waking=not lasted(answer.woken_at, now, response.WAKE_PAUSE),
+        was_woken=answer.woken_at is not None,
+        idle=response.is_idle(answer, now),
+        unresponsive=answer.wake_tries >= response.WAKE_TRIES,
+        one_phase_kw=one_phase_kw,
+    )
+
+
+def likely_car(uptake: Uptake, past: Past, config: ChargerConfig, least_rate: float = 0.0) -> KnownCar:
+    """This car as far as it has shown itself, and otherwise the slowest earlier one that it could be."""
+    unknown = KnownCar(config.phases, config.kw_per_a)
+    fitting = (known for known in past.cars if _could_be(known, uptake, config, least_rate))
+    earlier = min(fitting, key=lambda known: full_kw(known, config), default=unknown)
+    return KnownCar(
+        uptake.phases or earlier.phases,
+        uptake.kw_per_a or earlier.kw_per_a,
+        uptake.ceiling_kw or earlier.ceiling_kw,
+    )
+
+
+def full_kw(known: KnownCar, config: ChargerConfig) -> float:
+    offered_kw = known.kw_per_a * config.max_a
+    return min(known.ceiling_kw or offered_kw, offered_kw)
+
+
+def problems(charge: Charge, car: Car, percent: float | None) -> Iterator[str]:
+    if car.at_own_limit:
+        yield f"The car has stopped at about {percent:.0f}%: check its own charge limit and timer."
+    if charge.remaining_kwh and charge.response.wake_tries:
+        advice = (
+            "Check the car, its own charge limit and its timer." if car.unresponsive else "Trying to wake it."
+        )
+        yield f"The car takes no power: it may be asleep or full. {advice}"
+
+
+def _could_be(known: KnownCar, uptake: Uptake, config: ChargerConfig, least_rate: float) -> bool:
+    same_phases = known.phases == (uptake.phases or min(known.phases, config.phases))
+    not_outdone = uptake.top_kw <= HIGH_VOLTAGE * (known.ceiling_kw or math.inf)
+    return (
+        same_phases and not_outdone and least_rate <= known.phases * config.voltage / 1000 / HELD_BACK_SHARE
+    )
+
+
+def _least_rate(socket: Socket, output: Output) -> float:
+    """A car that takes more than an earlier one could is told from it before the offer has settled."""
+    offer_a = max(output.current_a or 0, output.previous_a, socket.offered_a)
+    return (socket.power_kw or 0.0) / offer_a if offer_a else 0.0
+
+
+def _shown_kw(uptake: Uptake, config: ChargerConfig) -> float:
+    return full_kw(KnownCar(config.phases, uptake.kw_per_a or config.kw_per_a, uptake.ceiling_kw), config)
+
+
+def _learn(
+    uptake: Uptake, offer_a: int, power_kw: float, phases: int | None, config: ChargerConfig
+) -> Uptake:
     """`phases` is what the charger reports. Without it, the power of just one phase means one phase."""
     rate, phase_rate = power_kw / offer_a, config.voltage / 1000
-    if rate > config.kw_per_a * _HIGH_VOLTAGE:
+    if rate > config.kw_per_a * HIGH_VOLTAGE:
         # The charger is not keeping to the offer, so this says nothing about the car.
         return uptake
-    one_phase = _HELD_BACK_SHARE <= rate / phase_rate <= _HIGH_VOLTAGE
     if phases is None:
         phases = uptake.phases if rate <= (uptake.kw_per_a or 0.0) else None
-    phases = phases or (1 if one_phase else config.phases)
-    kw_per_a = max(uptake.kw_per_a or 0.0, rate, _HELD_BACK_SHARE * phase_rate * phases)
-    held_back, full_offer = rate < _HELD_BACK_SHARE * kw_per_a, offer_a >= config.max_a
+    phases = phases or (1 if is_one_phase(power_kw, offer_a, config) else config.phases)
+    kw_per_a = max(uptake.kw_per_a or 0.0, rate, HELD_BACK_SHARE * phase_rate * phases)
+    held_back, full_offer = rate < HELD_BACK_SHARE * kw_per_a, offer_a >= config.max_a
     ceiling_kw = uptake.ceiling_kw
     if held_back or full_offer or (ceiling_kw is not None and power_kw > ceiling_kw):
         ceiling_kw = rate * offer_a
     followed_a = uptake.followed_a if held_back else max(uptake.followed_a, offer_a)
     peak_kw = max(uptake.peak_kw, power_kw) if full_offer else uptake.peak_kw
-    return Uptake(kw_per_a, followed_a, ceiling_kw, peak_kw, rate * config.max_a, phases)
-
-
-def watch(response: Response, offered: bool, power_kw: float, may_be_full: bool, now: datetime) -> Response:
-    """A car that stops by itresponse is full. One that never starts is asleep, unless `may_be_full`."""
-    if power_kw >= DRAWING_KW:
-        return Response(drew=offered)
-    if not offered:
-        return (
-            replace(response, idle_since=None, drew=False)
-            if response.idle_since or response.drew
-            else response
-        )
-    if response.idle_since is None or response.idle_since > now:
-        return replace(response, idle_since=now)
-    if response.full or not lasted(response.idle_since, now, IDLE_LIMIT):
-        return response
-    if may_be_full or response.stopped:
-        return replace(response, full=True)
-    if response.drew:
-        # Some cars fall asleep, or refuse a low current, so one try comes before believing it.
-        return Response(stopped=True, woken_at=now)
-    if response.wake_tries < WAKE_TRIES:
-        return Response(wake_tries=response.wake_tries + 1, woken_at=now)
-    return response
-
-
-def believe(charge: Charge | None, past: Past, config: ChargerConfig, now: datetime) -> Car:
-    uptake, response = (charge.uptake, charge.response) if charge else (Uptake(), Response())
-    rate, likely_kw = kw_per_a(uptake, config), expected_kw(uptake, config)
-    return Car(
-        phases=uptake.phases or config.phases,
-        kw_per_a=rate,
-        expected_kw=likely_kw,
-        # A car that lags on a small offer may yet do better on the full one.
-        hoped_kw=max(likely_kw, uptake.scaled_kw or 0.0),
-        assured_kw=_assured_kw(uptake, config, past.peaks_kw),
-        # The extra amp lets it show that it can take more.
-        usable_a=min(max(math.ceil(likely_kw / rate) + 1, config.min_a), config.max_a),
-        rate_shown=uptake.kw_per_a is not None,
-        ceiling_shown=uptake.ceiling_kw is not None,
-        stopped=response.full,
-        waking=not lasted(response.woken_at, now, WAKE_PAUSE),
-        was_woken=response.woken_at is not None,
-        idle=response.wake_tries > 0,
-        unresponsive=response.wake_tries >= WAKE_TRIES,
-    )
-
-
-def kw_per_a(uptake: Uptake, config: ChargerConfig) -> float:
-    return uptake.kw_per_a or config.kw_per_a
-
-
-def expected_kw(uptake: Uptake, config: ChargerConfig) -> float:
-    full_kw = kw_per_a(uptake, config) * config.max_a
-    return min(uptake.ceiling_kw or full_kw, full_kw)
+    top_kw = max(uptake.top_kw, power_kw)
+    return Uptake(kw_per_a, followed_a, ceiling_kw, peak_kw, rate * config.max_a, phases, top_kw)
 
 
 def _assured_kw(uptake: Uptake, config: ChargerConfig, past_peaks_kw: tuple[float, ...]) -> float:
@@ -102,7 +157,7 @@ def _assured_kw(uptake: Uptake, config: ChargerConfig, past_peaks_kw: tuple[floa
     A car that has not drawn yet may use one phase only, and may be the slowest of those seen here lately.
     """
     if uptake.ceiling_kw is not None:
-        return expected_kw(uptake, config)
+        return _shown_kw(uptake, config)
     trusted_a = min(past_peaks_kw) / config.kw_per_a if past_peaks_kw else 0.0
     current_a = min(max(trusted_a, _COMMON_A, uptake.followed_a), config.max_a)
     if uptake.scaled_kw is None:

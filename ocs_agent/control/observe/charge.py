@@ -3,24 +3,28 @@
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
 
-from ocs_agent.control.model import level
-from ocs_agent.control.model.charge import Charge, LevelMark, Past
+from ocs_agent.control.model.charge import Charge, Past
 from ocs_agent.control.model.config import ChargerConfig, Goal
 from ocs_agent.control.model.footprint import Supply
-from ocs_agent.control.model.inputs import ChargerInputs
 from ocs_agent.control.model.ledger import Ledger
+from ocs_agent.control.model.level import fills_up, wall_kwh, wanted_kwh
 from ocs_agent.control.model.output import Output
-from ocs_agent.control.model.readings import DRAWING_KW, ChargerReading
+from ocs_agent.control.model.readings import DRAWING_KW
 from ocs_agent.control.model.record import FinishedCharge
+from ocs_agent.control.model.site import Socket
 from ocs_agent.control.model.state import ChargerState
-from ocs_agent.control.model.timing import SETTLE, lasted
-from ocs_agent.control.observe import car, energy, footprint
-from ocs_agent.control.observe.socket import is_present
+from ocs_agent.control.model.timing import lasted
+from ocs_agent.control.observe import car, energy, footprint, level, response
+from ocs_agent.control.observe.socket import Seen
 from ocs_agent.series import HOUR, hours_between
 
-UNPLUG_DELAY = timedelta(seconds=30)
-_TRIP = timedelta(minutes=30)
-_REMEMBERED_CARS = 5
+_UNPLUG_DELAY = timedelta(seconds=30)
+_SWAP_DELAY = timedelta(seconds=10)
+# A car that is back within an errand may be the one that was just charged.
+_ERRAND = timedelta(hours=2)
+_CALM = timedelta(minutes=30)
+# Nobody is waiting for a car that has stayed this long past its departure without drawing.
+_NOT_LEAVING = timedelta(hours=2)
 # A goal counts as met within the first margin, and stays met within the second: counters and levels jitter.
 _MET_KWH = 0.002
 _STAYS_MET_KWH = 0.1
@@ -38,31 +42,35 @@ class Conditions:
     solar_share: float
 
 
-def follow(
-    state: ChargerState, config: ChargerConfig, inputs: ChargerInputs, conditions: Conditions, now: datetime
-) -> tuple[ChargerState, FinishedCharge | None]:
+def follow(seen: Seen, conditions: Conditions, now: datetime) -> tuple[ChargerState, FinishedCharge | None]:
     """Bring a charger's charge up to date. Also returns the charge that has just ended, if one has."""
-    present, finished = is_present(inputs.reading), None
-    if state.charge and _has_ended(state.charge, config, inputs.reading, now):
-        finished = footprint.record(state.charge, config, inputs.goal)
-        state = ChargerState(output=state.output, past=_remember(state.past, state.charge, finished))
+    state, config, goal, finished = seen.state, seen.config, seen.inputs.goal, None
+    if state.charge and _has_ended(state.charge, config, seen.socket, now):
+        finished = footprint.record(state.charge, config, goal)
+        state = ChargerState(output=state.output, past=_remember(state.past, state.charge, config, finished))
     charge, output = state.charge, state.output
     if charge is None:
-        if not present:
+        if not seen.socket.occupied:
             return state, finished
-        charge = _begin(state.past, inputs, conditions.zone, now)
+        charge = _begin(state.past, seen, conditions.zone, now)
         output = replace(output, switched_at=None, changed_at=now)
-    charge = _measure(charge, config, inputs, output, conditions, now)
-    charge = _aim(charge, config, inputs.goal, conditions.zone, now)
+    charge = _measure(car.observe(charge, seen, output, now), state.past, seen, output, conditions, now)
+    charge = _aim(level.observe(charge, seen.inputs.level, config, now), config, goal, conditions.zone, now)
+    if state.charge is None and _needless_hurry(charge, state.past, config):
+        charge = replace(
+            charge, departure=goal.departure_after(charge.departure, conditions.zone), put_off=True
+        )
     return ChargerState(charge, state.plan, output, state.past), finished
 
 
-def _begin(past: Past, inputs: ChargerInputs, zone: tzinfo, now: datetime) -> Charge:
-    goal, known, outdated_percent = inputs.goal, inputs.level, None
-    if past.left_at and lasted(past.left_at, now, _TRIP):
-        # A car that has been away has used energy. A level from when it left cannot show that.
-        outdated_percent = known.percent if known and known.at < past.left_at + _TRIP else past.left_percent
-    return Charge(
+def unplug_delay(charge: Charge) -> timedelta:
+    """A loose plug must not restart a charge. After the goal, the next car must not be taken for the last."""
+    return _SWAP_DELAY if charge.remaining_kwh <= 0 else _UNPLUG_DELAY
+
+
+def _begin(past: Past, seen: Seen, zone: tzinfo, now: datetime) -> Charge:
+    goal = seen.inputs.goal
+    charge = Charge(
         plugged_in=now,
         departure=goal.departure_after(now, zone),
         scheduled_at=now,
@@ -70,80 +78,73 @@ def _begin(past: Past, inputs: ChargerInputs, zone: tzinfo, now: datetime) -> Ch
         goal_kwh=goal.energy_kwh,
         ledger=Ledger(now),
         seen_at=now,
-        outdated_percent=outdated_percent,
     )
+    return level.at_plug_in(charge, seen.inputs.level, past)
 
 
-def _has_ended(charge: Charge, config: ChargerConfig, reading: ChargerReading, now: datetime) -> bool:
-    if charge.unplugged_at and lasted(charge.unplugged_at, now, UNPLUG_DELAY):
+def _needless_hurry(charge: Charge, past: Past, config: ChargerConfig) -> bool:
+    """Whether a charged car may just have been moved, and a new goal would not fit calmly."""
+    if not past.left_ready or lasted(past.left_at, charge.plugged_in, _ERRAND) or not config.senses_plug:
+        return False
+    hours = charge.remaining_kwh / car.full_kw(car.likely_car(charge.uptake, past, config), config)
+    return hours > 0 and charge.plugged_in + hours * HOUR + config.reserve + _CALM > charge.departure
+
+
+def _has_ended(charge: Charge, config: ChargerConfig, socket: Socket, now: datetime) -> bool:
+    if charge.unplugged_at and lasted(charge.unplugged_at, now, unplug_delay(charge)):
         return True
     if not config.senses_plug:
         return charge.stayed_past is not None
     # The car has probably been away unseen. Taking this for the same charge could leave it empty.
     was_due = charge.stayed_past is not None or now - charge.departure > HOUR
-    return was_due and now - charge.seen_at > HOUR and is_present(reading) is not None
+    return was_due and now - charge.seen_at > HOUR and socket.occupied is not None
 
 
-def _remember(past: Past, charge: Charge, finished: FinishedCharge) -> Past:
-    peaks_kw = (*past.peaks_kw, charge.uptake.peak_kw) if charge.uptake.peak_kw else past.peaks_kw
-    return Past(
+def _remember(past: Past, charge: Charge, config: ChargerConfig, finished: FinishedCharge) -> Past:
+    return replace(
+        level.remember(car.remember(past, charge.uptake), charge, config),
         total_kwh=past.total_kwh + charge.ledger.highest_kwh,
-        peaks_kw=peaks_kw[-_REMEMBERED_CARS:],
         left_at=finished.unplugged,
-        left_percent=charge.level.percent if charge.level else charge.outdated_percent,
+        # A charge that was put off for this reason has not been needed either.
+        left_ready=charge.remaining_kwh <= 0 or charge.put_off,
     )
 
 
 def _measure(
-    charge: Charge,
-    config: ChargerConfig,
-    inputs: ChargerInputs,
-    output: Output,
-    conditions: Conditions,
-    now: datetime,
+    charge: Charge, past: Past, seen: Seen, output: Output, conditions: Conditions, now: datetime
 ) -> Charge:
-    reading, present = inputs.reading, is_present(inputs.reading)
-    offer_a = (output.current_a or 0) if config.commanded and present else 0
+    config, reading, present = seen.config, seen.inputs.reading, seen.socket.occupied
     power_kw = reading.power_kw if reading.online and present is not False else None
-    uptake, response, mark = charge.uptake, charge.response, charge.level
-    if power_kw is not None and present:
-        if offer_a and power_kw >= DRAWING_KW and lasted(output.changed_at, now, SETTLE):
-            uptake = car.learn(uptake, offer_a, power_kw, reading.phases, config)
-        may_be_full = charge.met or not config.senses_plug or (mark is not None and mark.percent >= 99)
-        # A charger's fault stops the car too, and says nothing about its battery.
-        offered = offer_a > 0 and reading.fault is None and reading.offered_a != 0
-        response = car.watch(response, offered, power_kw, may_be_full, now)
     rated_kw = 1.2 * max(config.max_a, _UNCONTROLLED_A) * config.kw_per_a
     paused = output.current_a == 0 and power_kw is not None and power_kw < DRAWING_KW
     ledger = energy.advance(charge.ledger, power_kw or 0.0, paused, reading.energy_kwh, rated_kw, now)
-    if inputs.level and inputs.level.percent != (mark.percent if mark else charge.outdated_percent):
-        mark = LevelMark(inputs.level.percent, ledger.delivered_kwh)
     booked = footprint.advance(
         charge.footprint,
         ledger.delivered_kwh,
         hours_between(charge.ledger.at, now),
-        car.expected_kw(uptake, config),
+        car.full_kw(car.likely_car(charge.uptake, past, config), config),
         conditions.supply,
         conditions.surplus_kw,
         conditions.solar_share,
     )
+    # What cannot be seen may be drawing.
+    may_draw = power_kw is None or power_kw >= DRAWING_KW
     return replace(
         charge,
         seen_at=now if present else charge.seen_at,
         unplugged_at=None if present else charge.unplugged_at or (now if present is False else None),
+        drew_at=now if may_draw else charge.drew_at,
         ledger=ledger,
         footprint=booked,
-        uptake=uptake,
-        response=response,
-        level=mark,
+        response=response.observe(charge, seen, output, now),
     )
 
 
 def _aim(charge: Charge, config: ChargerConfig, goal: Goal, zone: tzinfo, now: datetime) -> Charge:
-    goal_kwh = level.goal_kwh(charge, goal, config)
-    stays_met_kwh = level.wall_kwh(_STAYS_MET_PERCENT, config) if charge.level else _STAYS_MET_KWH
+    goal_kwh = wanted_kwh(charge, goal, config)
+    stays_met_kwh = wall_kwh(_STAYS_MET_PERCENT, config) if charge.level else _STAYS_MET_KWH
     met = goal_kwh - charge.ledger.delivered_kwh <= (stays_met_kwh if charge.met else _MET_KWH)
-    if level.fills_up(charge, goal):
+    if fills_up(charge, goal):
         met = met and (charge.met or charge.response.full)
     if (goal_kwh, met) != (charge.goal_kwh, charge.met):
         charge = replace(charge, goal_kwh=goal_kwh, met=met)
@@ -151,8 +152,9 @@ def _aim(charge: Charge, config: ChargerConfig, goal: Goal, zone: tzinfo, now: d
         return replace(
             charge, departure=goal.departure_after(now, zone), scheduled_at=now, schedule=goal.schedule
         )
-    # A charge that is short keeps its departure, and so stays urgent.
-    if now >= charge.departure and (met or charge.response.full or not goal.has_deadline):
+    # A charge that is short keeps its departure, and so stays urgent while someone may be waiting for it.
+    stays = now - max(charge.departure, charge.drew_at or charge.departure) >= _NOT_LEAVING
+    if now >= charge.departure and (met or charge.response.full or not goal.has_deadline or stays):
         return replace(
             charge,
             departure=goal.departure_after(now, zone),

@@ -1,15 +1,12 @@
 """Tells the chargers' part of a grid reading from the house's, although the two report at different times."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from ocs_agent.control.model.house import Phases, Split
+from ocs_agent.control.model.house import Split
+from ocs_agent.control.model.meter import LONGEST_LAG
 from ocs_agent.control.model.output import Output
 from ocs_agent.control.model.timing import SETTLE, lasted
-
-# For this long after a change, a grid reading that has not moved may be from before it.
-_METER_LAG = timedelta(seconds=15)
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,41 +27,49 @@ class Draw:
         return Draw(self.reported + other.reported, self.expected + other.expected)
 
 
-def _is_fresh_change(outputs: Iterable[Output], now: datetime) -> bool:
-    return not all(lasted(output.changed_at, now, _METER_LAG) for output in outputs)
-
-
 def split(
     before: Split,
-    grid: Phases | None,
+    grid: float | None,
     at: datetime | None,
-    draws: Sequence[Draw],
-    outputs: Iterable[Output],
+    draw: Draw,
+    patience: timedelta,
     noise: float,
     now: datetime,
 ) -> Split:
-    """Take in a grid reading, of one value or of one for each phase."""
-    if grid is None or (grid, at) == (before.grid, before.at):
-        return Split(grid, at, before.chargers)
-    if before.grid is None:
-        return Split(grid, at, tuple(draw.reported for draw in draws))
-    fresh_change = _is_fresh_change(outputs, now)
-    parts = (
-        _chargers_part(before.chargers[i], grid[i] - before.grid[i], draw, fresh_change, noise)
-        for i, draw in enumerate(draws)
-    )
-    return Split(grid, at, tuple(parts))
+    """Take in the chargers' reports and the meter's.
 
-
-def _chargers_part(before: float, grid_change: float, draw: Draw, fresh_change: bool, noise: float) -> float:
-    """The chargers' part of a new grid reading, given their part of the one before.
-
-    A move of the meter towards what was commanded is the chargers'; any other is the house's. Once the
-    chargers report what was commanded, their word counts.
+    The meter shows the chargers' draws in the order in which they came, up to `patience` late. A move of
+    the meter along that path is the chargers'; any other is the house's.
     """
-    pending = draw.expected - before
-    part = before + min(max(grid_change, min(pending, 0.0)), max(pending, 0.0))
-    part = max(part, min(draw.reported, draw.expected))
-    if fresh_change and abs(grid_change) < noise:
-        return part
-    return min(part, max(draw.reported, draw.expected))
+    if grid is None or before.grid is None:
+        return Split(grid, at, draw.reported, draw.reported, draw.reported)
+    reported, pending = before.reported, before.pending
+    if abs(draw.reported - reported) > noise:
+        meter_was_first = not pending and _between(draw.reported, reported, before.chargers) == draw.reported
+        reported, pending = draw.reported, pending if meter_was_first else (*pending, (now, draw.reported))
+    if (grid, at) == (before.grid, before.at):
+        return before if reported == before.reported else replace(before, reported=reported, pending=pending)
+    # A meter that repeats its value may not have measured again.
+    oldest = min(at or now, now) - (LONGEST_LAG if grid == before.grid else patience)
+    shown = before.shown
+    while pending and not oldest < pending[0][0] <= now:
+        shown, pending = pending[0][1], pending[1:]
+    if not pending:
+        shown = _between(shown, draw.reported, draw.expected)
+    path = (shown, *(value for _, value in pending), draw.expected)
+    part, passed = _nearest(path, before.chargers + grid - before.grid, noise)
+    return Split(grid, at, part, reported, path[passed], pending[passed:])
+
+
+def _nearest(path: tuple[float, ...], wanted: float, noise: float) -> tuple[float, int]:
+    """The first point on a path that is nearest to `wanted`, and the index of the last corner reached."""
+    part, passed = path[0], 0
+    for leg in range(1, len(path)):
+        point = _between(wanted, path[leg - 1], path[leg])
+        if abs(point - wanted) < abs(part - wanted):
+            part, passed = point, leg if abs(point - path[leg]) <= noise else leg - 1
+    return part, passed
+
+
+def _between(value: float, one_end: float, other_end: float) -> float:
+    return min(max(value, min(one_end, other_end)), max(one_end, other_end))

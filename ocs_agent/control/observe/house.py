@@ -1,13 +1,16 @@
 """Works out the load of the house from the grid meter, less what the chargers draw."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
+from ocs_agent.control.model.config import ALL_PHASES
 from ocs_agent.control.model.house import NO_LOAD, House, Phases, highest
+from ocs_agent.control.model.meter import MeterWatch, Trust
 from ocs_agent.control.model.readings import MeterReading
-from ocs_agent.control.model.site import Charger
 from ocs_agent.control.model.timing import lasted, smoothed
+from ocs_agent.control.observe import meter
 from ocs_agent.control.observe.chargers_part import Draw, split
+from ocs_agent.control.observe.socket import Seen
 
 # A rise counts at once, a fall only after one to two windows. That also covers meters and chargers
 # that report the same change at different moments.
@@ -19,16 +22,35 @@ _NOISE_A = 0.5
 
 
 def observe(
-    house: House, meters: MeterReading, chargers: Sequence[Charger], elapsed: timedelta, now: datetime
+    house: House,
+    meters: MeterReading,
+    chargers: Sequence[Seen],
+    watch: MeterWatch,
+    elapsed: timedelta,
+    now: datetime,
 ) -> House:
-    grid_a, draws = _grid_and_chargers(meters, chargers, now)
-    outputs = (charger.output for charger in chargers)
-    parts, latest_a = (
-        split(house.split, grid_a, meters.grid_at, draws, outputs, _NOISE_A, now),
-        house.latest_a,
+    trust = watch.trust
+    grid_a = _grid_a(meters, chargers, trust)
+    draws = draws_a(chargers, meters.grid_a is not None, trust.chargers_late, now)
+    splits = tuple(
+        split(
+            before,
+            grid_a[phase] if grid_a else None,
+            meters.grid_at,
+            draws[phase],
+            trust.patience,
+            _NOISE_A,
+            now,
+        )
+        for phase, before in enumerate(house.splits)
     )
-    if grid_a is not None:
-        latest_a = tuple(max(grid - parts.chargers[phase], 0.0) for phase, grid in enumerate(grid_a))
+    latest_a, least_a = house.latest_a, NO_LOAD
+    if grid_a and trust.flaw == "blind":
+        least_a = latest_a = grid_a
+    elif grid_a:
+        least_a = latest_a = tuple(max(grid_a[phase] - splits[phase].chargers, 0.0) for phase in range(3))
+    if trust.flaw == "blind" or meter.is_overdue(watch, now):
+        grid_a = None
     window_a, earlier_a, window_at = highest(house.window_a, latest_a), house.earlier_a, house.window_at
     if lasted(window_at, now, WINDOW):
         earlier_a = NO_LOAD if lasted(window_at, now, 2 * WINDOW) else house.window_a
@@ -40,38 +62,50 @@ def observe(
         lately_a = _smoothed(lately_a, house.latest_a, elapsed, _LATELY_SPAN)
         usual_a = _smoothed(usual_a, house.latest_a, elapsed, _USUAL_SPAN)
     high_a = max(smoothed(high_a, max(lately_a), elapsed, _HIGH_SPAN), *lately_a)
-    return House(parts, latest_a, window_a, earlier_a, window_at, lately_a, usual_a, high_a)
+    return House(
+        splits,
+        grid_a,
+        meters.grid_at,
+        least_a,
+        latest_a,
+        window_a,
+        earlier_a,
+        window_at,
+        lately_a,
+        usual_a,
+        high_a,
+    )
 
 
-def _grid_and_chargers(
-    meters: MeterReading, chargers: Sequence[Charger], now: datetime
-) -> tuple[Phases | None, list[Draw]]:
+def draws_a(chargers: Sequence[Seen], per_phase: bool, may_be_late: bool, now: datetime) -> list[Draw]:
+    """The chargers' current on each phase. A meter of the total alone counts each of a car's phases."""
     draws = [Draw()] * 3
     for charger in chargers:
-        config, socket, output = charger.config, charger.socket, charger.output
-        phases = socket.phases
-        # A total counts the current of each of the car's phases; with currents per phase, each has its own.
-        times = phases
-        where: tuple[int, ...] = (0, 1, 2)
-        if meters.grid_a is not None:
-            times, where = 1, config.house_phases[: 3 if config.first_phase is None else phases]
+        config, socket, output = charger.config, charger.socket, charger.state.output
+        times, where = socket.phases, ALL_PHASES
+        if per_phase:
+            times, where = 1, config.house_phases[: 3 if config.first_phase is None else socket.phases]
         offer_a: float = (output.current_a or 0) * bool(socket.occupied)
-        drawn_a = socket.current_a
-        if not output.may_report_late:
-            # A rise that the charger does not own up to is the house's, until that has once cost a start.
-            offer_a = min(offer_a, drawn_a)
-        draw = Draw.of(drawn_a * times, offer_a * times, output, now)
+        if not may_be_late:
+            # A rise that the charger does not own up to is the house's.
+            offer_a = min(offer_a, socket.current_a)
+        draw = Draw.of(socket.current_a * times, offer_a * times, output, now)
         for phase in where:
             draws[phase] += draw
-    if meters.grid_a is not None or meters.grid_kw is None:
-        return meters.grid_a, draws
+    return draws
+
+
+def _grid_a(meters: MeterReading, chargers: Sequence[Seen], trust: Trust) -> Phases | None:
+    # Where the sign is in doubt, any current may be import.
+    read: Callable[[float], float] = abs if trust.flaw else float
+    if meters.grid_a is not None:
+        return tuple(map(read, meters.grid_a))
+    if meters.grid_kw is None:
+        return None
     # With only a total, the whole house may be on any one phase, and the sun on another.
-    hidden_kw = (
-        max(meters.solar_kw or 0.0, 0.0)
-        if any(c.config.phases > 1 or c.config.first_phase for c in chargers)
-        else 0.0
-    )
-    return ((meters.grid_kw + hidden_kw) * 1000 / chargers[0].config.voltage,) * 3, draws
+    several_phases = any(charger.config.phases > 1 or charger.config.first_phase for charger in chargers)
+    hidden_kw = max(meters.solar_kw or 0.0, 0.0) if several_phases else 0.0
+    return ((read(meters.grid_kw) + hidden_kw) * 1000 / chargers[0].config.voltage,) * 3
 
 
 def _smoothed(average: Phases, value: Phases, elapsed: timedelta, span: timedelta) -> Phases:

@@ -1,47 +1,48 @@
-"""From readings to beliefs: the spare sun, each charge and its car, and the load of the house."""
+"""From readings to beliefs: the grid meter, the house and its sun, and each charge with its car."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from ocs_agent.control.model.config import ChargerConfig, SiteConfig
+from ocs_agent.control.model.config import SiteConfig
 from ocs_agent.control.model.house import is_easing
-from ocs_agent.control.model.inputs import ChargerInputs, Inputs
+from ocs_agent.control.model.inputs import Inputs
 from ocs_agent.control.model.level import estimate_percent
-from ocs_agent.control.model.readings import ChargerReading
+from ocs_agent.control.model.meter import Sample
+from ocs_agent.control.model.readings import MeterReading
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.control.model.site import Charger, Site
-from ocs_agent.control.model.state import ChargerState, SiteState
+from ocs_agent.control.model.state import SiteState
 from ocs_agent.control.model.timing import SETTLE
-from ocs_agent.control.observe import car, charge, house, sun
-from ocs_agent.control.observe.socket import read_socket
+from ocs_agent.control.observe import car, charge, house, level, meter, response, sun
+from ocs_agent.control.observe.socket import Seen, see
 
 
 def observe(
     config: SiteConfig, state: SiteState, inputs: Inputs, now: datetime
 ) -> tuple[Site, tuple[FinishedCharge, ...]]:
     """Also returns the charges that have just ended."""
-    spare = sun.observe(config, state, inputs, now)
-    surplus_kw = spare.latest_kw or 0.0
-    power_kw = sum(given.reading.power_kw or 0.0 for given in inputs.chargers)
+    meters, elapsed = inputs.meters, now - state.at
+    seen = [see(given, state.chargers[given.config.name]) for given in inputs.chargers]
+    measured = not any(given.reading.power_estimated for given in inputs.chargers)
+    watch = meter.observe(state.meter, _sample(meters, seen, now), meters.grid_at, measured, elapsed, now)
+    load = house.observe(state.house, meters, seen, watch, elapsed, now) if config.circuit else state.house
+    spare = sun.observe(config, state, meters, seen, watch.trust, now)
+    surplus_kw, power_kw = spare.latest_kw or 0.0, sum(charger.socket.power_kw or 0.0 for charger in seen)
     solar_share = min(surplus_kw / power_kw, 1.0) if power_kw else 0.0
     conditions = charge.Conditions(config.zone, inputs.supply, surplus_kw, solar_share)
-    followed = [
-        _follow(state.chargers[given.config.name], given, conditions, now) for given in inputs.chargers
-    ]
-    chargers = tuple(charger for charger, _ in followed)
-    load = state.house
-    if config.circuit:
-        load = house.observe(load, inputs.meters, chargers, now - state.at, now)
+    followed = [_follow(charger, conditions, now) for charger in seen]
     site = Site(
         config,
         now,
         state.started_at,
-        chargers,
+        tuple(charger for charger, _ in followed),
         load,
         spare,
+        watch,
         inputs.supply,
         state.planner_failed_at,
+        problems=meter.problems(watch.trust),
         battery_hold=state.battery_hold,
     )
     return site, tuple(record for _, record in followed if record)
@@ -60,32 +61,50 @@ def moments(site: Site) -> Iterator[datetime]:
         if stay.ledger.power_kw and stay.remaining_kwh:
             yield site.now + timedelta(hours=min(stay.remaining_kwh / stay.ledger.power_kw, 1.0))
         if stay.response.woken_at:
-            yield stay.response.woken_at + car.WAKE_PAUSE
+            yield stay.response.woken_at + response.WAKE_PAUSE
         if stay.unplugged_at:
-            yield stay.unplugged_at + charge.UNPLUG_DELAY
+            yield stay.unplugged_at + charge.unplug_delay(stay)
+
+
+def _sample(meters: MeterReading, chargers: Sequence[Seen], now: datetime) -> Sample | None:
+    """None unless the meter and every charger that may be drawing are known."""
+    unknown = any(c.socket.power_kw is None and c.state.charge and c.state.output.current_a for c in chargers)
+    if meters.grid_kw is None or unknown or not chargers[0].config.commanded:
+        return None
+    draws = house.draws_a(chargers, True, False, now) if meters.grid_a else ()
+    return Sample(
+        grid_kw=meters.grid_kw,
+        consumed_kw=meters.grid_kw + (meters.solar_kw or 0.0) - (meters.battery_kw or 0.0),
+        grid_a=meters.grid_a,
+        chargers_kw=sum(charger.socket.power_kw or 0.0 for charger in chargers),
+        chargers_a=tuple(draw.reported for draw in draws),
+        commanded_a=sum(charger.state.output.current_a or 0 for charger in chargers),
+    )
 
 
 def _follow(
-    state: ChargerState, given: ChargerInputs, conditions: charge.Conditions, now: datetime
+    seen: Seen, conditions: charge.Conditions, now: datetime
 ) -> tuple[Charger, FinishedCharge | None]:
-    config = _within_own_limit(given.config, given.reading)
-    state, finished = charge.follow(state, config, given, conditions, now)
-    believed = car.believe(state.charge, state.past, config, now)
+    config, goal = seen.config, seen.inputs.goal
+    state, finished = charge.follow(seen, conditions, now)
+    stay = state.charge
+    believed = car.believe(state, config, seen.socket, now)
+    percent = estimate_percent(stay, config) if stay else None
+    if believed.stopped and level.is_well_short(percent, goal):
+        believed = replace(believed, at_own_limit=True)
+    problems = (
+        (*car.problems(stay, believed, percent), *level.problems(stay, config, goal, now)) if stay else ()
+    )
     charger = Charger(
         config,
-        given.goal,
-        read_socket(given.reading, config, believed, state.output),
+        goal,
+        seen.socket,
         believed,
-        estimate_percent(state.charge, config) if state.charge else None,
-        state.charge,
+        percent,
+        stay,
         state.past,
         state.plan,
         state.output,
+        problems=problems,
     )
     return charger, finished
-
-
-def _within_own_limit(config: ChargerConfig, reading: ChargerReading) -> ChargerConfig:
-    if reading.limit_a is None or not config.min_a <= reading.limit_a < config.max_a:
-        return config
-    return replace(config, max_a=int(reading.limit_a))

@@ -1,31 +1,49 @@
 """Works out the solar power that the house and its battery leave for the chargers."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ocs_agent.control.model.config import SiteConfig
 from ocs_agent.control.model.house import Sun
-from ocs_agent.control.model.inputs import ChargerInputs, Inputs
+from ocs_agent.control.model.meter import Trust
 from ocs_agent.control.model.readings import MeterReading
 from ocs_agent.control.model.state import SiteState
 from ocs_agent.control.model.timing import SETTLE, lasted, smoothed
-from ocs_agent.control.observe import car
 from ocs_agent.control.observe.chargers_part import Draw, split
+from ocs_agent.control.observe.socket import Seen
 
 _SMOOTHING = timedelta(seconds=15)
 _NOISE_KW = 0.15
+# A home battery without a meter makes a good grid meter look blind at night. Its export by day gets a trial.
+_RETRIAL_AFTER = timedelta(hours=6)
 
 
-def observe(config: SiteConfig, state: SiteState, inputs: Inputs, now: datetime) -> Sun:
-    meters, before = inputs.meters, state.sun
-    draw = sum((_draw_kw(given, state, now) for given in inputs.chargers), Draw())
-    outputs = (charger.output for charger in state.chargers.values())
-    grid_kw = None if meters.grid_kw is None else (meters.grid_kw,)
-    parts = split(before.split, grid_kw, meters.grid_at, [draw], outputs, _NOISE_KW, now)
-    latest_kw = spare_kw = surplus_kw(meters, parts.chargers[0], config)
-    if latest_kw is not None and before.spare_kw is not None:
+def observe(
+    config: SiteConfig,
+    state: SiteState,
+    meters: MeterReading,
+    chargers: Sequence[Seen],
+    trust: Trust,
+    now: datetime,
+) -> Sun:
+    before, battery_kw = state.sun, meters.battery_kw
+    draw = sum((_draw_kw(charger, state.started_at, now) for charger in chargers), Draw())
+    # A home battery that makes up for a car hides it from the grid meter.
+    net_kw = None if meters.grid_kw is None else meters.grid_kw - (battery_kw or 0.0)
+    parts = split(before.split, net_kw, meters.grid_at, draw, trust.patience, _NOISE_KW, now)
+    credible = trust.flaw is None or meters.solar_kw is not None
+    if trust.flaw is None:
+        latest_kw = surplus_kw(meters, parts.chargers, config)
+    elif trust.flaw == "blind" and lasted(trust.flaw_at, now, _RETRIAL_AFTER):
+        latest_kw = surplus_kw(meters, 0.0, config)
+    else:
+        latest_kw = surplus_kw(replace(meters, grid_kw=None), 0.0, config) or 0.0
+    spare_kw = latest_kw
+    if latest_kw is not None and before.spare_kw is not None and credible:
         spare_kw = smoothed(before.spare_kw, latest_kw, now - state.at, _SMOOTHING)
-    return Sun(parts, latest_kw, spare_kw, None if meters.battery_kw is None else -meters.battery_kw)
+    return Sun(parts, latest_kw, spare_kw, None if battery_kw is None else -battery_kw, trust.lag, credible)
 
 
 def surplus_kw(meters: MeterReading, chargers_kw: float, config: SiteConfig) -> float | None:
@@ -42,12 +60,14 @@ def surplus_kw(meters: MeterReading, chargers_kw: float, config: SiteConfig) -> 
     return max(0.0, min(by_grid, by_solar))
 
 
-def _draw_kw(given: ChargerInputs, state: SiteState, now: datetime) -> Draw:
-    own, power_kw, offered_kw = state.chargers[given.config.name], given.reading.power_kw, 0.0
-    if own.charge and given.config.commanded:
-        offered_kw = (own.output.current_a or 0) * car.kw_per_a(own.charge.uptake, given.config)
+def _draw_kw(charger: Seen, started_at: datetime, now: datetime) -> Draw:
+    config, charge, output = charger.config, charger.state.charge, charger.state.output
+    power_kw, offered_kw = charger.socket.power_kw, 0.0
+    if charge and config.commanded:
+        rate = config.voltage / 1000 if charger.socket.switched_phases == 1 else charge.uptake.kw_per_a
+        offered_kw = (output.current_a or 0) * (rate or config.kw_per_a)
     if power_kw is None:
         # Just after a restart, a charger that has yet to report is still drawing what it drew.
-        restored = own.output.changed_at == state.started_at and not lasted(state.started_at, now, SETTLE)
+        restored = output.changed_at == started_at and not lasted(started_at, now, SETTLE)
         power_kw = offered_kw if restored else 0.0
-    return Draw.of(power_kw, offered_kw, own.output, now)
+    return Draw.of(power_kw, offered_kw, output, now)

@@ -15,6 +15,8 @@ from ocs_agent.series import hours_between
 RULE_SHARE_OF_RESERVE = 2 / 3
 # Once it applies, it holds until this much time has been won back.
 _RELEASE_H = 0.5
+# Beyond its own gap, a phase switch may take this long to be given up.
+_SWITCH_GRACE_S = 180
 
 
 def is_urgent(slack_h: float, holding: bool) -> bool:
@@ -36,6 +38,9 @@ def assess(charger: Charger, site: Site) -> Need:
     taper = level.taper_time(charge, goal, config)
     due = charge.departure - taper - config.reserve * RULE_SHARE_OF_RESERVE
     hours = charge.remaining_kwh / car.assured_kw
+    switch_h = (charger.socket.switch_gap_s + _SWITCH_GRACE_S) / 3600
+    if charge.on_one_phase and (charger.socket.can_switch_phases or charger.socket.switching):
+        hours += switch_h
     open_h, holding = open_hours(spans, now, due), was_urgent(charger)
     if site.is_blocked:
         # Blocked hours that yield are used as late as can be, and so as little.
@@ -45,8 +50,19 @@ def assess(charger: Charger, site: Site) -> Need:
     usable_h = max(open_hours(() if yields else spans, now, charge.departure), 0.0)
     shortfall_kwh = max(charge.remaining_kwh - usable_h * car.hoped_kw, 0.0)
     in_doubt = not car.rate_shown or (urgent and not car.ceiling_shown)
-    untried = in_doubt and open_h - charge.remaining_kwh / car.expected_kw > _RELEASE_H
-    return Need(hours, open_h, urgent, shortfall_kwh, charge.departure - taper - config.reserve, untried)
+    untried = in_doubt and open_h - charge.remaining_kwh / car.hoped_kw > _RELEASE_H
+    # Twice the margin at which the rule lets go, so that it does not call the charger straight back.
+    one_phase_kwh = (open_h - 2 * (switch_h + _RELEASE_H)) * car.one_phase_kw
+    finish_by = charge.departure - taper - config.reserve
+    return Need(
+        hours,
+        open_h,
+        urgent,
+        shortfall_kwh,
+        finish_by,
+        untried,
+        one_phase_is_enough=one_phase_kwh >= charge.remaining_kwh,
+    )
 
 
 def latest_start(charger: Charger, site: Site, safe_a: int | None) -> datetime | None:

@@ -16,6 +16,7 @@ MAX_BACKOFF_S = 30.0
 # Home Assistant notifies its user of every failed login, and may ban the address.
 REFUSED_BACKOFF_S = 300.0
 # A service call returns only when the integration has acted, and one that wakes a car takes half a minute.
+SERVICE_CALL_S = 45.0
 STOP_WAIT_S = 50.0
 # How long a failed command is reported when no other follows it.
 FAILURE_SHOWN_S = 60.0
@@ -185,7 +186,9 @@ class HomeAssistantLink:
             raise _TokenError("OCS_HA_TOKEN has characters that no token has: copy it again")
         headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
         try:
-            response = transport.request(f"{self._url}/api/{path}", headers, body)
+            response = transport.request(
+                f"{self._url}/api/{path}", headers, body, patience_s=SERVICE_CALL_S if body else None
+            )
         except transport.TransportError as error:
             raise _UnreachableError(f"Home Assistant {error}") from None
         _check_status(response.status, subject)

@@ -6,12 +6,9 @@ from ocs_agent.control.model.need import LEAST_SHORTFALL_KWH
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.site import Charger
 from ocs_agent.control.model.timing import lasted
-from ocs_agent.control.observe.car import WAKE_TRIES
 from ocs_agent.service.agent import Agent
 from ocs_agent.service.charger import ServedCharger
 
-# A car that stops this far below its target is not just full by its own measure.
-_STOPPED_SHORT_PERCENT = 15
 _AWAIT_POWER = timedelta(minutes=2)
 _AWAIT_CARBON = timedelta(minutes=5)
 
@@ -49,10 +46,4 @@ def charger_problems(served: ServedCharger, charger: Charger, now: datetime) -> 
         and lasted(charger.output.changed_at, now, _AWAIT_POWER)
     ):
         problems.append("The charger reports no power, so nothing is counted: run `ocs-agent check`.")
-    percent = charger.percent if charger.car.stopped else None
-    if percent is not None and percent < charger.goal.target_soc - _STOPPED_SHORT_PERCENT:
-        problems.append(f"The car has stopped at about {percent:.0f}%: check its own charge limit and timer.")
-    if charge and charge.remaining_kwh and (tries := charge.response.wake_tries):
-        advice = "Trying to wake it." if tries < WAKE_TRIES else "Check the car and its own charging timer."
-        problems.append(f"The car takes no power: it may be asleep or full. {advice}")
     return [problem for problem in problems if problem]

@@ -1,0 +1,79 @@
+"""What is believed of the grid meter, and the evidence for it."""
+
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Literal
+
+from ocs_agent.control.model.house import Phases
+
+# A meter that has not shown a change after this long does not see it.
+LONGEST_LAG = timedelta(minutes=3)
+_LAG_MARGIN = timedelta(seconds=15)
+
+Flaw = Literal["reversed", "blind"]
+
+
+@dataclass(frozen=True, slots=True)
+class Trust:
+    """What experiments have shown. It is stored, so new fields need defaults."""
+
+    # Whether the meter has clearly followed the chargers, and how late it was the last few times.
+    proven: bool = False
+    lags_s: tuple[float, ...] = ()
+    # Whether it has shown a change before the charger itself did.
+    chargers_late: bool = False
+    # What was wrong in the last experiments, if anything; whether that is beyond chance; and when.
+    flaw: Flaw | None = None
+    certain: bool = False
+    flaw_at: datetime | None = None
+
+    @property
+    def lag(self) -> timedelta:
+        return timedelta(seconds=max(self.lags_s, default=0.0))
+
+    @property
+    def patience(self) -> timedelta:
+        """For how long after a change a reading may still be from before it."""
+        return min(1.25 * self.lag + _LAG_MARGIN, LONGEST_LAG) if self.lags_s else LONGEST_LAG
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """The meter beside the chargers, in one cycle."""
+
+    grid_kw: float
+    # With the sun and the home battery taken out, as either may make up for a car.
+    consumed_kw: float
+    grid_a: Phases | None
+    chargers_kw: float
+    chargers_a: Phases
+    commanded_a: int
+
+
+@dataclass(frozen=True, slots=True)
+class Experiment:
+    """A change of current whose effect on the meter is awaited."""
+
+    began_at: datetime
+    before: Sample
+    # 1 for a raise, -1 for a cut. The steps are counted in that direction.
+    direction: int
+    # How far the meter was straying by itself.
+    unrest_kw: float
+    meter_led: bool = False
+    # When the chargers reported the change, its size then, and its largest size since.
+    stepped_at: datetime | None = None
+    step_kw: float = 0.0
+    peak_kw: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class MeterWatch:
+    trust: Trust = field(default_factory=Trust)
+    last: Sample | None = None
+    experiment: Experiment | None = None
+    # When a current was last changed; None once the meter has answered that.
+    commanded_at: datetime | None = None
+    # The reading's recent mean, and its largest recent distance from that, between our changes.
+    mean_kw: float = 0.0
+    unrest_kw: float = 0.0

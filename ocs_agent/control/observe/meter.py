@@ -1,0 +1,147 @@
+"""Tests the grid meter. Each change of current is an experiment: when, and which way, did it move?"""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Literal
+
+from ocs_agent.control.model.meter import LONGEST_LAG, Experiment, Flaw, MeterWatch, Sample, Trust
+from ocs_agent.control.model.readings import DRAWING_KW
+from ocs_agent.control.model.timing import SETTLE, lasted, smoothed
+
+_LEAST_STEP_KW = 1.0
+# The meter has shown a step once it has moved by this share of it, and by no more than this multiple.
+_SHOWN, _TOO_FAR = 0.6, 1.5
+# A move the wrong way must match more closely, as a cloud or a kettle could be behind it.
+_MIRRORED, _MIRRORED_TOO_FAR = 0.8, 1.25
+# A step is clear if it is this many times what the meter was doing by itself.
+_CLEAR = 2.0
+_RAMP = timedelta(seconds=20)
+_LONGEST_EXPERIMENT = timedelta(minutes=15)
+_MEAN_SPAN, _UNREST_SPAN = timedelta(minutes=2), timedelta(minutes=5)
+_REMEMBERED_LAGS = 5
+# With no car drawing, no experiment would come to clear a suspicion.
+_SUSPICION_LASTS = timedelta(minutes=15)
+
+_Outcome = Flaw | Literal["sound", "spoilt"]
+
+_CONSEQUENCE = "Until a change of current shows it to be right, its sun is not used."
+_PROBLEMS: dict[Flaw, str] = {
+    "reversed": "The grid meter falls when the car draws more: turn its clamp round, or change "
+    f"OCS_GRID_INVERT. {_CONSEQUENCE}",
+    "blind": "The grid meter does not see the charger: check that it measures the whole house, that a home "
+    f"battery has a meter too, and OCS_GRID_UNIT and OCS_GRID_INVERT. {_CONSEQUENCE}",
+}
+
+
+def observe(
+    watch: MeterWatch,
+    sample: Sample | None,
+    read_at: datetime | None,
+    measured: bool,
+    elapsed: timedelta,
+    now: datetime,
+) -> MeterWatch:
+    """`measured` is false if a charger's power is only an estimate, which a right meter may contradict."""
+    trust, last, experiment, commanded_at = watch.trust, watch.last, watch.experiment, watch.commanded_at
+    if sample is None or last is None:
+        return MeterWatch(trust, sample, mean_kw=sample.grid_kw if sample else 0.0)
+    settled = experiment is None and lasted(commanded_at, now, max(trust.patience, SETTLE))
+    if sample.commanded_a != last.commanded_a:
+        commanded_at = now
+        if settled:
+            experiment = Experiment(
+                now, last, 1 if sample.commanded_a > last.commanded_a else -1, watch.unrest_kw
+            )
+        settled = False
+    if experiment:
+        experiment = _follow(experiment, sample, now)
+        # The meter's lead counts once the chargers have followed, or the change has been taken back for it.
+        taken_back = experiment.direction * (sample.commanded_a - last.commanded_a) < 0
+        if experiment.meter_led and (experiment.stepped_at or taken_back):
+            trust = replace(trust, chargers_late=True)
+        if outcome := _outcome(experiment, sample, read_at or now, measured, now):
+            trust = _judged(trust, outcome, experiment, now)
+            answered = outcome != "spoilt" and commanded_at == experiment.began_at
+            experiment, commanded_at = None, None if answered else commanded_at
+    nobody_draws = sample.chargers_kw < DRAWING_KW and experiment is None
+    if trust.flaw and not trust.certain and nobody_draws and lasted(trust.flaw_at, now, _SUSPICION_LASTS):
+        trust = replace(trust, flaw=None)
+    mean_kw = smoothed(watch.mean_kw, last.grid_kw, elapsed, _MEAN_SPAN) if settled else sample.grid_kw
+    unrest_kw = max(smoothed(watch.unrest_kw, 0.0, elapsed, _UNREST_SPAN), abs(sample.grid_kw - mean_kw))
+    return MeterWatch(trust, sample, experiment, commanded_at, mean_kw, unrest_kw)
+
+
+def is_overdue(watch: MeterWatch, now: datetime) -> bool:
+    """Whether a meter that has never been seen to follow a charger is slow to do so now."""
+    stepped_at = watch.experiment.stepped_at if watch.experiment else None
+    return stepped_at is not None and not watch.trust.lags_s and lasted(stepped_at, now, _RAMP)
+
+
+def problems(trust: Trust) -> tuple[str, ...]:
+    return (_PROBLEMS[trust.flaw],) if trust.flaw and trust.certain else ()
+
+
+def _follow(experiment: Experiment, sample: Sample, now: datetime) -> Experiment:
+    before, direction = experiment.before, experiment.direction
+    step_kw = direction * (sample.chargers_kw - before.chargers_kw)
+    if experiment.stepped_at is None and step_kw < _LEAST_STEP_KW:
+        meter_led = direction * (sample.grid_kw - before.grid_kw) >= _LEAST_STEP_KW
+        return replace(experiment, meter_led=True) if meter_led else experiment
+    stepped_at, peak_kw = experiment.stepped_at or now, max(experiment.peak_kw, step_kw)
+    first_kw = experiment.step_kw if lasted(stepped_at, now, _RAMP) else peak_kw
+    return replace(experiment, stepped_at=stepped_at, step_kw=first_kw, peak_kw=peak_kw)
+
+
+def _outcome(
+    experiment: Experiment, sample: Sample, read_at: datetime, measured: bool, now: datetime
+) -> _Outcome | None:
+    before, direction, step_kw = experiment.before, experiment.direction, experiment.step_kw
+    if experiment.stepped_at is None:
+        return "spoilt" if lasted(experiment.began_at, now, 2 * SETTLE) else None
+    moves_kw = (
+        direction * (sample.grid_kw - before.grid_kw),
+        direction * (sample.consumed_kw - before.consumed_kw),
+    )
+    if _a_phase_is_mirrored(experiment, sample):
+        return "reversed"
+    if any(_SHOWN * step_kw <= move_kw <= _TOO_FAR * experiment.peak_kw for move_kw in moves_kw):
+        return "sound"
+    if all(_MIRRORED * step_kw <= -move_kw <= _MIRRORED_TOO_FAR * experiment.peak_kw for move_kw in moves_kw):
+        return "reversed"
+    undone = direction * (sample.chargers_kw - before.chargers_kw) < _SHOWN * step_kw
+    if undone or lasted(experiment.began_at, now, _LONGEST_EXPERIMENT):
+        return "spoilt"
+    if read_at - experiment.stepped_at < LONGEST_LAG:
+        return None
+    if not measured or max(moves_kw) >= _SHOWN * step_kw:
+        return "spoilt"
+    return "reversed" if max(moves_kw) <= -_SHOWN * step_kw else "blind"
+
+
+def _a_phase_is_mirrored(experiment: Experiment, sample: Sample) -> bool:
+    """One clamp of three may be the wrong way round. Amps without a sign fall too, but never below 0."""
+    before = experiment.before
+    if sample.grid_a is None or before.grid_a is None:
+        return False
+    for phase, grid_a in enumerate(sample.grid_a):
+        step_a, before_a = sample.chargers_a[phase] - before.chargers_a[phase], before.grid_a[phase]
+        counts = experiment.direction * step_a > 1 and min(grid_a, before_a) < 0
+        if counts and _MIRRORED <= (before_a - grid_a) / step_a <= _MIRRORED_TOO_FAR:
+            return True
+    return False
+
+
+def _judged(trust: Trust, outcome: _Outcome, experiment: Experiment, now: datetime) -> Trust:
+    is_clear = experiment.step_kw > _CLEAR * experiment.unrest_kw
+    if outcome == "sound":
+        lag_s = (now - (experiment.stepped_at or now)).total_seconds()
+        lags_s = (*trust.lags_s, lag_s)[-_REMEMBERED_LAGS:]
+        if trust.certain and not is_clear:
+            # One lucky cloud lowers a verdict to a suspicion, and no further.
+            return replace(trust, certain=False, flaw_at=now)
+        return Trust(trust.proven or is_clear, lags_s, trust.chargers_late)
+    if outcome == "spoilt" or (trust.proven and not is_clear):
+        return trust
+    first_is_enough = not trust.proven and (is_clear or outcome == "reversed")
+    certain = trust.flaw is not None or first_is_enough
+    return replace(trust, proven=trust.proven and not certain, flaw=outcome, certain=certain, flaw_at=now)
