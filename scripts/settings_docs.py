@@ -12,6 +12,7 @@ from ocs_agent.settings.connections import ConnectionSettings
 from ocs_agent.settings.device import DeviceSettings
 from ocs_agent.settings.house import HouseSettings
 from ocs_agent.settings.meters import MeterSettings
+from ocs_agent.settings.ocpp import OcppServerSettings
 from ocs_agent.settings.policy import PolicySettings
 from ocs_agent.settings.service import ServiceSettings
 from ocs_agent.settings.signals import SignalSettings
@@ -33,6 +34,7 @@ _SECTIONS = (
     ("Meters", MeterSettings),
     ("Carbon, solar forecast and prices", SignalSettings),
     ("Policy", PolicySettings),
+    ("OCPP server", OcppServerSettings),
     ("Storage, status page and log", ServiceSettings),
 )
 # Their descriptions give the default, which depends on other things.

@@ -38,6 +38,9 @@ log = logging.getLogger(__name__)
 # A message, and the name of the connection that should carry it.
 Outgoing = tuple[str, Publish]
 
+# The longest that `prepare_hand_back` is given.
+PREPARE_HAND_BACK_S = 15
+
 
 def site_config(settings: Settings) -> SiteConfig:
     limit_a = settings.circuit_limit
@@ -135,6 +138,7 @@ class Agent:
         """Raises PayloadError, and then changes nothing."""
         before = served.goals.goal
         served.goals.change(command, payload, now)
+        served.remote.resume_control()
         if served.goals.goal != before:
             log.info("%s: %s changed", served.name, command.replace("_", " "))
             # The driver should see the effect now, not after a minimum on or off time.
@@ -200,10 +204,9 @@ class Agent:
             served, current_a = self.by_name[charger.name], charger.output.current_a
             if current_a is not None and not self.dry_run:
                 commands = served.remote.drive(current_a, now, self._terms(charger, step.site))
-                if commands:
-                    served.remember_device()
                 is_lowered = current_a < (before.chargers[charger.name].output.current_a or 0)
                 (lowered if is_lowered else others).extend((served.link, command) for command in commands)
+            served.remember_device()
         return lowered + others
 
     def _terms(self, charger: Charger, site: Site) -> Terms:
@@ -242,6 +245,13 @@ class Agent:
                 wills += [(served, will) for will in served.remote.wills(limit_a)]
                 served.remember_device()
         return wills
+
+    def prepare_hand_back(self, now: datetime) -> list[Outgoing] | None:
+        """Call each second before `hand_back`, until it gives None: some phases go back only in a pause."""
+        asked = [(served, served.remote.prepare_hand_back(now)) for served, _ in self._to_hand_back()]
+        if all(commands is None for _, commands in asked):
+            return None
+        return [(served.link, command) for served, commands in asked for command in commands or ()]
 
     def hand_back(self) -> list[Outgoing]:
         """The parting commands. Chargers that are lowered come first."""

@@ -25,6 +25,7 @@ from ocs_agent.settings.site import Settings
 # The names of connections. A charger with a broker of its own has one more.
 MAIN = "main"
 HOME_ASSISTANT = "home assistant"
+OCPP = "ocpp"
 
 _POWER_SERIES = "power/"
 _POWER_MEMORY = timedelta(days=1)
@@ -39,7 +40,7 @@ class ServedCharger:
         self.level = LevelSource(settings, read_note(store, f"level/{self.name}", LevelReading, now))
         self.goals = Goals(settings, site.timezone, store, now)
         own_link = f"charger {self.name}" if settings.charger_mqtt_host else MAIN
-        self.link = HOME_ASSISTANT if self.remote.transport == "homeassistant" else own_link
+        self.link = {"homeassistant": HOME_ASSISTANT, "ocpp": OCPP}.get(self.remote.transport, own_link)
         max_a = int(settings.max_current)
         self.config = ChargerConfig(
             name=self.name,

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 from ocs_agent.series import HOUR, Period, hour_number, hour_start, hours_between
-from ocs_agent.service.agent import Agent
+from ocs_agent.service.agent import PREPARE_HAND_BACK_S, Agent
 from ocs_agent.service.charger import MAIN
 from ocs_agent.service.report.reporter import Reporter
 from ocs_agent.service.storage.store import Store
@@ -114,6 +114,13 @@ class Home:
         self.agent = None
 
     def stop(self):
+        for _ in range(PREPARE_HAND_BACK_S):
+            if (commands := self.agent.prepare_hand_back(self.agent_now)) is None:
+                break
+            for _, command in commands:
+                self._command(command)
+            self.now += SECOND
+            self._hear_devices()
         for _, command in self.agent.hand_back():
             self._command(command)
         self.agent = None
@@ -223,8 +230,8 @@ class Home:
         sun_a = self.sun_kw(self.now) * 1000 / 230 / 3
         total_a = [house_a - sun_a for house_a in self.house_a(self.now)]
         for charger, device in zip(self.settings.chargers, self.devices, strict=True):
-            for phase in range(device.car.phases):
-                total_a[((charger.first_phase or 1) - 1 + phase) % 3] += device.car.current_a(device.offer_a)
+            for phase, current_a in enumerate(device.currents_a):
+                total_a[((charger.first_phase or 1) - 1 + phase) % 3] += current_a
         return total_a
 
     def working_api(self):

@@ -32,6 +32,8 @@ def observe(charge: Charge, seen: Seen, output: Output, now: datetime) -> Charge
         return replace(charge, uptake=unproven, on_one_phase=on_one_phase, rephased_at=now)
     offer_a, power_kw = output.current_a if config.commanded else 0, socket.power_kw or 0.0
     settled = lasted(output.changed_at, now, SETTLE) and lasted(charge.rephased_at, now, SETTLE)
+    # A charger may put off a small raise, to spare its flash.
+    settled = settled and not (offer_a and 0 < socket.offered_a < offer_a < config.max_a)
     if not (offer_a and socket.occupied and power_kw >= DRAWING_KW and settled):
         return charge
     if on_one_phase:
