@@ -21,10 +21,12 @@ from ocs_agent.series import MINUTE, Array, hour_number, hour_start
 T = TypeVar("T")
 R = TypeVar("R")
 
+LEAST_KWH = 0.001
+# What a forecast needs to learn from.
+HISTORY_DAYS = 7
+
 # As far as the agent forecasts.
 _LONGEST_STAY = timedelta(days=8)
-_LEAST_KWH = 0.001
-_HISTORY_DAYS = 7
 # Set in each process of a pool, so that the grid is sent to it only once.
 _task: Callable[[Any], Any]
 
@@ -46,13 +48,17 @@ def usable_sessions(
             f"{sessions[-1].departure:%Y-%m-%d %H:%M}"
         )
         raise InputError("\n  ".join([spans, *notes.lines()]))
-    if early := sum(
-        hour_number(session.arrival) < grid.first_hour + 24 * _HISTORY_DAYS for session in usable
-    ):
-        notes.remark(
-            f"Forecasts had less than {_HISTORY_DAYS} days of history for {plural(early, 'charge')}."
-        )
+    if early := sum(hour_number(session.arrival) < grid.first_hour + 24 * HISTORY_DAYS for session in usable):
+        notes.remark(f"Forecasts had less than {HISTORY_DAYS} days of history for {plural(early, 'charge')}.")
     return usable
+
+
+def replayed_part(
+    plugged_in: Array, departure: Array, unplugged: Array, goal_kwh: Array, taken_kwh: Array
+) -> tuple[Array, Array]:
+    """Of the agent's charges: the departure, or an earlier unplugging, and what the car took of its goal."""
+    is_on_time = (plugged_in < departure) & (departure < unplugged)
+    return np.where(is_on_time, departure, unplugged), np.minimum(taken_kwh, goal_kwh)
 
 
 def is_priced(grid: Grid, session: Session) -> bool:
@@ -89,7 +95,7 @@ def _obstacle(grid: Grid, session: Session, need_prices: bool) -> str | None:
     def has_gap(values: Array | None) -> bool:
         return values is not None and bool(np.isnan(window(grid, values, first, hours)).any())
 
-    if session.energy_kwh < _LEAST_KWH:
+    if session.energy_kwh < LEAST_KWH:
         return "no energy was wanted"
     if not MINUTE <= session.departure - session.arrival <= _LONGEST_STAY:
         return f"the stay is under a minute or over {_LONGEST_STAY.days} days"

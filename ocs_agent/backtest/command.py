@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ocs_agent.backtest.answer import answer
 from ocs_agent.backtest.charges import map_with_progress
 from ocs_agent.backtest.model import Schedule
 from ocs_agent.backtest.notes import Notes
@@ -25,9 +26,13 @@ from ocs_agent.backtest.policies import POLICIES
 from ocs_agent.backtest.replay import replay, schedule_line
 from ocs_agent.backtest.scoring import Score
 from ocs_agent.backtest.selling import SELLING_POLICIES
+from ocs_agent.backtest.sources import wants_usual
 from ocs_agent.backtest.study import DEFAULT_MAX_KW, LIVE_POLICIES, Case, Study, load_study
 from ocs_agent.backtest.summary import summarise
 from ocs_agent.backtest.text import columns, show
+from ocs_agent.backtest.usual import ARRIVAL
+from ocs_agent.backtest.view import View, owners_policies
+from ocs_agent.daytime import Departures, parse_time
 from ocs_agent.errors import InputError
 from ocs_agent.series import hours_between
 from ocs_agent.settings.tariff import Tariff
@@ -36,8 +41,11 @@ _REPORT_SUFFIXES = (".html", ".png", ".pdf", ".svg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s [--grid FILE --sessions FILE] [options]"
-    parser.epilog = "Without files it replays the agent's own database, or else synthetic data."
+    parser.usage = "%(prog)s [--grid FILE [--sessions FILE]] [options]"
+    parser.epilog = (
+        "Without files it replays the agent's own charges. Without charges it replays the usual goal over "
+        "the grid's history. With nothing at all it makes data up."
+    )
     add_shared_arguments(parser, files_required=False)
     add = parser.add_argument
     add("--schedules", type=Path, metavar="FILE", help="write every schedule as a line of JSON")
@@ -47,6 +55,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the agent").add_argument
     add("--env-file", type=Path, metavar="FILE", help="its settings, as defaults for the options below")
     add("--data-dir", type=Path, metavar="FOLDER", help="the folder of its database")
+
+    add = parser.add_argument_group("the usual goal, in place of past charges").add_argument
+    add("--usual", action="store_true", help="replay it even if the agent has charges of its own")
+    add(
+        "--arrival",
+        type=checked(parse_time),
+        default=argparse.SUPPRESS,
+        metavar="TIME",
+        help=f"when you plug in; default {ARRIVAL:%H:%M}",
+    )
+    add(
+        "--departure",
+        type=checked(Departures.parse),
+        default=argparse.SUPPRESS,
+        metavar="TIMES",
+        help='such as 07:00 or "mon,thu 07:30"; default the agent\'s',
+    )
+    _add_setting(add, "energy_kwh", "KWH", "for each departure; default the agent's")
 
     add = parser.add_argument_group("the charger").add_argument
     add("--max-kw", type=number(0.1, 1000), metavar="KW", help=f"its highest power; default {DEFAULT_MAX_KW}")
@@ -60,6 +86,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     policies = parser.add_argument_group("the policies")
     add, add_one = policies.add_argument, policies.add_mutually_exclusive_group().add_argument
+    add("--baselines", action="store_true", help="show the paper's policies and ratios too")
     add(
         "--policy",
         action="append",
@@ -67,9 +94,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=POLICIES,
         type=str.lower,
         metavar="NAME",
-        help=f"{', '.join(POLICIES)}; may be repeated; default all",
+        help=f"{', '.join(POLICIES)}; may be repeated",
     )
-    _add_setting(add, "beta", "G", "grams of CO2 that a change of 1 kW is worth avoiding; default 20")
+    add("--delay", action="store_true", help="give them each reading an hour late, as live services do")
+    _add_setting(add, "beta", "G", "grams of CO2 that a change of 1 kW is worth avoiding; default auto")
     add("--bounds", nargs=2, type=like_setting("carbon_min"), metavar=("L", "U"), help="fix them, in g/kWh")
     _add_setting(add_one, "trust", "SHARE", "how far ro-advice follows the forecast; default 0.95")
     _add_setting(add_one, "epsilon", "E", "the paper's epsilon, in place of the trust")
@@ -77,7 +105,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     money = parser.add_argument_group("money")
     add, add_one = money.add_argument, money.add_mutually_exclusive_group().add_argument
-    add_one("--prices", type=Path, metavar="FILE", help="times and prices, at any step up to an hour")
+    add_one("--prices", type=Path, metavar="FILE", help="times and prices")
     add_one(
         "--tariff", type=checked(Tariff.parse), metavar="WINDOWS", help='such as "0.28; 00:30-05:30 0.085"'
     )
@@ -86,24 +114,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    policies = list(dict.fromkeys(arguments.policies or (SELLING_POLICIES if arguments.sell else POLICIES)))
-    _check_combination(arguments, policies)
+    asked = list(dict.fromkeys(arguments.policies or (SELLING_POLICIES if arguments.sell else POLICIES)))
+    _check_combination(arguments, asked)
     _check_outputs(arguments)
     notes = Notes()
     study = load_study(arguments, notes)
+    detailed = bool(arguments.baselines or arguments.policies or arguments.sell)
+    shown = asked if detailed else owners_policies(study.cases[0].setup.tuning.policy)
+    policies = asked if arguments.json or arguments.schedules else shown
     example = _example(study, arguments.report_charge)
     scores, schedules = _replay_all(study, policies, example, arguments.schedules, arguments.jobs)
     summary = summarise(study, policies, scores, notes)
+    view = View(summary, shown, detailed)
     if arguments.json:
-        print(json.dumps(summary.as_json(), indent=2, allow_nan=False))
+        result = {"answer": " ".join(answer(summary)) or None, **summary.as_json()}
+        print(json.dumps(result, indent=2, allow_nan=False))
     else:
-        show(summary.heading(), columns(summary.table()), summary.legend(), notes.lines())
+        show(answer(summary), view.heading(), columns(view.table()), view.legend(), notes.lines())
     if arguments.report:
         # Matplotlib is an extra, and slow to load.
         from ocs_agent.backtest.report import write_report
 
         try:
-            write_report(arguments.report, summary, example, schedules)
+            write_report(arguments.report, view, example, {name: schedules[name] for name in shown})
         except OSError as error:
             raise cannot_write(arguments.report, error) from None
     return 0
@@ -120,7 +153,14 @@ def _check_combination(arguments: argparse.Namespace, policies: Sequence[str]) -
         arguments.closed_loop or arguments.solar_kwp or {"guard", "feed_in_price"} & vars(arguments).keys()
     )
     rules = (
-        (bool(arguments.grid) != bool(arguments.sessions), "give both --grid and --sessions, or neither"),
+        (
+            arguments.sessions and not arguments.grid,
+            "--sessions needs --grid, a file of the grid's intensity",
+        ),
+        (
+            arguments.sessions and wants_usual(arguments),
+            "--usual, --arrival, --departure and --energy-kwh take the place of --sessions",
+        ),
         (arguments.grid and arguments.data_dir, "give either --data-dir or files"),
         (arguments.bounds and arguments.bounds[0] >= arguments.bounds[1], "--bounds needs L below U"),
         (arguments.report_charge and not arguments.report, "--report-charge needs --report"),

@@ -1,7 +1,9 @@
-"""What a backtest assumed and what it left out, to be shown with its result."""
+"""How a backtest read its files, what it assumed and what it left out, to be shown with its result."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
+
+from ocs_agent.errors import InputError
 
 
 @dataclass
@@ -18,10 +20,27 @@ class Skipped:
         return f"{self.source}: skipped {plural(self.count, self.kind)}: {self.reason} ({example})"
 
 
+@dataclass(frozen=True)
+class Reading:
+    """How one column of a file was read."""
+
+    source: str
+    role: str
+    column: str
+    # A time zone or a unit.
+    read_in: str
+    basis: str
+    currency: str | None = None
+
+
 class Notes:
     def __init__(self) -> None:
+        self.readings: dict[tuple[str, str], Reading] = {}
         self.remarks: list[str] = []
         self._skipped: dict[tuple[str, str, str], Skipped] = {}
+
+    def read(self, reading: Reading) -> None:
+        self.readings[reading.source, reading.role] = reading
 
     def remark(self, sentence: str) -> None:
         if sentence not in self.remarks:
@@ -34,11 +53,35 @@ class Notes:
     def skipped(self) -> list[Skipped]:
         return list(self._skipped.values())
 
+    def failure(self, source: str, problem: str) -> InputError:
+        """An error that shows why rows of that file were skipped."""
+        reasons = [str(skipped) for skipped in self.skipped if skipped.source == source]
+        return InputError("\n  ".join([f"{source}: {problem}", *reasons]))
+
     def lines(self) -> list[str]:
-        return [*map(str, self.skipped), *self.remarks]
+        return [*self._how_read(), *map(str, self.skipped), *self.remarks]
 
     def as_json(self) -> dict[str, Any]:
-        return {"skipped": list(map(asdict, self.skipped)), "notes": self.remarks}
+        return {
+            "read": list(map(asdict, self.readings.values())),
+            "skipped": list(map(asdict, self.skipped)),
+            "notes": [*self._how_read(), *self.remarks],
+        }
+
+    def _how_read(self) -> list[str]:
+        """A sentence for each file. Columns that were read alike are named together."""
+        files: dict[str, dict[str, list[str]]] = {}
+        for each in self.readings.values():
+            name = each.role if each.column == each.role else f"{each.column!r} as {each.role}"
+            files.setdefault(each.source, {}).setdefault(f"{each.read_in} ({each.basis})", []).append(name)
+        return [
+            f"{source}: read {'; '.join(f'{join(names)} in {how}' for how, names in columns.items())}."
+            for source, columns in files.items()
+        ]
+
+
+def join(names: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
 def plural(count: int, noun: str) -> str:

@@ -2,16 +2,19 @@
 
 import argparse
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from datetime import tzinfo
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from ocs_agent.backtest.files.columns import ROLES, unit_factor
-from ocs_agent.backtest.files.numbers import DECIMAL_MARKS
+from ocs_agent.backtest.files.columns import ROLES
+from ocs_agent.backtest.files.hints import Hints
+from ocs_agent.backtest.files.numbers import DECIMAL_MARKS, option_unit
 from ocs_agent.backtest.files.stamps import DATE_ORDERS
-from ocs_agent.backtest.files.table import Hints
+from ocs_agent.backtest.files.zones import fixed_offset
 from ocs_agent.errors import InputError
 from ocs_agent.settings.catalog import FIELDS
 from ocs_agent.settings.load import describe_error
@@ -58,21 +61,39 @@ def number(lowest: float, highest: float, whole: bool = False) -> Callable[[str]
 
 
 def add_shared_arguments(parser: argparse.ArgumentParser, files_required: bool) -> None:
-    files = parser.add_argument_group("files")
+    files = parser.add_argument_group(
+        "files", "FILE in --timezone, --column and --unit is a file's name, or grid, sessions or prices."
+    )
     add_file = partial(files.add_argument, type=Path, metavar="FILE", required=files_required)
     add_file(
         "--grid", action="append", help="intensity, and perhaps forecast, sun and price; may be repeated"
     )
     add_file("--sessions", help="charges: arrival, departure and energy")
     add = files.add_argument
-    add("--timezone", type=checked(parse_zone), metavar="ZONE", help="of local times, such as Europe/Oslo")
+    add_each = partial(add, action="append", default=[])
+    add_each(
+        "--timezone",
+        type=checked(_zone),
+        metavar="[FILE=]ZONE",
+        help="of local times, such as Europe/Oslo; or of one file, as in grid=UTC",
+    )
     add("--date-order", choices=DATE_ORDERS, type=str.lower, help="of dates such as 03/04/2024")
     add("--decimal", choices=DECIMAL_MARKS, type=str.lower, help="the decimal mark of numbers such as 1,250")
     add("--encoding", type=checked(_encoding), metavar="NAME", help="of files that are not UTF-8 or UTF-16")
-    add_pair = partial(add, action="append", default=[])
-    add_pair("--column", type=checked(_assignment), metavar="ROLE=HEADING", help=f"roles: {', '.join(ROLES)}")
-    add_pair(
-        "--unit", type=checked(_unit), metavar="ROLE=UNIT", help="such as energy_kwh=Wh or price=EUR/MWh"
+    add_each(
+        "--column",
+        type=checked(_assignment),
+        metavar="[FILE:]ROLE=HEADING",
+        help=f"roles: {', '.join(ROLES)}",
+    )
+    add_each(
+        "--unit",
+        type=checked(_unit),
+        metavar="[FILE:]ROLE=UNIT",
+        help="such as energy_kwh=Wh or price=EUR/MWh",
+    )
+    add_each(
+        "--only", type=checked(_condition), metavar="HEADING=VALUE", help="use only such rows: PriceArea=DK2"
     )
 
     add = parser.add_argument
@@ -82,13 +103,33 @@ def add_shared_arguments(parser: argparse.ArgumentParser, files_required: bool) 
 
 
 def hints_of(arguments: argparse.Namespace) -> Hints:
-    return Hints(
-        arguments.timezone,
-        arguments.date_order,
-        arguments.decimal,
-        arguments.encoding,
-        dict(arguments.column),
-        dict(arguments.unit),
+    def given_for(*scopes: str) -> Hints:
+        return Hints(
+            next((zone for scope, zone in reversed(arguments.timezone) if scope in scopes), None),
+            columns={role: heading for scope, role, heading in arguments.column if scope in scopes},
+            units={role: unit for scope, role, unit in arguments.unit if scope in scopes},
+        )
+
+    names: dict[Path, list[str]] = {}
+    files = [("grid", path) for path in arguments.grid or ()]
+    for option, path in [
+        *files,
+        *((name, getattr(arguments, name, None)) for name in ("sessions", "prices")),
+    ]:
+        if path:
+            names.setdefault(path, []).extend((option, str(path), path.name))
+    for scope, *_ in (*arguments.timezone, *arguments.column, *arguments.unit):
+        if scope and not any(scope in known for known in names.values()):
+            raise InputError(
+                f"{scope!r} is none of the files given; use its name, or grid, sessions or prices"
+            )
+    return replace(
+        given_for(""),
+        date_order=arguments.date_order,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+        only=dict(arguments.only),
+        by_file={path: given_for(*known) for path, known in names.items()},
     )
 
 
@@ -118,18 +159,38 @@ def _encoding(name: str) -> str:
     return name
 
 
-def _assignment(text: str) -> tuple[str, str]:
-    role, _, value = (part.strip() for part in text.partition("="))
+def _zone(text: str) -> tuple[str, tzinfo]:
+    """The file that it is for, if any, and the zone."""
+    scope, _, name = text.rpartition("=")
+    offset = None if "/" in name else fixed_offset(name.strip())
+    return _scope(scope), offset or parse_zone(name)
+
+
+def _assignment(text: str) -> tuple[str, str, str]:
+    """The file that it is for, if any, the role and the value."""
+    target, _, value = (part.strip() for part in text.partition("="))
+    scope, _, role = target.rpartition(":")
     if role.lower() not in ROLES or not value:
         raise ValueError(f"must be a role, then =, then a value. The roles are {', '.join(ROLES)}")
-    return role.lower(), value
+    return _scope(scope), role.lower(), value
 
 
-def _unit(text: str) -> tuple[str, str]:
-    name, unit = _assignment(text)
-    role = ROLES[name]
-    if unit_factor(role, unit) is None:
-        raise ValueError(
-            f"{name} can be in {role.unit_names}" if role.units else f"{name} has no choice of unit"
-        )
-    return name, unit
+def _scope(text: str) -> str:
+    return text.strip() and str(Path(text.strip()))
+
+
+def _unit(text: str) -> tuple[str, str, str]:
+    scope, role, unit = _assignment(text)
+    measure = ROLES[role].measure
+    if not measure or not measure.unit_names:
+        raise ValueError(f"{role} has no choice of unit")
+    if option_unit(measure, unit) is None:
+        raise ValueError(f"{role} can be in {measure.unit_names}")
+    return scope, role, unit
+
+
+def _condition(text: str) -> tuple[str, str]:
+    heading, equals, value = (part.strip() for part in text.partition("="))
+    if not (heading and equals):
+        raise ValueError("must be a heading, then =, then what the rows to use have under it")
+    return heading, value

@@ -14,10 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FormatStrFormatter, MaxNLocator, NullLocator, PercentFormatter
 
+from ocs_agent.backtest.answer import answer
 from ocs_agent.backtest.hourly import goal_kwh, hindsight
 from ocs_agent.backtest.model import Schedule
 from ocs_agent.backtest.study import Case, Study
-from ocs_agent.backtest.summary import Summary
+from ocs_agent.backtest.view import View, cell
 
 # Mostly Okabe and Ito's colours, which stay apart with any colour vision. Yellow is kept for the sun.
 _COLOURS = {
@@ -58,59 +59,66 @@ th:first-child, td:first-child {{ text-align: left; white-space: nowrap }}
 div {{ overflow-x: auto }} p {{ overflow-wrap: anywhere }}
 small {{ color: #555 }} svg {{ width: 100%; height: auto }}
 </style>
-<h1>Backtest</h1><p>{heading}</p><div><table>{table}</table></div><p><small>{notes}</small></p>{plots}
+<h1>Backtest</h1><p><b>{answer}</b></p><p>{heading}</p><div><table>{table}</table></div><p><small>{notes}</small></p>{plots}
 </html>
 """
 
 
-def write_report(path: Path, summary: Summary, example: Case, schedules: Mapping[str, Schedule]) -> None:
+def write_report(path: Path, view: View, example: Case, schedules: Mapping[str, Schedule]) -> None:
     """A page with the table and the plots, or the plots alone in the format of the file's suffix."""
     is_page = path.suffix.lower() == ".html"
     with matplotlib.rc_context(_STYLE):
-        figure = draw(summary, example, schedules)
+        figure = draw(view, example, schedules)
         if not is_page:
-            figure.suptitle("\n".join(summary.heading()), x=0.01, ha="left", fontsize=9, color="#555555")
+            figure.suptitle(
+                "\n".join([*answer(view.summary), *view.heading()]),
+                x=0.01,
+                ha="left",
+                fontsize=9,
+                color="#555555",
+            )
             figure.savefig(path, dpi=130)
             return
         svg = io.StringIO()
         figure.savefig(svg, format="svg")
-    headings, *rows = summary.table()
+    headings, *rows = view.table()
     page = _PAGE.format(
-        heading=_lines(summary.heading()),
+        answer=_lines(answer(view.summary)),
+        heading=_lines(view.heading()),
         table=_row("th", headings) + "".join(_row("td", row) for row in rows),
-        notes=_lines([*summary.legend(), *summary.notes.lines()]),
+        notes=_lines([*view.legend(), *view.summary.notes.lines()]),
         plots=svg.getvalue()[svg.getvalue().index("<svg") :],
     )
     path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def draw(summary: Summary, example: Case, schedules: Mapping[str, Schedule]) -> Figure:
+def draw(view: View, example: Case, schedules: Mapping[str, Schedule]) -> Figure:
     lower_height = 2.4 + 0.62 * len(schedules)
     figure = Figure(figsize=(9, 3.8 + lower_height), layout="constrained")
     rows = figure.add_gridspec(2, 1, height_ratios=[3.8, lower_height])
     upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-    _draw_ratios(upper.subplots(), summary)
+    _draw_ratios(upper.subplots(), view)
     signal, *strips = lower.subplots(
         1 + len(schedules), sharex=True, height_ratios=[2.6] + [1] * len(schedules)
     )
-    _draw_signal(signal, summary.study, example)
-    _draw_schedules(strips, summary.study, example, schedules)
+    _draw_signal(signal, view.summary.study, example)
+    _draw_schedules(strips, view.summary.study, example, schedules)
     return figure
 
 
-def _draw_ratios(axes: Axes, summary: Summary) -> None:
+def _draw_ratios(axes: Axes, view: View) -> None:
     widest = 1.05
-    for totals, (label, total, *_) in zip(summary.totals, summary.table()[1:], strict=True):
-        ratios = np.sort(summary.ratios[totals.policy])
+    for policy in view.policies:
+        ratios = np.sort(view.summary.ratios[policy])
         if len(ratios):
             widest = max(widest, float(np.percentile(ratios, 95)))
             axes.step(
                 np.concatenate((ratios[:1], ratios)),
                 np.linspace(0, 1, len(ratios) + 1),
                 where="post",
-                color=_COLOURS[totals.policy],
-                linewidth=2.4 if totals.policy == "ro-advice" else 1.3,
-                label=f"{label}: {total}",
+                color=_COLOURS[policy],
+                linewidth=2.4 if policy == "ro-advice" else 1.3,
+                label=f"{view.label(policy)}: {cell(view.summary.totals[policy].total_ratio, '.3f')}",
             )
     if widest > 4:
         # With sun, some charges are nearly free in hindsight, and their ratios would squeeze the rest.
@@ -123,7 +131,7 @@ def _draw_ratios(axes: Axes, summary: Summary) -> None:
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid()
     axes.set_title("How close each policy comes to hindsight")
-    axes.set_xlabel(f"{summary.table()[0][1]} of a charge (1 is the best possible)")
+    axes.set_xlabel(f"{view.ratio_name} of a charge (1 is the best possible)")
     axes.set_ylabel("charges at or below that ratio")
     if axes.lines:
         axes.legend(loc="lower right", title="over all charges", alignment="left")

@@ -1,31 +1,25 @@
-"""What is to be replayed: the data, from files, the agent's database or thin air, and the settings."""
+"""What is to be replayed: the data, its prices and the settings."""
 
 import argparse
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from datetime import UTC, datetime, timedelta, tzinfo
-from pathlib import Path
-from typing import Literal
-
-import numpy as np
+from datetime import UTC, timedelta, tzinfo
 
 from ocs_agent.backtest.charges import evenly_spaced, is_priced, usable_sessions
-from ocs_agent.backtest.files.grid import read_grid, read_prices
-from ocs_agent.backtest.files.sessions import read_sessions
-from ocs_agent.backtest.files.table import Hints
+from ocs_agent.backtest.files.grid import read_prices
+from ocs_agent.backtest.files.hints import Hints
 from ocs_agent.backtest.hourly import goal_kwh
 from ocs_agent.backtest.model import Grid, Session, Setup
 from ocs_agent.backtest.notes import Notes, plural
 from ocs_agent.backtest.options import hints_of
-from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
-from ocs_agent.control.model.record import FinishedCharge
+from ocs_agent.backtest.sources import Data, Source, load_data
+from ocs_agent.backtest.usual import home_zone
+from ocs_agent.backtest.year import Pace, pace_of
 from ocs_agent.control.model.tuning import CARBON_ONLY, Tuning
 from ocs_agent.errors import InputError
-from ocs_agent.series import Array, Period, hour_start
-from ocs_agent.service.storage.archive import read_archive
-from ocs_agent.settings.catalog import FIELDS
+from ocs_agent.series import Period, hour_start
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.load import load_settings
 from ocs_agent.settings.site import Settings
@@ -33,7 +27,6 @@ from ocs_agent.settings.site import Settings
 DEFAULT_MAX_KW = 7.68
 # What the live controller can run.
 LIVE_POLICIES = ("roro", "ro-advice")
-_SYNTHETIC_START = datetime(2025, 3, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -45,36 +38,36 @@ class Case:
 
 @dataclass(frozen=True)
 class Study:
-    source: Literal["files", "database", "synthetic"]
+    source: Source
     origin: str
+    is_usual: bool
     grid: Grid
     cases: list[Case]
+    pace: Pace
     # In which times are shown.
     zone: tzinfo
     currency: str | None
     sells: bool
     closed_loop: bool
 
+    @property
+    def agent_policy(self) -> str | None:
+        """The agent does not sell."""
+        return None if self.sells else self.cases[0].setup.tuning.policy
+
     def is_live(self, policy: str) -> bool:
         return self.closed_loop and policy in LIVE_POLICIES
-
-
-@dataclass(frozen=True)
-class _Data:
-    source: Literal["files", "database", "synthetic"]
-    origin: str
-    grid: Grid
-    sessions: Sequence[Session]
-    # What the agent recorded, by session id.
-    records: Mapping[str, FinishedCharge]
 
 
 def load_study(arguments: argparse.Namespace, notes: Notes) -> Study:
     """An option wins over the agent's settings. With files, only an --env-file brings those in."""
     in_service = not arguments.grid and bool(os.environ.get("OCS_CHARGER"))
     settings = load_settings(arguments.env_file) if arguments.env_file or in_service else None
-    hints = replace(hints_of(arguments), zone=arguments.timezone or (settings.timezone if settings else None))
-    data = _load_data(arguments, settings, hints, notes)
+    hints = hints_of(arguments)
+    hints = replace(hints, zone=hints.zone or (settings.timezone if settings else None))
+    data = load_data(arguments, settings, hints, notes)
+    if data.is_usual:
+        hints = replace(hints, zone=home_zone(hints.zone))
     grid = replace(data.grid, prices=_prices(arguments, settings, data, hints, notes))
     hints.check_columns_matched()
     if arguments.sell:
@@ -85,7 +78,7 @@ def load_study(arguments: argparse.Namespace, notes: Notes) -> Study:
             "--carbon-value and --feed-in-price need prices: give --tariff, --prices or a price column"
         )
 
-    name = str(arguments.sessions or data.source)
+    name = str(arguments.sessions or ("usual goal" if data.is_usual else data.source))
     usable = usable_sessions(grid, data.sessions, name, notes, tuning.carbon_value != CARBON_ONLY)
     sessions = evenly_spaced(usable, arguments.sample)
     if len(sessions) < len(usable):
@@ -98,76 +91,28 @@ def load_study(arguments: argparse.Namespace, notes: Notes) -> Study:
     cases = [
         Case(
             session,
-            setups.get(record.charger, first) if (record := data.records.get(session.id)) else first,
+            setups.get(data.chargers.get(session.id, ""), first),
             is_priced(grid, session),
         )
         for session in sessions
     ]
     _remark_on(cases, data, bool(grid.prices), settings, notes)
-    currency = settings.currency if settings else None
     return Study(
         data.source,
         data.origin,
+        data.is_usual,
         grid,
         cases,
+        pace_of(data.sessions, usable),
         hints.zone or UTC,
-        currency,
+        _currency(arguments, settings, notes),
         arguments.sell,
         arguments.closed_loop,
     )
 
 
-def _load_data(arguments: argparse.Namespace, settings: Settings | None, hints: Hints, notes: Notes) -> _Data:
-    if arguments.grid:
-        sessions = read_sessions(arguments.sessions, hints, notes)
-        grid = read_grid(arguments.grid, arguments.solar_kwp, hints, notes)
-        return _Data("files", str(arguments.sessions), grid, sessions, {})
-    usual = settings.data_dir if settings else os.environ.get("OCS_DATA_DIR") or FIELDS["data_dir"].default
-    try:
-        data = _from_database(arguments.data_dir or Path(usual))
-    except InputError as error:
-        if arguments.data_dir:
-            raise
-        notes.remark(
-            f"The data is made up: no --grid and --sessions were given, and {str(error).rstrip('.')}."
-        )
-        grid = synthetic_grid(_SYNTHETIC_START, days=120, solar_kwp=arguments.solar_kwp)
-        return _Data("synthetic", "synthetic data", grid, synthetic_sessions(grid, 60), {})
-    if arguments.solar_kwp:
-        raise InputError(
-            "--solar-kwp does not apply to the agent's database, which holds the measured surplus"
-        )
-    return data
-
-
-def _from_database(data_dir: Path) -> _Data:
-    archive = read_archive(data_dir)
-    if not archive.charges or not archive.intensity:
-        raise InputError(f"the database in {data_dir} has no finished charge with grid data yet")
-    hours = range(min(archive.intensity), max(archive.intensity) + 1)
-
-    def hourly(values: Mapping[int, float], missing: float = math.nan) -> Array | None:
-        return np.array([values.get(hour, missing) for hour in hours]) if values else None
-
-    intensity = np.array([archive.intensity.get(hour, math.nan) for hour in hours])
-    # Many inverters fall silent at night, so an hour without a reading counts as dark.
-    grid = Grid(
-        hours.start, intensity, hourly(archive.forecast), hourly(archive.surplus_kw, 0), archive.prices
-    )
-    records = {f"{c.charger} {c.plugged_in.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}": c for c in archive.charges}
-    sessions = [_as_session(name, charge) for name, charge in records.items()]
-    return _Data("database", f"the agent's database in {data_dir}", grid, sessions, records)
-
-
-def _as_session(name: str, charge: FinishedCharge) -> Session:
-    """What the car took of its goal, by the departure or by the time it really left."""
-    end = charge.departure if charge.plugged_in < charge.departure < charge.unplugged else charge.unplugged
-    energy_kwh = min(charge.energy_kwh, charge.goal_kwh)
-    return Session(name, charge.plugged_in.astimezone(UTC), end.astimezone(UTC), energy_kwh)
-
-
 def _prices(
-    arguments: argparse.Namespace, settings: Settings | None, data: _Data, hints: Hints, notes: Notes
+    arguments: argparse.Namespace, settings: Settings | None, data: Data, hints: Hints, notes: Notes
 ) -> tuple[Period, ...]:
     if arguments.prices:
         return read_prices(arguments.prices, hints, notes)
@@ -178,6 +123,11 @@ def _prices(
         raise InputError("--tariff is in wall-clock time; name the time zone, as in --timezone Europe/London")
     start = hour_start(data.grid.first_hour)
     return tuple(tariff.periods(start, start + timedelta(hours=len(data.grid.intensity)), hints.zone or UTC))
+
+
+def _currency(arguments: argparse.Namespace, settings: Settings | None, notes: Notes) -> str | None:
+    stated = (reading.currency for reading in notes.readings.values() if not arguments.tariff)
+    return next(filter(None, stated), settings.currency if settings else None)
 
 
 def _tuning(arguments: argparse.Namespace, settings: Settings | None) -> Tuning:
@@ -202,7 +152,7 @@ def _setup(
     )
     kw_per_amp = setup.voltage * setup.phases / 1000
     usual_kw = round(math.floor(charger.max_current) * kw_per_amp, 6) if charger else DEFAULT_MAX_KW
-    setup = replace(setup, max_kw=arguments.max_kw or usual_kw)
+    setup = replace(setup, max_kw=arguments.max_kw or usual_kw, delay_h=int(arguments.delay))
     if not (arguments.max_kw or charger):
         notes.remark(f"The charger was taken to give {DEFAULT_MAX_KW} kW; --max-kw changes that.")
     if arguments.closed_loop:
@@ -221,7 +171,7 @@ def _setup(
 
 
 def _remark_on(
-    cases: Sequence[Case], data: _Data, has_prices: bool, settings: Settings | None, notes: Notes
+    cases: Sequence[Case], data: Data, has_prices: bool, settings: Settings | None, notes: Notes
 ) -> None:
     if cut := sum(goal_kwh(case.session, case.setup) < case.session.energy_kwh for case in cases):
         notes.remark(

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 import termios
@@ -20,7 +21,7 @@ START = datetime(2024, 7, 1, tzinfo=UTC)
 # Small enough to work out by hand: 4 kWh at up to 4 kW, in four hours.
 INTENSITIES = [300, 400, 100, 200]
 CHARGE = ("a", START, START + 4 * HOUR, 4)
-BY_HAND = ["--max-kw", 4, "--policy", "optimum", "--policy", "asap"]
+BY_HAND = ["--max-kw", 4, "--beta", 20, "--policy", "optimum", "--policy", "asap"]
 
 
 @pytest.fixture(autouse=True)
@@ -60,6 +61,7 @@ def test_a_charge_worked_out_by_hand(files, tmp_path):
         **dict.fromkeys(("total_ratio", "mean_ratio", "p95_ratio"), round((1200 + 160) / (400 + 160), 4)),
         "kg_co2": 1.2,
         "kg_co2_saved": 0,
+        "share_of_saving": 0,
         "money": None,
         "money_saved": None,
         "starts_per_session": 1,
@@ -75,12 +77,12 @@ def test_a_charge_worked_out_by_hand(files, tmp_path):
 def test_the_table_shows_the_same(files):
     done = command("backtest", *files, *BY_HAND, "--tariff", "0.3")
     assert (done.code, done.err) == (0, "")
-    assert done.out.splitlines()[1:6] == [
+    assert re.sub("  +", "|", done.out).splitlines()[1:6] == [
         "Up to 4 kW, beta 20, trust 0.95, guard 0.5, carbon only",
         "",
-        "policy   cost ratio  95th pct  kg CO2  CO2 saved  money spent  money saved  starts  short",
-        "optimum       1.000     1.000     0.4      66.7%         1.20         0.00    1.00      0",
-        "asap          2.429     2.429     1.2       0.0%         1.20         0.00    1.00      0",
+        "policy|kg CO2|kg saved|of possible|money spent|money saved|cost ratio|95th pct|starts|short",
+        "perfect foresight: optimum|0.4|0.8|100%|1.20|0.00|1.000|1.000|1.00|0",
+        "at once: asap|1.2|0.0|0%|1.20|0.00|2.429|2.429|1.00|0",
     ]
 
 
@@ -95,7 +97,7 @@ def test_the_independent_scorer_agrees_on_every_policy(month, shared, mode):
     assert list(theirs) == list(ours) == list(policies.POLICIES)
     for name, figures in theirs.items():
         assert figures["invalid"] == figures["missing"] == figures["short"] == ours[name]["short"] == 0
-        for key in ("total_ratio", "mean_ratio", "p95_ratio", "starts_per_session"):
+        for key in ("total_ratio", "mean_ratio", "p95_ratio", "share_of_saving", "starts_per_session"):
             assert ours[name][key] == pytest.approx(figures[key], abs=2e-4)
 
 
@@ -342,6 +344,12 @@ MISTAKES = {
     "--column kwh=x": "The roles are",
     "--column forecast=Prognose": "no column 'Prognose'",
     "--unit energy_kwh=miles": "can be in kWh or Wh",
+    "--unit time=h": "has no choice of unit",
+    "--timezone other.csv=UTC": "'other.csv' is none of the files",
+    "--only Area=DK2": "no column 'Area'",
+    "--only id=b": "id has 'a'",
+    "--only DK2": "must be a heading",
+    "--arrival 19:00": "take the place of --sessions",
     "--tariff cheap": "does not end in a price",
     "--tariff 0.3;01:00-02:00=0.1": "name the time zone",
     "--carbon-value lots": "must be carbon-only, price-only",
@@ -376,7 +384,8 @@ def test_a_mistake_exits_2_with_its_cause_and_touches_no_file(files, tmp_path, o
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"), [("--grid grid.csv", "both --grid and --sessions"), ("--data-dir .", "no database")]
+    ("options", "cause"),
+    [("--sessions s.csv", "needs --grid"), ("--usual", "no database"), ("--data-dir .", "no database")],
 )
 def test_data_that_was_asked_for_is_never_replaced_by_made_up_data(options, cause):
     done = command("backtest", *options.split())

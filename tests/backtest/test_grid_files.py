@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ocs_agent.backtest.files.grid import read_grid, read_prices
-from ocs_agent.backtest.files.table import Hints
+from ocs_agent.backtest.files.hints import Hints
 from ocs_agent.backtest.notes import Notes
 from ocs_agent.errors import InputError
 from ocs_agent.series import HOUR, MINUTE, hour_number
@@ -62,7 +62,7 @@ def test_an_electricity_maps_export_is_read_as_the_live_service_reports_it(read,
     grid = read(export, zone=OSLO)
     assert (grid.first_hour, grid.forecast, grid.prices) == (hour_number(START), None, ())
     assert same(grid.intensity, [140.25, 130.5])
-    assert life_cycle in notes.remarks[0]
+    assert life_cycle in notes.lines()[0]
     direct = {"carbon_intensity": "Carbon intensity gCO2eq/kWh (direct)"}
     assert same(read(export, columns=direct).intensity, [90.5, 80.5])
 
@@ -174,7 +174,7 @@ def test_prices_come_in_the_major_unit_per_kwh(write, notes, heading, cells, hin
 
 
 def test_prices_keep_their_own_step_when_it_changes(write, notes):
-    hourly = series([1, 2], "time,price")
+    hourly = series([1, 2], "time,price (DKK/kWh)")
     quarters = series([3, 4, None, 1, 2], "", START + 2 * HOUR, 15 * MINUTE)
     prices = read_prices(write(hourly + quarters), Hints(), notes)
     assert [(period.end - period.start) / MINUTE for period in prices] == [60, 60, 15, 15, 15, 15]
@@ -186,7 +186,7 @@ REFUSED = {
     "two zones": (series([100, 110]) + series([300, 310], ""), "one zone"),
     "kilograms without a unit": (series([0.1, 0.2]), "--unit carbon_intensity="),
     "pence without a unit": (series(["100,25", "100,30"], "time,co2,price"), "--unit price="),
-    "no intensity": (series([1, 2], "time,price"), "no column for carbon_intensity"),
+    "no intensity": (series([0.1, 0.2], "time,price"), "no column for carbon_intensity"),
     "nothing known": (series([1, 2], "time,load"), "no column for carbon_intensity among 'time', 'load'"),
     "no numbers": (series(["high", "low"]), "(?s)no row has a usable.*is not a number"),
     "no times": ("time,co2\nnoon,100\nnight,200", "(?s)no usable time.*line 2: 'noon'"),
@@ -209,4 +209,4 @@ def test_two_real_years_are_read_whole(shared, notes):
     grid = read_grid([path], 5, Hints(), notes)
     columns = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2, 3)).T
     np.testing.assert_allclose([grid.intensity, grid.forecast, grid.solar_kw / 5], columns)
-    assert notes.lines() == []
+    assert (notes.skipped, notes.remarks) == ([], [])

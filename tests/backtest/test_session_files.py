@@ -3,8 +3,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from ocs_agent.backtest.files.hints import Hints
 from ocs_agent.backtest.files.sessions import read_sessions
-from ocs_agent.backtest.files.table import Hints
 from ocs_agent.backtest.model import Session
 from ocs_agent.backtest.notes import Notes
 from ocs_agent.errors import InputError
@@ -55,6 +55,7 @@ SAME_FILE = {
     "the unit in the cell": PLAIN.replace("7.25", "7250 Wh"),
     "a row of units": f"id,start,end,energy\n,,,Wh\nÅs,{STAY},7250",
     "UTC in the heading": "id,Start (UTC),End (UTC),kWh\nÅs,2024-03-13 17:30,2024-03-14 06:00,7.25",
+    "an offset in the heading": "id,Start (GMT+1),End (GMT+1),kWh\nÅs,2024-03-13 18:30,2024-03-14 07:00,7.25",
     "date and time apart": (
         "id,Start time,Start date,End date,End time,kWh\nÅs,17:30Z,2024-03-13,2024-03-14,06:00Z,7.25"
     ),
@@ -103,12 +104,6 @@ DOUBTS = {
     "local times": (
         rows("2024-03-13 18:30;2024-03-14 07:00;5"),
         "line 2: '2024-03-13 18:30' has no time zone.*--timezone",
-        {"zone": OSLO},
-        5,
-    ),
-    "an offset in the heading is not UTC": (
-        rows("2024-03-13 18:30;2024-03-14 07:00;5", header="Start (GMT+1);End (GMT+1);kWh"),
-        "--timezone",
         {"zone": OSLO},
         5,
     ),

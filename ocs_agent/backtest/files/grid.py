@@ -1,14 +1,10 @@
-"""Files of intensity, forecasts, sun and prices, at any step up to an hour."""
+"""Files of intensity, forecasts, sun and prices."""
 
-import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
-from statistics import median_low
 
 import numpy as np
 
@@ -17,39 +13,54 @@ from ocs_agent.backtest.files.columns import (
     DNI,
     FORECAST,
     INTENSITY,
+    ONLY_PRICE,
     PRICE,
     SOLAR,
     TIME,
+    UNTIL,
     ZENITH,
     Role,
-    words,
+    candidates,
 )
+from ocs_agent.backtest.files.entities import ENTITY, is_history, read_entities
+from ocs_agent.backtest.files.header import find_columns, read_header
+from ocs_agent.backtest.files.hints import Hints
 from ocs_agent.backtest.files.numbers import read_numbers
-from ocs_agent.backtest.files.table import Hints, Table, read_table
-from ocs_agent.backtest.files.times import read_times
+from ocs_agent.backtest.files.spans import read_spans
+from ocs_agent.backtest.files.table import Table, listed, read_table, rows_with
+from ocs_agent.backtest.files.text import read_text
+from ocs_agent.backtest.files.units import Unit
 from ocs_agent.backtest.model import Grid
 from ocs_agent.backtest.notes import Notes, plural
+from ocs_agent.backtest.series import Series
 from ocs_agent.errors import InputError
-from ocs_agent.series import HOUR, MINUTE, Array, Period, hour_number
+from ocs_agent.series import Array, Period
 
 _IRRADIANCE = (DNI, DHI, ZENITH)
 # The paper's figures, which are the defaults of PVWatts.
 _INVERTER_EFFICIENCY = 0.95
 _SYSTEM_LOSSES = 0.14
+# The headings of columns that tell several series in one file apart.
+_KEYS = r"(price |bidding )?(area|zone)( id| name| code)?|region( ?id| name)?|sequence|country|ba|map code"
 
 
-@dataclass(frozen=True, slots=True)
-class _Sample:
-    period: Period
-    table: Table
-    line: int
+@dataclass(frozen=True)
+class _Samples:
+    """One role's usable rows of one file."""
+
+    source: str
+    # A row each of lines, starts, ends and values.
+    columns: Array
 
 
-def read_grid(paths: Sequence[Path], solar_kwp: float, hints: Hints, notes: Notes) -> Grid:
+def read_grid(
+    paths: Sequence[Path], solar_kwp: float, hints: Hints, notes: Notes, with_prices: bool = True
+) -> Grid:
     """Several files may hold different years, or different columns."""
-    series = _read_series(
-        paths, (INTENSITY, FORECAST, PRICE, SOLAR, *_IRRADIANCE), hints, notes, solar_kwp > 0
-    )
+    if len(paths) > 1:
+        hints = replace(hints, units={}, shared_units=hints.units)
+    roles = (INTENSITY, FORECAST, *[PRICE] * with_prices, SOLAR, *_IRRADIANCE)
+    series = _read_series(paths, roles, hints, notes, solar_kwp > 0)
     names = " or ".join(map(str, paths))
     if INTENSITY.name not in series:
         raise InputError(
@@ -60,14 +71,13 @@ def read_grid(paths: Sequence[Path], solar_kwp: float, hints: Hints, notes: Note
             f"--solar-kwp needs a column solar_kw_per_kwp, or dni, dhi and zenith, in {names}; "
             "name it with --column, or add a file with another --grid"
         )
-    intensity = series[INTENSITY.name]
-    hours = range(hour_number(intensity[0].start), math.ceil(intensity[-1].end.timestamp() / 3600))
+    hours = series[INTENSITY.name].hours
     grid = Grid(
         hours.start,
-        _hourly(intensity, hours),
-        _hourly(series[FORECAST.name], hours) if FORECAST.name in series else None,
-        solar_kwp * np.maximum(_hourly(series[SOLAR.name], hours), 0) if solar_kwp else None,
-        series.get(PRICE.name, ()),
+        series[INTENSITY.name].hourly(hours),
+        series[FORECAST.name].hourly(hours) if FORECAST.name in series else None,
+        solar_kwp * np.maximum(series[SOLAR.name].hourly(hours), 0) if solar_kwp else None,
+        series[PRICE.name].periods() if PRICE.name in series else (),
     )
     if gaps := int(np.isnan(grid.intensity).sum()):
         notes.remark(f"The intensity has gaps: {plural(gaps, 'hour')} of {len(hours):,}.")
@@ -75,117 +85,109 @@ def read_grid(paths: Sequence[Path], solar_kwp: float, hints: Hints, notes: Note
 
 
 def read_prices(path: Path, hints: Hints, notes: Notes) -> tuple[Period, ...]:
-    return _read_series([path], (PRICE,), hints, notes, with_sun=False)[PRICE.name]
+    return _read_series([path], (ONLY_PRICE,), hints, notes, with_sun=False)[PRICE.name].periods()
 
 
 def _read_series(
     paths: Sequence[Path], roles: Sequence[Role], hints: Hints, notes: Notes, with_sun: bool
-) -> dict[str, tuple[Period, ...]]:
+) -> dict[str, Series]:
     """By role. A file needs values for one of the roles, and for the first if it has that column."""
-    samples: dict[str, list[_Sample]] = defaultdict(list)
+    samples: dict[str, list[_Samples]] = defaultdict(list)
+    used = [role for role in roles if with_sun or role not in (SOLAR, *_IRRADIANCE)]
     for path in paths:
-        table = read_table(path, (TIME, *roles), partial(_missing, roles), hints, notes)
-        spans = _spans(table)
-        columns = {
-            role.name: read_numbers(table, role, spans, "value")
-            for role in roles
-            if table.has(role) and (with_sun or role not in (SOLAR, *_IRRADIANCE))
-        }
-        if all(role.name in columns for role in _IRRADIANCE):
-            columns.setdefault(SOLAR.name, _solar_per_kwp(*(columns.pop(role.name) for role in _IRRADIANCE)))
-        if not columns:
-            notes.remark(f"{path} is not used without --solar-kwp.")
-        elif not columns.get(roles[0].name, any(columns.values())):
-            raise table.unusable("no row has a usable value")
-        for name, values in columns.items():
-            samples[name] += (
-                _Sample(Period(*spans[line], value), table, line) for line, value in values.items()
-            )
-    return {name: _in_order(name, found) for name, found in samples.items() if found}
+        for table in _read_tables(path, roles, hints.for_file(path), notes):
+            for name, found in _read_samples(table, used).items():
+                samples[name].append(found)
+    return {name: _in_order(name, found, notes) for name, found in samples.items()}
+
+
+def _read_tables(path: Path, roles: Sequence[Role], hints: Hints, notes: Notes) -> list[Table]:
+    text, missing = read_text(path, hints.encoding, notes), partial(_missing, roles)
+    header = read_header(text, str(path), (TIME, ENTITY, *roles), missing, hints)
+    if is_history(header):
+        return read_entities(text, header, roles, notes)
+    columns = find_columns(header, (TIME, *roles), missing)
+    if ends := [found for found in candidates(UNTIL, header.headings, None) if found != columns[TIME.name]]:
+        columns[UNTIL.name] = ends[0]
+    columns |= {f"key {at}": (at,) for at in header.find(_KEYS)}
+    return [read_table(text, header, columns, notes)]
 
 
 def _missing(roles: Sequence[Role], found: Collection[str]) -> list[str]:
-    has_values = any(role.name in found for role in roles)
+    has_values = any(role.name in found for role in (ENTITY, *roles))
     return [TIME.name] * (TIME.name not in found) + [roles[0].name] * (not has_values)
 
 
-def _spans(table: Table) -> dict[int, tuple[datetime, datetime]]:
-    """When each row holds. The step is taken from its neighbours, so it may change within a file."""
-    stamps = {line: moment for line, (moment,) in read_times(table, TIME).items()}
-    if len(stamps) < len(table.rows) / 2:
-        raise table.unusable("most rows have no usable time")
-    moments = sorted(set(stamps.values()))
-    steps = [later - earlier for earlier, later in pairwise(moments)] or [HOUR]
-    if min(steps) > HOUR:
-        raise table.error(
-            f"rows are {median_low(steps) / HOUR:g} hours apart; at least one an hour is needed"
-        )
-    heading = words(table.heading(TIME)).split()
-    ends = "end" in heading or "ending" in heading
-    if ends:
-        table.notes.remark(f"{table.name}: each time was read as the end of its period.")
-        moments.reverse()
-        steps.reverse()
-    # NSRDB stamps an hour in its middle.
-    early = 30 * MINUTE * ("minute" in heading and all(moment.minute == 30 for moment in moments))
-    lengths = {}
-    for at, moment in enumerate(moments):
-        beside = steps[max(at - 1, 0) : at] + steps[at + 1 : at + 2]
-        lengths[moment] = min(HOUR, *steps[at : at + 1], max(beside, default=HOUR))
-    return {
-        line: (moment - lengths[moment], moment)
-        if ends
-        else (moment - early, moment - early + lengths[moment])
-        for line, moment in stamps.items()
+def _read_samples(table: Table, roles: Sequence[Role]) -> dict[str, _Samples]:
+    if not any(map(table.has, roles)):
+        table.notes.remark(f"{table.entity or table.header.name} is not used without --solar-kwp.")
+        return {}
+    starts, ends = read_spans(table)
+    _check_one_series(table, starts)
+    columns: dict[str, Array] = {}
+    units: dict[str, Unit] = {}
+    for role in filter(table.has, roles):
+        like = units.get(INTENSITY.name) if role is FORECAST else None
+        columns[role.name], units[role.name] = read_numbers(table, role, rows_with(starts), "value", like)
+    if SOLAR.name in units and units[SOLAR.name].name.endswith("Wh"):
+        columns[SOLAR.name] *= 3600 / (ends - starts)
+    if all(role.name in columns for role in _IRRADIANCE):
+        columns.setdefault(SOLAR.name, _solar_per_kwp(*(columns.pop(role.name) for role in _IRRADIANCE)))
+    samples = {
+        name: _Samples(table.header.name, np.array([table.lines, starts, ends, values])[:, ~np.isnan(values)])
+        for name, values in columns.items()
+        if not np.isnan(values).all()
     }
+    if not samples or (table.has(roles[0]) and roles[0].name not in samples):
+        raise table.unusable("no row has a usable value")
+    return samples
 
 
-def _solar_per_kwp(
-    dni: Mapping[int, float], dhi: Mapping[int, float], zenith: Mapping[int, float]
-) -> dict[int, float]:
+def _check_one_series(table: Table, starts: Array) -> None:
+    """Rows of two price areas for the same time are two series, even where most of their values agree."""
+    keys = {
+        table.header.heading(at): table.cells[name]
+        for name, at in table.columns.items()
+        if name.startswith("key ")
+    }
+    order = np.argsort(starts, kind="stable")
+    for at in np.flatnonzero(np.diff(starts[order]) == 0):
+        one, other = order[at : at + 2].tolist()
+        for heading, cells in keys.items():
+            if cells[one] != cells[other] and any(each[one] != each[other] for each in table.measures()):
+                raise table.error(
+                    f'{heading!r} has rows for {listed(cells)}; choose with --only "{heading}={cells[one]}"'
+                )
+
+
+def _solar_per_kwp(dni: Array, dhi: Array, zenith: Array) -> Array:
     """The paper's formula; the sine of the elevation is the cosine of the zenith angle."""
     kw_per_irradiance = _INVERTER_EFFICIENCY * (1 - _SYSTEM_LOSSES) / 1000
-    return {
-        line: (dni[line] * max(math.cos(math.radians(angle)), 0) + dhi[line]) * kw_per_irradiance
-        for line, angle in zenith.items()
-        if line in dni and line in dhi
-    }
+    irradiance: Array = dni * np.maximum(np.cos(np.radians(zenith)), 0) + dhi
+    return irradiance * kw_per_irradiance
 
 
-def _in_order(name: str, samples: Sequence[_Sample]) -> tuple[Period, ...]:
+def _in_order(name: str, files: Sequence[_Samples], notes: Notes) -> Series:
     """One period for each start. Where rows disagree, none of them is believed."""
-    by_start: dict[datetime, list[_Sample]] = defaultdict(list)
-    for sample in samples:
-        by_start[sample.period.start].append(sample)
-    periods: list[Period] = []
-    for start, (first, *others) in sorted(by_start.items()):
-        if any(other.period.value != first.period.value for other in others):
-            for sample in (first, *others):
-                sample.table.skip(
-                    sample.line, f"another row has a different {name} for that time", kind="value"
-                )
-            continue
-        for other in others:
-            other.table.skip(other.line, f"repeats an earlier {name}", kind="value")
-        if periods and periods[-1].end > start:
-            periods[-1] = Period(periods[-1].start, start, periods[-1].value)
-        periods.append(first.period)
-    if len(periods) < len(by_start) / 2:
-        raise samples[-1].table.unusable(
-            f"most times have more than one {name}; keep the rows of one zone only"
+    joined = np.concatenate([samples.columns for samples in files], axis=1)
+    order = np.argsort(joined[1], kind="stable")
+    sources = np.repeat(np.arange(len(files)), [samples.columns.shape[1] for samples in files])[order]
+    lines, starts, ends, values = joined = joined[:, order]
+    is_first = np.diff(starts, prepend=-np.inf) > 0
+    group = np.cumsum(is_first) - 1
+    is_disputed = np.bincount(group, values != values[is_first][group])[group] > 0
+    kept = is_first & ~is_disputed
+    for at in np.flatnonzero(~kept):
+        reason = (
+            f"another row has a different {name} for that time"
+            if is_disputed[at]
+            else f"repeats an earlier {name}"
         )
-    return tuple(periods)
-
-
-def _hourly(periods: Sequence[Period], hours: range) -> Array:
-    """The mean of each clock hour; NaN where less than half of it is known."""
-    starts, ends, values = np.array([(p.start.timestamp(), p.end.timestamp(), p.value) for p in periods]).T
-    totals, known = np.zeros(len(hours)), np.zeros(len(hours))
-    # No period is longer than an hour, so it touches at most two.
-    for hour in (starts // 3600, starts // 3600 + 1):
-        share = np.maximum(np.minimum(ends, 3600 * (hour + 1)) - np.maximum(starts, 3600 * hour), 0) / 3600
-        inside = (hour >= hours.start) & (hour < hours.stop)
-        index = hour[inside].astype(int) - hours.start
-        np.add.at(totals, index, (share * values)[inside])
-        np.add.at(known, index, share[inside])
-    return np.where(known > 0.499, totals / np.maximum(known, 0.499), np.nan)
+        notes.skip(files[sources[at]].source, "value", reason, f"line {lines[at]:.0f}")
+    if kept.sum() < is_first.sum() / 2:
+        problem = (
+            f'most times have more than one {name}; keep the rows of one zone with --only "HEADING=VALUE"'
+        )
+        raise notes.failure(files[-1].source, problem)
+    starts = starts[kept]
+    return Series(starts, np.minimum(ends[kept], np.append(starts[1:], np.inf)), values[kept])

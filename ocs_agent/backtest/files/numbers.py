@@ -3,11 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
-from ocs_agent.backtest.files.columns import ROLES, Role, unit_factor
+from ocs_agent.backtest.files.columns import PRICE, TIME, Measure, Role
+from ocs_agent.backtest.files.layouts import layout_of
 from ocs_agent.backtest.files.table import Table
+from ocs_agent.backtest.files.units import Unit, has_unknown_unit
+from ocs_agent.backtest.files.words import words
+from ocs_agent.series import Array
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
@@ -27,66 +32,85 @@ _WELL_FORMED = {
 _CURRENCY = re.compile(r"[€£$°]|[A-Z]{3}|kr|")
 
 
-def read_numbers(table: Table, role: Role, lines: Iterable[int], kind: str = "row") -> dict[int, float]:
-    """The column's value on each of these lines, in our unit. Those without one are counted as skipped."""
-    cells, parts = table.cells(role), _parts(table, role)
-    marks = _marks_shown(parts.values())
-    stated = _stated_factor(table, role)
-    values, unlabelled = {}, []
-    for line in lines:
-        digits, unit = parts.get(line, ("", ""))
-        if _EITHER_WAY.fullmatch(digits) and len(marks) != 1:
-            marks = {_settle_mark(table, role, line, digits, marks)}
-        number = _to_float(digits, marks)
-        own = unit_factor(role, unit) if unit else None
-        if number is None or (own is None and role.units and not _CURRENCY.fullmatch(unit)):
-            reason = f"{role.name} is not a number" if cells[line] else f"no {role.name}"
-            table.skip(line, reason, cells[line], kind)
+def read_numbers(
+    table: Table, role: Role, rows: Iterable[int], kind: str = "row", like: Unit | None = None
+) -> tuple[Array, Unit]:
+    """The column in our unit, and the file's. Any of `rows` without a value is NaN, and counted as skipped.
+
+    `like` is the unit of a kindred column, which serves where this one states none.
+    """
+    assert role.measure
+    cells, measure = table.cells[role.name], role.measure
+    marks, read_unit = _marks_shown(cells), lru_cache(maxsize=100)(measure.read_unit)
+    numbers, factors = np.full(len(table), np.nan), np.full(len(table), np.nan)
+    in_cells: dict[Unit, None] = {}
+    for row in rows:
+        digits, suffix = _parts(cells[row])
+        if len(marks) != 1 and _EITHER_WAY.fullmatch(digits):
+            marks = {_settle_mark(table, role, row, digits, marks)}
+        number, own = _to_float(digits, marks), read_unit(suffix) if suffix else None
+        is_odd_suffix = own is None and measure.unit_names and not _CURRENCY.fullmatch(suffix)
+        if number is None or is_odd_suffix:
+            table.skip(
+                row, f"{role.name} is not a number" if cells[row] else f"no {role.name}", cells[row], kind
+            )
             continue
-        values[line] = number * (own or stated or 1)
-        if not (own or stated):
-            unlabelled.append(number)
-    _check_unit(table, role, unlabelled)
-    lowest, highest = role.possible
-    for line in [line for line, value in values.items() if not lowest <= value <= highest]:
-        table.skip(line, f"{role.name} is not between {lowest:g} and {highest:g}", cells[line], kind)
-        del values[line]
-    return values
+        numbers[row] = number
+        if own:
+            factors[row], in_cells[own] = own.factor, None
+    bare = np.isnan(factors) & ~np.isnan(numbers)
+    if in_cells and not bare.any():
+        unit = next(iter(in_cells))
+        table.tell(role, " and ".join(each.name for each in in_cells), "by its cells", unit.currency)
+    else:
+        unit, basis = _stated_unit(table, role, measure) or _assumed_unit(
+            table, role, measure, numbers[bare], like
+        )
+        factors[bare] = unit.factor
+        table.tell(role, unit.name, basis, unit.currency)
+    values, (lowest, highest) = numbers * factors, measure.possible
+    for row in np.flatnonzero((values < lowest) | (values > highest)).tolist():
+        table.skip(row, f"{role.name} is not between {lowest:g} and {highest:g}", cells[row], kind)
+        values[row] = np.nan
+    return values, unit
 
 
-def _parts(table: Table, role: Role) -> dict[int, tuple[str, str]]:
-    """The digits and the unit of each cell that has them."""
-    parts = {}
-    for line, cell in table.cells(role).items():
-        text = re.sub("[\u2212\u2013]", "-", unicodedata.normalize("NFKC", cell))
-        text = _ACCOUNTANTS_MINUS.sub(r"-\1\2", text)
-        if match := _CELL.fullmatch(_GROUPING_SPACE.sub("", text)):
-            parts[line] = match["sign"] + match["digits"], match["unit"]
-    return parts
+def option_unit(measure: Measure, text: str) -> Unit | None:
+    """As in a heading, but whoever gives the option may name any currency, or none."""
+    any_currency = measure is PRICE.measure and re.fullmatch(r"([A-Z]{3})?/?(?i:kwh)", text)
+    return measure.read_unit(text) or (Unit(text, 1, any_currency[1]) if any_currency else None)
 
 
-def _marks_shown(parts: Iterable[tuple[str, str]]) -> set[str]:
+@lru_cache(maxsize=10_000)
+def _parts(cell: str) -> tuple[str, str]:
+    """The digits and the unit of a cell; both are empty if it has no number."""
+    text = re.sub("[\u2212\u2013]", "-", unicodedata.normalize("NFKC", cell))
+    match = _CELL.fullmatch(_GROUPING_SPACE.sub("", _ACCOUNTANTS_MINUS.sub(r"-\1\2", text)))
+    return (match["sign"] + match["digits"], match["unit"]) if match else ("", "")
+
+
+def _marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks of the cells that can be read in one way only."""
     readings = (
-        [mark for mark, form in _WELL_FORMED.items() if form.fullmatch(digits)] for digits, _ in parts
+        [mark for mark, form in _WELL_FORMED.items() if form.fullmatch(_parts(cell)[0])]
+        for cell in cells
+        if "." in cell or "," in cell
     )
     return {marks[0] for marks in readings if len(marks) == 1}
 
 
-def _settle_mark(table: Table, role: Role, line: int, digits: str, shown: set[str]) -> str:
-    if table.hints.decimal:
-        return DECIMAL_MARKS[table.hints.decimal]
-    if not shown:
-        others = (ROLES[name] for name in table.columns if ROLES[name].possible != (0, 0))
-        shown = _marks_shown(part for other in others for part in _parts(table, other).values())
+def _settle_mark(table: Table, role: Role, row: int, digits: str, shown: set[str]) -> str:
+    if decimal := table.header.hints.decimal:
+        return DECIMAL_MARKS[decimal]
+    shown = shown or _marks_shown(cell for cells in table.measures() for cell in cells)
     if len(shown) == 1:
         return next(iter(shown))
-    if not shown and table.separator == "," and "." in digits:
+    if not shown and table.header.separator == "," and "." in digits:
         return "."
     raise table.error(
         f"{digits!r} under {table.heading(role)!r} could be {digits.replace(',', '.')} or "
         f"{re.sub('[.,]', '', digits)}; say which with --decimal point or --decimal comma",
-        line,
+        row,
     )
 
 
@@ -97,20 +121,43 @@ def _to_float(digits: str, marks: set[str]) -> float | None:
     return None
 
 
-def _stated_factor(table: Table, role: Role) -> float | None:
-    """The unit of the whole column: from the option, from its heading, or from a row of units under that."""
-    first_cell = next(iter(table.cells(role).values()))
-    under = "" if first_cell[:1].isdigit() else first_cell
-    for text in (table.hints.units.get(role.name, ""), table.heading(role), under):
-        if factor := unit_factor(role, text):
-            return factor
-    return None
+def _stated_unit(table: Table, role: Role, measure: Measure) -> tuple[Unit, str] | None:
+    """The unit of the whole column, and where it stands."""
+    header, layout = table.header, layout_of(table.header)
+    beside = [
+        cell for at in header.find(r"units?( of measure(ment)?)?|einheit") for cell in header.examples(at)
+    ]
+    stated = (
+        (option_unit(measure, header.hints.units.get(role.name, "")), "by --unit"),
+        (measure.read_unit(table.heading(role)), "by its heading"),
+        (measure.read_unit(table.under_heading(role)), "by its row of units"),
+        (measure.read_unit(beside[0]) if len(beside) == 1 else None, "by its column of units"),
+        (option_unit(measure, header.hints.shared_units.get(role.name, "")), "by --unit"),
+        (measure.read_unit(layout.units.get(role.name, "")), layout.basis),
+    )
+    return next(((unit, basis) for unit, basis in stated if unit), None)
 
 
-def _check_unit(table: Table, role: Role, unlabelled: list[float]) -> None:
-    sizes = [abs(number) for number in unlabelled if number]
-    if sizes and not role.usual[0] <= (size := float(np.median(sizes))) <= role.usual[1]:
-        raise table.error(
-            f"{table.heading(role)!r} states no unit, and values around {size:g} leave it in doubt; "
-            f"give --unit {role.name}=UNIT with {role.unit_names}"
-        )
+def _assumed_unit(
+    table: Table, role: Role, measure: Measure, numbers: Array, like: Unit | None
+) -> tuple[Unit, str]:
+    """The default, if neither the words around the column nor the size of its values speak against it."""
+    label = f"{table.entity or table.heading(role)} {table.under_heading(role)}".strip()
+    context = words(f"{label} {table.heading(TIME) if table.has(TIME) else ''}")
+    suspect = next((unit for pattern, unit in measure.suspects.items() if re.search(pattern, context)), None)
+    # A negative number may be a placeholder.
+    sizes = numbers[numbers > 0] if (numbers > 0).any() else -numbers[numbers < 0]
+    size = float(np.percentile(sizes, 90, method="nearest")) if len(sizes) else None
+    if size is None:
+        return Unit(measure.default_unit, 1), "assumed"
+    if has_unknown_unit(label):
+        doubt = "has a unit that is not known here"
+    elif like:
+        return like, "like the intensity"
+    elif suspect:
+        doubt = f"states no unit, and such files are often in {suspect}"
+    elif not measure.usual[0] <= size <= measure.usual[1]:
+        doubt = f"states no unit, and values around {size:g} leave it in doubt"
+    else:
+        return Unit(measure.default_unit, 1), "assumed" + "; --unit changes it" * bool(measure.unit_names)
+    raise table.error(f"{label!r} {doubt}; give --unit {role.name}=UNIT with {measure.unit_names}")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
+from functools import lru_cache
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -31,6 +32,8 @@ _STAMP = re.compile(
     r" ?\(?(?P<zone>[a-z]{1,5})? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?"
     r"(?: ?[(\[].*[)\]])?"
 )
+# Of `00:00 - 01:00` or `02:00 (CEST) - 02:00 (CET)`, as power exchanges write it, the start counts.
+_PERIOD = re.compile(r"(:\d\d(?:z|[+-]\d\d:?\d\d| ?[ap]m)?(?: \(?[a-z]+\)?)?) - .*")
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d")
 _NUMBER = re.compile(r"\d{5,14}([.,]\d+)?")
 
@@ -54,16 +57,16 @@ def parse_stamp(cell: str) -> Stamp | None:
 
 
 def _parse(cell: str) -> Stamp:
-    if _ISO.match(cell) and " - " not in cell:
+    if _ISO.match(cell) and not re.search(" [-\u2013] ", cell):
         try:
             return Stamp({None: datetime.fromisoformat(cell)})
         except ValueError:
             pass  # It may be 24:00, or end in the name of a zone.
     if _NUMBER.fullmatch(cell):
         return _from_number(cell)
-    plain = unicodedata.normalize("NFKD", cell.replace("\u2212", "-")).encode("ascii", "ignore").decode()
-    # Of `00:00 - 01:00`, as power exchanges write it, the start counts.
-    text = re.sub(r"(?<=:\d\d) - .*", "", " ".join(plain.lower().split()))
+    dashed = re.sub("[\u2212\u2013]", "-", cell)
+    plain = unicodedata.normalize("NFKD", dashed).encode("ascii", "ignore").decode()
+    text = _PERIOD.sub(r"\1", " ".join(plain.lower().split()))
     match = _STAMP.fullmatch(text)
     dotted = bool(re.match(r"\d\d?\. ?\d\d?\.", text))
     if not match:
@@ -95,6 +98,7 @@ def _from_number(cell: str) -> Stamp:
     return Stamp({None: datetime.fromtimestamp(number / 1000 if digits == 13 else number, UTC)})
 
 
+@lru_cache(maxsize=16)
 def _dates(text: str) -> dict[str | None, datetime]:
     numbers = re.findall(r"\d+", text)
     names = [word for word in re.findall("[a-z]+", text) if not _FILLER.fullmatch(word)]

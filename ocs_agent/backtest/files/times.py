@@ -1,160 +1,198 @@
 """Columns of times: the order of day and month, the time zone, and the nights when the clocks change."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from itertools import pairwise
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime, tzinfo
+from itertools import islice
+
+import numpy as np
 
 from ocs_agent.backtest.files.columns import TIME, Role
+from ocs_agent.backtest.files.layouts import layout_of
 from ocs_agent.backtest.files.stamps import Stamp, parse_stamp
 from ocs_agent.backtest.files.table import Table
+from ocs_agent.backtest.files.zones import Clock, clock_of, zone_using
+from ocs_agent.series import Array
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_UTC_HEADING = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[+-]\s*\d)", re.IGNORECASE)
+_YEAR_FIRST = re.compile(r"\d{4}")
+_EPOCH = datetime.fromisoformat("1970-01-01")
+_GERMAN_NAMES = {"MEZ": "CET", "MESZ": "CEST"}
 
 
-def read_times(table: Table, *roles: Role) -> dict[int, tuple[datetime, ...]]:
-    """These columns in UTC, by line. A row that lacks any of them is counted as skipped."""
-    cells = [_cells(table, role) for role in roles]
-    stamps = [
-        {line: stamp for line, cell in column.items() if (stamp := parse_stamp(cell))} for column in cells
-    ]
-    order = _date_order(table, cells, stamps)
-    lines = list(table.rows)
-    columns = []
-    for role, texts, parsed in zip(roles, cells, stamps, strict=True):
-        if parsed and not any(stamp.has_clock for stamp in parsed.values()):
-            raise table.error(
-                f"{table.heading(role)!r} has dates without a time of day; "
-                f'if that has a column of its own, give --column "{role.name}=DATE+TIME" with their headings'
-            )
-        written = {}
-        for line in lines:
-            readings = parsed[line].readings if line in parsed else {}
-            # Only a series has rows at midnight so often that programs drop the time.
-            if (moment := readings.get(None) or readings.get(order)) and (
-                parsed[line].has_clock or role is TIME
-            ):
-                written[line] = moment
-            else:
-                table.skip(
-                    line,
-                    f"{role.name} is not a date and time" if texts[line] else f"no {role.name}",
-                    texts[line],
-                )
-        columns.append(_in_utc(table, role, written, parsed))
-        lines = list(columns[-1])
-    return {line: tuple(column[line] for column in columns) for line in lines}
+def read_times(table: Table, *roles: Role) -> list[Array]:
+    """These columns in Unix seconds. A row that lacks one is counted as skipped, and is NaN from there on."""
+    order = _date_order(table, roles)
+    columns = [np.zeros(len(table))]
+    for role in roles:
+        columns.append(_read_column(table, role, order, columns[-1]))
+    return columns[1:]
 
 
-def _cells(table: Table, role: Role) -> dict[int, str]:
-    cells = table.cells(role)
+def _cells(table: Table, role: Role) -> Iterator[str]:
+    cells = table.cells[role.name]
     if len(table.columns[role.name]) < 4:
-        return cells
+        return iter(cells)
     # Year, month, day, hour and perhaps minute, each in a column.
-    parts = {line: [*cell.split(), *"00000"] for line, cell in cells.items()}
-    return {line: "{}-{}-{} {}:{:0>2}".format(*numbers) for line, numbers in parts.items()}
+    return ("{}-{}-{} {}:{:0>2}".format(*cell.split(), *"00000") for cell in cells)
 
 
-def _date_order(
-    table: Table, cells: Sequence[Mapping[int, str]], stamps: Sequence[Mapping[int, Stamp]]
-) -> str | None:
-    open_dates = [
-        (line, texts[line], stamp)
-        for texts, column in zip(cells, stamps, strict=True)
-        for line, stamp in column.items()
-        if None not in stamp.readings
-    ]
-    if not open_dates:
+def _read_column(table: Table, role: Role, order: str | None, earlier: Array) -> Array:
+    _check_has_clock(table, role)
+    clock, seconds = clock_of(table, role), np.full(len(table), np.nan)
+    # The rows in the hour that the clocks repeat, each with both its readings, and in the one they skip.
+    twice: dict[int, list[float]] = {}
+    never: list[int] = []
+    # The zones that cells name themselves, and None for the others.
+    written: set[str | None] = set()
+    for row, cell in enumerate(_cells(table, role)):
+        if math.isnan(earlier[row]):
+            continue
+        stamp = parse_stamp(cell)
+        moment = stamp and (stamp.readings.get(None) or stamp.readings.get(order))
+        # Only a series has rows at midnight so often that programs drop the time.
+        if not stamp or not moment or not (stamp.has_clock or role is TIME):
+            table.skip(row, f"{role.name} is not a date and time" if cell else f"no {role.name}", cell)
+            continue
+        written.add(moment.tzname() or stamp.abbreviation)
+        if moment.tzinfo:
+            seconds[row] = moment.timestamp()
+            continue
+        possible = _on_clock(table, row, cell, moment, stamp.abbreviation, clock)
+        if len(possible) == 2:
+            twice[row] = possible
+        elif possible:
+            seconds[row] = possible[0]
+        else:
+            never.append(row)
+            table.skip(row, f"the clocks skip that time in {clock.zone}", f"{moment:%Y-%m-%d %H:%M}")
+    if None in written:
+        table.tell(role, clock.name, clock.basis)
+    else:
+        table.tell(role, " or ".join(sorted(filter(None, written))), "by its cells")
+    if role is TIME:
+        _check_clocks_change(table, clock, never, twice)
+        _settle_by_position(table, seconds, twice)
+    elif twice:
+        _take_the_earlier(table, role, seconds, twice)
+    return seconds
+
+
+def _check_has_clock(table: Table, role: Role) -> None:
+    stamps = list(islice(filter(None, map(parse_stamp, _cells(table, role))), 100))
+    if stamps and not any(stamp.has_clock for stamp in stamps):
+        raise table.error(
+            f"{table.heading(role)!r} has dates without a time of day; "
+            f'if that has a column of its own, give --column "{role.name}=DATE+TIME" with their headings'
+        )
+
+
+def _date_order(table: Table, roles: Sequence[Role]) -> str | None:
+    # The first row of each date whose order is open.
+    first_rows: dict[tuple[date, ...], tuple[int, str, Stamp]] = {}
+    for role in roles:
+        for row, cell in enumerate(_cells(table, role)):
+            if not _YEAR_FIRST.match(cell) and (stamp := parse_stamp(cell)) and None not in stamp.readings:
+                first_rows.setdefault(tuple(map(datetime.date, stamp.readings.values())), (row, cell, stamp))
+    if not (open_dates := list(first_rows.values())):
         return None
-    if hinted := table.hints.date_order:
-        # The option may be meant for another file. It gives way if this one is plainly in another order.
-        fits = Counter(order for _, _, stamp in open_dates for order in stamp.readings)
-        if fits[hinted] > 2 / 3 * len(open_dates) or max(fits.values()) < len(open_dates):
-            return hinted
+    hinted = table.header.hints.date_order or layout_of(table.header).date_order
+    # The option may be meant for another file. It gives way if this one is plainly in another order.
+    fits = Counter(order for _, _, stamp in open_dates for order in stamp.readings)
+    holds = hinted and (fits[hinted] > 2 / 3 * len(open_dates) or max(fits.values()) < len(open_dates))
+    order = hinted if hinted and holds else _order_shown(table, open_dates)
+    table.notes.remark(
+        f"{table.header.name}: dates were read {_ORDER_NAMES[order]}; --date-order changes that."
+    )
+    return order
+
+
+def _order_shown(table: Table, open_dates: Sequence[tuple[int, str, Stamp]]) -> str:
     # A two-digit year comes first only between dashes.
     orders = ["dmy", "mdy", *["ymd"] * bool(re.match(r"\d\d-\d\d-\d\d\b", open_dates[0][1]))]
     fix = f"say which with {' or '.join(f'--date-order {order}' for order in orders)}"
-    for line, text, stamp in open_dates:
+    for row, text, stamp in open_dates:
         fitting = [order for order in orders if order in stamp.readings]
         if not fitting and not stamp.readings.keys() <= {"ymd"}:
-            raise table.error(f"{text!r} has day and month the other way round from other rows; {fix}", line)
+            raise table.error(f"{text!r} has day and month the other way round from other rows; {fix}", row)
         orders = fitting or orders
     if "dmy" in orders and all(stamp.dotted for _, _, stamp in open_dates):
         orders = ["dmy"]
-    for line, text, stamp in open_dates:
+    for row, text, stamp in open_dates:
         days = sorted({stamp.readings[order].date() for order in orders if order in stamp.readings})
         if len(days) > 1:
             spelled = " or ".join(f"{day.day} {day:%B %Y}" for day in days)
-            raise table.error(f"{text!r} could be {spelled}; {fix}", line)
-    table.notes.remark(f"{table.name}: dates were read {_ORDER_NAMES[orders[0]]}; --date-order changes that.")
+            raise table.error(f"{text!r} could be {spelled}; {fix}", row)
     return orders[0]
 
 
-def _in_utc(
-    table: Table, role: Role, written: Mapping[int, datetime], stamps: Mapping[int, Stamp]
-) -> dict[int, datetime]:
-    zone = _stated_zone(table, role) or table.hints.zone
-    readings = {}
-    for line, moment in written.items():
-        abbreviation = stamps[line].abbreviation
-        if moment.tzinfo:
-            readings[line] = [moment.astimezone(UTC)]
-        elif zone is None:
-            raise table.error(
-                f"{table.cells(role)[line]!r} has no time zone; "
-                "name it, as in --timezone Europe/Oslo or --timezone UTC",
-                line,
-            )
-        elif not (possible := _instants(moment, zone)):
-            table.skip(line, f"the clocks skip that time in {zone}", f"{moment:%Y-%m-%d %H:%M}")
-        elif named := [at for at in possible if abbreviation in (None, at.astimezone(zone).tzname())]:
-            readings[line] = named
-        else:
-            raise table.error(f"{zone} is not on {abbreviation} on that day; correct --timezone", line)
-    twice = [line for line, possible in readings.items() if len(possible) == 2]
-    if twice and role is TIME:
-        return _by_position(table, written, readings, twice)
-    if twice:
-        table.notes.remark(
-            f"{table.name}: the clocks went back, so the {role.name} on line {', '.join(map(str, twice))} "
-            "came twice; the earlier was taken. An offset such as +01:00 settles it."
-        )
-    return {line: possible[0] for line, possible in readings.items()}
+def _on_clock(
+    table: Table, row: int, cell: str, wall: datetime, own: str | None, clock: Clock
+) -> list[float]:
+    """The instants of a wall-clock time. `own` is the abbreviation in its cell."""
+    abbreviation = _GERMAN_NAMES.get(own or "", own) or clock.abbreviation
+    if clock.zone and not abbreviation:
+        return _instants(wall, clock.zone)
+    zones = list(filter(None, (clock.zone, zone_using(own) if own else None)))
+    for zone in zones:
+        possible = _instants(wall, zone)
+        if named := [at for at in possible if datetime.fromtimestamp(at, zone).tzname() == abbreviation]:
+            return named
+    for_this_file = f"--timezone {table.header.name}="
+    if zones:
+        fix = f"name the file's zone, as in {for_this_file}{zones[0]} or {for_this_file}UTC-5"
+        raise table.error(f"{zones[0]} is not on {abbreviation} at {cell!r}; {fix}", row)
+    fix = f"name it, as in --timezone Europe/Oslo, or {for_this_file}UTC for this file alone"
+    raise table.error(f"{cell!r} has no time zone; {fix}", row)
 
 
-def _stated_zone(table: Table, role: Role) -> tzinfo | None:
-    if _UTC_HEADING.search(table.heading(role)):
-        return UTC
-    # NSRDB files have two title rows, of names and of values.
-    for names, values in pairwise(table.titles):
-        offset = dict(zip(names, values, strict=False)).get("Time Zone", "")
-        if re.fullmatch(r"[+-]?1?\d(\.\d+)?", offset):
-            return timezone(timedelta(hours=float(offset)))
-    return None
-
-
-def _instants(wall: datetime, zone: tzinfo) -> list[datetime]:
+def _instants(wall: datetime, zone: tzinfo) -> list[float]:
     """None in the hour that the clocks skip, and two in the hour that they repeat."""
-    first, second = (wall.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    first, second = (
+        (wall - _EPOCH).total_seconds() - offset.total_seconds()
+        for offset in (zone.utcoffset(wall), zone.utcoffset(wall.replace(fold=1)))
+        if offset is not None
+    )
     return [first] if first == second else [first, second] if first < second else []
 
 
-def _by_position(
-    table: Table, written: Mapping[int, datetime], readings: Mapping[int, list[datetime]], twice: list[int]
-) -> dict[int, datetime]:
+def _check_clocks_change(
+    table: Table, clock: Clock, never: Sequence[int], twice: Mapping[int, list[float]]
+) -> None:
+    """A series with values for the hour that the clocks skip keeps no summer time, whatever was assumed."""
+    repeats_an_hour = len({possible[0] for possible in twice.values()}) < len(twice)
+    if table.header.hints.file_zone or repeats_an_hour:
+        return
+    for row in never:
+        if any(cells[row] for cells in table.measures()):
+            raise table.error(
+                f"the clocks skip {table.cells[TIME.name][row]!r} in {clock.zone}, so the file seems to be "
+                f"in another zone; name it, as in --timezone {table.header.name}=UTC",
+                row,
+            )
+
+
+def _settle_by_position(table: Table, seconds: Array, twice: Mapping[int, list[float]]) -> None:
     """Tell the two passes through a repeated hour apart by the order of the rows."""
-    instants = {line: possible[0] for line, possible in readings.items() if len(possible) == 1}
-    sure = list(instants.values())
-    rising, falling = sure == sorted(sure), sure == sorted(sure, reverse=True)
-    occurrences, seen = Counter(written[line] for line in twice), Counter[datetime]()
-    for line in twice if rising else reversed(twice):
-        wall = written[line]
-        if (rising or falling) and occurrences[wall] > 1:
-            instants[line] = readings[line][2 * seen[wall] >= occurrences[wall]]
-            seen[wall] += 1
+    steps = np.diff(seconds[~np.isnan(seconds)])
+    rising, falling = (steps >= 0).all(), (steps <= 0).all()
+    occurrences, seen = Counter(possible[0] for possible in twice.values()), Counter[float]()
+    for row in sorted(twice, reverse=not rising):
+        first = twice[row][0]
+        if (rising or falling) and occurrences[first] > 1:
+            seconds[row] = twice[row][2 * seen[first] >= occurrences[first]]
+            seen[first] += 1
         else:
             reason = "the clocks repeat that time, and the order of the rows does not tell which is meant"
-            table.skip(line, reason, f"{wall:%Y-%m-%d %H:%M}")
-    return dict(sorted(instants.items()))
+            table.skip(row, reason, table.cells[TIME.name][row])
+
+
+def _take_the_earlier(table: Table, role: Role, seconds: Array, twice: Mapping[int, list[float]]) -> None:
+    seconds[list(twice)] = [possible[0] for possible in twice.values()]
+    lines = ", ".join(str(table.lines[row]) for row in twice)
+    table.notes.remark(
+        f"{table.header.name}: the clocks went back, so the {role.name} on line {lines} came twice; "
+        "the earlier was taken. An offset such as +01:00 settles it."
+    )

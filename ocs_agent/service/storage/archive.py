@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ocs_agent.control.model.record import FinishedCharge
@@ -17,12 +17,14 @@ from ocs_agent.service.storage.timeline import Timeline
 @dataclass(frozen=True)
 class Archive:
     # By hour number.
-    intensity: dict[int, float]
-    forecast: dict[int, float]
-    surplus_kw: dict[int, float]
-    prices: tuple[Period, ...]
+    intensity: dict[int, float] = field(default_factory=dict)
+    forecast: dict[int, float] = field(default_factory=dict)
+    surplus_kw: dict[int, float] = field(default_factory=dict)
+    prices: tuple[Period, ...] = ()
     # Oldest first.
-    charges: tuple[FinishedCharge, ...]
+    charges: tuple[FinishedCharge, ...] = ()
+    # As JSON, by key.
+    notes: dict[str, str] = field(default_factory=dict)
 
 
 def read_archive(data_dir: Path) -> Archive:
@@ -32,7 +34,8 @@ def read_archive(data_dir: Path) -> Archive:
     try:
         with closing(schema.open_read_only(path)) as database:
             schema.version_of(database)
-            sources = json.loads(schema.read_notes(database).get(SOURCES_NOTE, "{}"))
+            notes = schema.read_notes(database)
+            sources = json.loads(notes.get(SOURCES_NOTE, "{}"))
             carbon = sources.get("carbon", "")
             intensity, forecast, surplus_kw = (
                 {hour_number(period.start): period.value for period in schema.read_samples(database, series)}
@@ -40,7 +43,12 @@ def read_archive(data_dir: Path) -> Archive:
             )
             prices = Timeline(schema.read_samples(database, sources.get("price", ""))).periods
             return Archive(
-                intensity, forecast, surplus_kw, tuple(prices), tuple(schema.read_charges(database))[::-1]
+                intensity,
+                forecast,
+                surplus_kw,
+                tuple(prices),
+                tuple(schema.read_charges(database))[::-1],
+                notes,
             )
     except (sqlite3.Error, ValueError) as error:
         raise InputError(f"{path} cannot be read: {error}") from None

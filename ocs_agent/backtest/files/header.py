@@ -1,0 +1,153 @@
+"""The top of a file: its titles, its headings, a row of units, and which column holds what."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, takewhile, zip_longest
+
+from ocs_agent.backtest.files.columns import TIME, Role, candidates, positions
+from ocs_agent.backtest.files.hints import Hints
+from ocs_agent.backtest.files.text import Text, tidy
+from ocs_agent.backtest.files.words import same_words, words
+from ocs_agent.errors import InputError
+
+# Given the roles that were found, it returns those still needed.
+Missing = Callable[[Collection[str]], list[str]]
+
+NO_VALUE = re.compile(r"|[-\u2013\u2014?]+|#?n/?a|n/e|nan|nat|null|none|unknown|unavailable", re.IGNORECASE)
+
+_SEPARATORS = ",;\t| "
+_MOST_TITLE_LINES = 100
+_SAMPLE_ROWS = 1000
+_MOST_COLUMNS = 2000
+_UNIT = re.compile(r"\b([kmg]?wh?|utc|gmt|[cew]es?t|eur|gbp|ct|h|min|s)\b")
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Header:
+    # Of the file.
+    name: str
+    hints: Hints
+    separator: str
+    titles: list[list[str]]
+    headings: list[str]
+    # What stands under each heading in a row of units.
+    units: list[str]
+    last_line: int
+    # The first rows.
+    sample: list[list[str]]
+
+    def heading(self, columns: Sequence[int]) -> str:
+        return "+".join(self.headings[at] for at in columns)
+
+    def find(self, pattern: str) -> list[int]:
+        return positions([words(heading) for heading in self.headings], pattern)
+
+    def has_all(self, *patterns: str) -> bool:
+        return all(map(self.find, patterns))
+
+    def examples(self, column: int) -> list[str]:
+        """The different cells of a column in the first rows, without the empty ones."""
+        cells = dict.fromkeys(tidy(row[column]) for row in self.sample if column < len(row))
+        return [cell for cell in cells if not NO_VALUE.fullmatch(cell)]
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {problem}")
+
+
+def read_header(text: Text, name: str, roles: Sequence[Role], missing: Missing, hints: Hints) -> Header:
+    """The first record that names all that is needed, or else the one most like a header."""
+    tops = {separator: _top(text, separator) for separator in _SEPARATORS}
+    if not tops[" "] and not tops[","]:
+        raise InputError(f"{name} is empty")
+    places = sorted(
+        (line, _SEPARATORS.index(separator), separator, at)
+        for separator, records in tops.items()
+        for at, (line, _) in enumerate(records[:_MOST_TITLE_LINES])
+    )
+    likeness = []
+    for line, _, separator, at in places:
+        header = _header_at(name, hints, separator, tops[separator], at)
+        # A space separates only where nothing else does, or a title's words would be taken for headings.
+        if separator == " " and any(mark in cell for cell in header.headings for mark in _SEPARATORS[:-1]):
+            continue
+        width = len(header.headings)
+        named = {role.name for role in roles if width > 1 and _candidates(header, role, ())}
+        fits = width > 1 and all(len(row) == width for row in header.sample[:1])
+        is_complete = not missing(named) and (fits or separator != " ")
+        likeness.append(((is_complete, width > 1 and separator != " ", fits, len(named), -line), header))
+        if is_complete:
+            break
+    _, header = max(likeness, key=lambda entry: entry[0])
+    rows = islice(text.records(header.separator, header.last_line), _SAMPLE_ROWS)
+    return replace(header, sample=[row[:_MOST_COLUMNS] for _, row in rows])
+
+
+def find_columns(header: Header, roles: Sequence[Role], missing: Missing) -> dict[str, tuple[int, ...]]:
+    columns, chosen = {}, header.hints.columns
+    for role in roles:
+        # A column that the user has given to one role is not recognised as another.
+        taken = [chosen[other.name] for other in roles if other is not role and other.name in chosen]
+        found = _candidates(header, role, taken)
+        found = [each for each in found if header.examples(each[0])] or found
+        names = list(map(header.heading, found))
+        if len(found) > 1:
+            raise header.error(
+                f"{' and '.join(map(repr, names))} could each be {role.name}; "
+                f'choose with --column "{role.name}={names[0]}", or rename one'
+            )
+        if found:
+            columns[role.name] = _with_clock(header, found[0]) if role is TIME else found[0]
+            if same_words(names[0], chosen.get(role.name, "")):
+                header.hints.matched.add(role.name)
+    if absent := missing(columns):
+        has_headings = not re.match(r"\d+[-./]\d+[-./]\d", header.headings[0])
+        fix = f'name it with --column "{absent[0]}=HEADING"' if has_headings else "add a line of headings"
+        listed = ", ".join(repr(heading[:60]) for heading in header.headings[:30])
+        raise header.error(f"no column for {' or '.join(absent)} among {listed}; {fix}")
+    return columns
+
+
+def _top(text: Text, separator: str) -> list[tuple[int, list[str]]]:
+    records = islice(text.records(separator), _MOST_TITLE_LINES + 3)
+    return [(line, list(map(tidy, cells[:_MOST_COLUMNS]))) for line, cells in records]
+
+
+def _header_at(
+    name: str, hints: Hints, separator: str, records: Sequence[tuple[int, list[str]]], at: int
+) -> Header:
+    headings = records[at][1]
+    unit_rows = list(takewhile(lambda record: _is_units(record[1]), records[at + 1 : at + 3]))
+    under = zip_longest(headings, *(row for _, row in unit_rows), fillvalue="")
+    units = [" ".join(cells).strip() for _, *cells in under][: len(headings)]
+    last = at + len(unit_rows)
+    titles, below = ([row for _, row in part] for part in (records[:at], records[last + 1 : last + 2]))
+    return Header(name, hints, separator, titles, headings, units, records[last][0], below)
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    has_numbers = any(re.match(r"[-+]?\d", cell) for cell in row)
+    return not has_numbers and any(_UNIT.search(words(cell)) for cell in row)
+
+
+def _candidates(header: Header, role: Role, taken: Collection[str]) -> list[tuple[int, ...]]:
+    """By heading, or else by the heading together with what stands under it."""
+    free = ["" if any(same_words(each, name) for name in taken) else each for each in header.headings]
+    chosen = header.hints.columns.get(role.name)
+    found = candidates(role, free, chosen)
+    if found or not any(header.units):
+        return found
+    return candidates(
+        role, [each and f"{each} {unit}" for each, unit in zip(free, header.units, strict=True)], chosen
+    )
+
+
+def _with_clock(header: Header, columns: tuple[int, ...]) -> tuple[int, ...]:
+    """A column of dates, together with the one that has the start of each period."""
+    if len(columns) > 1 or any(":" in cell for cell in header.examples(columns[0])):
+        return columns
+    for at in header.find("start|anfang|von|from|heures?|hour"):
+        if at not in columns and all(map(_CLOCK_ALONE.fullmatch, header.examples(at) or [""])):
+            return (*columns, at)
+    return columns

@@ -1,0 +1,48 @@
+"""The options that settle what a file leaves open."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+from pathlib import Path
+
+from ocs_agent.errors import InputError
+
+
+@dataclass(frozen=True)
+class Hints:
+    # For times of which the file does not say the zone.
+    zone: tzinfo | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    # Headings and units by role.
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    # The cell that a row must have, by heading.
+    only: Mapping[str, str] = field(default_factory=dict)
+    # The zones, columns and units that were given for one file alone.
+    by_file: Mapping[Path, "Hints"] = field(default_factory=dict)
+    # Such a zone wins over a heading.
+    file_zone: tzinfo | None = None
+    # Units that may be meant for another file, and so give way to a heading.
+    shared_units: Mapping[str, str] = field(default_factory=dict)
+    # The roles and headings whose chosen column has turned up. It need only be in one of the files.
+    matched: set[str] = field(default_factory=set)
+
+    def for_file(self, path: Path) -> "Hints":
+        own = self.by_file.get(path, Hints())
+        return replace(
+            self,
+            file_zone=own.zone,
+            columns={**self.columns, **own.columns},
+            units={**self.units, **own.units},
+        )
+
+    def check_columns_matched(self) -> None:
+        for hints in (self, *self.by_file.values()):
+            for role, heading in hints.columns.items():
+                if role not in self.matched:
+                    raise InputError(f"--column: there is no column {heading!r} for {role} in the files")
+        for heading in self.only:
+            if f"only {heading}" not in self.matched:
+                raise InputError(f"--only: there is no column {heading!r} in the files")

@@ -1,0 +1,126 @@
+"""The time zone of a column whose cells do not give it."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+from ocs_agent.backtest.files.columns import Role
+from ocs_agent.backtest.files.header import Header
+from ocs_agent.backtest.files.layouts import layout_of
+from ocs_agent.backtest.files.table import Table
+from ocs_agent.backtest.files.words import words
+from ocs_agent.settings.values import parse_zone
+
+# Names for the clock on the wall, summer time included. Europe's exchanges write CET all year.
+_WALL_CLOCKS = {
+    "CET": r"ces?t|mes?z|central european",
+    "EET": r"ees?t|eastern european",
+    "WET": r"wes?t",
+    "Europe/London": r"bst|uk",
+    "Europe/Copenhagen": r"dk",
+    "America/New_York": r"e[dp]?t|(?<!australian )eastern( time)?$",
+    "America/Chicago": r"c[dp]?t|(?<!australian )central( time)?$",
+    "America/Denver": r"m[dp]?t|mountain( time)?$",
+    "America/Los_Angeles": r"p[dp]?t|pacific( time)?$",
+    "Australia/Sydney": r"aedt",
+    "Pacific/Auckland": r"nzd?t",
+}
+_SHOWN_AS = {"CET": "CET/CEST", "EET": "EET/EEST", "WET": "WET/WEST"}
+# Some grid operators keep these all year, while other people mean the wall clock by them.
+_WINTER_CLOCKS = {
+    "EST": "America/New_York",
+    "MST": "America/Denver",
+    "PST": "America/Los_Angeles",
+    "AEST": "Australia/Sydney",
+    "NZST": "Pacific/Auckland",
+}
+_PLACE = re.compile(
+    r"\b(africa|america|asia|atlantic|australia|europe|pacific|us|etc)/[\w/+-]+", re.IGNORECASE
+)
+_OFFSET = re.compile(r"(?:^|utc|gmt) ?([+\u2212-]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?(?!\d)", re.IGNORECASE)
+# As in `Date et heure` and `Est. departure`.
+_ORDINARY_WORDS = re.compile(r"\b([EeCcMmPp]t|[Ee]st|[Ww]est)\b")
+_ABOUT_ZONE = re.compile(r"time ?zone|zeitzone|\btimes? (are |is )?in\b|\ball times\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Clock:
+    zone: tzinfo | None
+    basis: str
+    # An abbreviation such as EST, which the zone must bear at each of the times.
+    abbreviation: str | None = None
+
+    @property
+    def name(self) -> str:
+        return _SHOWN_AS.get(str(self.zone), str(self.zone))
+
+
+def clock_of(table: Table, role: Role) -> Clock:
+    """An option for this file wins over what the file says, and that over an option for all files."""
+    header, layout = table.header, layout_of(table.header)
+    if header.hints.file_zone:
+        return Clock(header.hints.file_zone, "by --timezone")
+    heading = f"{table.heading(role)} {table.under_heading(role)}".strip()
+    heading = _ORDINARY_WORDS.sub("", heading)
+    if zone := zone_named(heading):
+        return Clock(zone, "by its heading")
+    if bracketed := re.search(r"[(\[]([A-Z]{2,3}T)[)\]]|(?i:\b(a?est|[cmp]st)\b)", heading.replace("_", " ")):
+        abbreviation = (bracketed[1] or bracketed[2]).upper()
+        return Clock(zone_using(abbreviation) or header.hints.zone, "by its heading", abbreviation)
+    if zone := _zone_in_column(header):
+        return Clock(zone, "by its column of zones")
+    if zone := _zone_in_titles(header):
+        return Clock(zone, "by its title")
+    if layout.zone:
+        return Clock(ZoneInfo(layout.zone), layout.basis)
+    return Clock(header.hints.zone, f"assumed; --timezone {header.name}=ZONE changes it")
+
+
+def zone_named(text: str) -> tzinfo | None:
+    if place := _PLACE.search(text):
+        with suppress(ValueError):
+            return parse_zone(place[0])
+    if offset := fixed_offset(text):
+        return offset
+    spelled = words(text)
+    for zone, names in _WALL_CLOCKS.items():
+        if re.search(rf"\b({names})\b", spelled):
+            return ZoneInfo(zone)
+    return UTC if re.search(r"(utc|gmt)\b|\butc", spelled) else None
+
+
+def zone_using(abbreviation: str) -> tzinfo | None:
+    return (
+        ZoneInfo(_WINTER_CLOCKS[abbreviation]) if abbreviation in _WINTER_CLOCKS else zone_named(abbreviation)
+    )
+
+
+def fixed_offset(text: str) -> tzinfo | None:
+    """Of `UTC+1` or `-05:00`."""
+    if not (found := _OFFSET.search(text)):
+        return None
+    offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+    return timezone(offset if found[1] == "+" else -offset)
+
+
+def _zone_in_column(header: Header) -> tzinfo | None:
+    cells = {cell for at in header.find(r"((start|end) )?(time ?zone|tz)") for cell in header.examples(at)}
+    zones = {zone_using(cell) for cell in cells}
+    if len(zones - {None}) > 1:
+        raise header.error(f"its rows name several time zones; give --timezone {header.name}=ZONE")
+    return next(iter(zones - {None}), None)
+
+
+def _zone_in_titles(header: Header) -> tzinfo | None:
+    # NSRDB files have two title rows, of names and of values.
+    for names, values in pairwise(header.titles):
+        offset = dict(zip(names, values, strict=False)).get("Time Zone", "")
+        if re.fullmatch(r"[+-]?1?\d(\.\d+)?", offset):
+            return timezone(timedelta(hours=float(offset)))
+    for title in map(" ".join, header.titles):
+        if (about := _ABOUT_ZONE.search(title)) and (zone := zone_named(title[about.end() :])):
+            return zone
+    return None
