@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from ocs_agent.daytime import Departures, Window, parse_time, parse_windows
+from ocs_agent.daytime import Departures, Window, parse_moment, parse_time, parse_windows
 
 
 @pytest.mark.parametrize(
@@ -69,3 +69,37 @@ def test_several_windows():
         Window(time(16), time(19)),
         Window(time(10), time(12), frozenset({5})),
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("9 am", "Thu 26 09:00"),
+        ("tomorrow 9:00", "Thu 26 09:00"),
+        ("Tomorrow at 7.30 pm", "Thu 26 19:30"),
+        ("9am tomorrow", "Thu 26 09:00"),
+        ("today 24:00", "Thu 26 00:00"),
+        ("wed 22:00", "Wed 25 22:00"),
+        ("Wednesday 9am", "Wed 01 09:00"),
+        ("on Friday, 6:15", "Fri 27 06:15"),
+        ("7 pm on thurs", "Thu 26 19:00"),
+        pytest.param("sun 09:00", "Sun 29 09:00", id="after the clocks go forward"),
+    ],
+)
+def test_a_moment_may_name_its_day(text, expected):
+    zone = ZoneInfo("Europe/Berlin")
+    wednesday_evening = datetime(2026, 3, 25, 20, tzinfo=zone)
+    assert f"{parse_moment(text, wednesday_evening, zone).astimezone(zone):%a %d %H:%M}" == expected
+
+
+def test_tomorrow_is_the_homes_and_not_that_of_utc():
+    moment = parse_moment("tomorrow 9:00", datetime(2026, 1, 14, 3, tzinfo=UTC), ZoneInfo("America/Denver"))
+    assert moment == datetime(2026, 1, 14, 16, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    "text", ["", "wed", "someday 9:00", "t 9:00", "mon-fri 7:00", "wed 25:00", "2026-02-30 07:00"]
+)
+def test_what_is_no_moment_is_refused(text):
+    with pytest.raises(ValueError, match=r"time|weekday|day"):
+        parse_moment(text, datetime(2026, 1, 14, tzinfo=UTC), UTC)

@@ -4,23 +4,43 @@ import argparse
 import json
 import logging
 import os
+import secrets
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from datetime import timedelta
 
+from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.demo import story
-from ocs_agent.demo.home import ARRIVAL, DEPARTURE, DemoError, Home, simulated_home
+from ocs_agent.demo.home import (
+    ARRIVAL,
+    DEPARTURE,
+    NAME,
+    SOLAR_KWP,
+    START,
+    TARIFF,
+    DemoError,
+    Home,
+    SteppedClock,
+    simulated_home,
+)
+from ocs_agent.demo.past import earlier_charges
+from ocs_agent.service.process.clock import Clock
 from ocs_agent.service.report.snapshot import Snapshot
 from ocs_agent.service.web.server import StatusServer
 from ocs_agent.settings.service import ServiceSettings
+from ocs_agent.settings.tariff import Tariff
 from ocs_agent.simulation.mosquitto import free_port
 
 # The real seconds that the car's stay takes when someone is watching.
 SHOW_S = 35.0
 
+# After the story, time runs slowly enough to try the controls.
+_PLAY_SPEED = 10
+_PLAY_STEP_S = 0.3
 _CREDIT = ("Demo: all data is synthetic", "")
 
 
@@ -29,7 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--json", action="store_true", help="run as fast as possible and print one JSON object"
     )
-    group.add_argument("--keep-page", action="store_true", help="keep the status page up until Ctrl-C")
+    group.add_argument(
+        "--keep-page", action="store_true", help="go on slowly until Ctrl-C, to try the controls"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -53,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _compute(stop_if_asked: Callable[[], None]) -> None:
-    with simulated_home() as home:
+    with simulated_home(SteppedClock(START)) as home:
         for _ in home.live():
             stop_if_asked()
     charge = home.charges[0]
@@ -70,46 +92,62 @@ def _compute(stop_if_asked: Callable[[], None]) -> None:
 
 
 def _show(stop_if_asked: Callable[[], None], keep_page: bool) -> None:
+    earlier = earlier_charges(NAME, ARRIVAL, SOLAR_KWP, Tariff.parse(TARIFF))
     with ExitStack() as stack:
-        with simulated_home() as home:
-            address = stack.enter_context(_status_page(home))
-            print(story.opening(address, SHOW_S), flush=True)
-            narrator, arrived_s = story.Narrator(), None
-            for state in home.live():
-                stop_if_asked()
-                now = home.clock.now()
-                if now >= ARRIVAL:
-                    for line in narrator.lines(state, now):
-                        print(line, flush=True)
-                    arrived_s = arrived_s or time.monotonic()
-                    due_s = arrived_s + SHOW_S * ((now - ARRIVAL) / (DEPARTURE - ARRIVAL))
-                    time.sleep(max(due_s - time.monotonic(), 0))
+        with simulated_home(SteppedClock(START), earlier) as home:
+            page = stack.enter_context(closing(_Page(home, earlier)))
+            print(story.opening(page.address, SHOW_S), flush=True)
+            _tell(home, stop_if_asked)
         print(story.ending(home.charges[0]), flush=True)
         if keep_page:
-            print(f"\nThe status page stays at {address} until you press Ctrl-C.", flush=True)
-            while True:
+            clock = Clock.starting_at(ARRIVAL + timedelta(days=1), _PLAY_SPEED)
+            page.home = home = stack.enter_context(simulated_home(clock, [*earlier, *home.charges]))
+            print(story.invitation(page.address, _PLAY_SPEED), flush=True)
+            while not home.running.done():
                 stop_if_asked()
-                time.sleep(0.1)
+                home.catch_up()
+                time.sleep(_PLAY_STEP_S)
+            raise DemoError(f"the agent stopped with exit code {home.running.result()}")
 
 
-@contextmanager
-def _status_page(home: Home) -> Iterator[str]:
-    def snapshot() -> Snapshot | None:
+def _tell(home: Home, stop_if_asked: Callable[[], None]) -> None:
+    narrator, arrived_s = story.Narrator(), None
+    for state in home.live():
+        stop_if_asked()
+        now = home.clock.now()
+        if now >= ARRIVAL:
+            for line in narrator.lines(state, now):
+                print(line, flush=True)
+            arrived_s = arrived_s or time.monotonic()
+            due_s = arrived_s + SHOW_S * ((now - ARRIVAL) / (DEPARTURE - ARRIVAL))
+            time.sleep(max(due_s - time.monotonic(), 0))
+
+
+class _Page:
+    """The real page at one address, for whichever home is running."""
+
+    def __init__(self, home: Home, earlier: Sequence[FinishedCharge]) -> None:
+        self.home = home
+        # Not the usual port, which a real agent may be using.
+        settings = ServiceSettings(http_port=free_port())
+        self.address = f"http://{settings.http_host}:{settings.http_port}/"
+        self._server = StatusServer(
+            settings,
+            self._snapshot,
+            lambda: self.home.service.healthy(),
+            lambda: [*earlier, *self.home.charges],
+            lambda *command: self.home.service.command(*command),
+            secrets.token_bytes(),
+        )
+        self._server.start()
+
+    def close(self) -> None:
+        self._server.stop()
+
+    def _snapshot(self) -> Snapshot | None:
         # The provider's format is borrowed, but not its data, so it gets no credit.
-        shown = home.service.snapshot()
+        shown = self.home.service.snapshot()
         return shown and replace(shown, attributions=(_CREDIT,))
-
-    def healthy() -> bool:
-        return home.running.done() or home.service.healthy()
-
-    # Not the usual port, which a real agent may be using.
-    settings = ServiceSettings(http_port=free_port())
-    server = StatusServer(settings, snapshot, healthy, lambda: home.charges)
-    server.start()
-    try:
-        yield f"http://{settings.http_host}:{settings.http_port}/"
-    finally:
-        server.stop()
 
 
 @contextmanager

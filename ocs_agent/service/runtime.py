@@ -1,6 +1,7 @@
 """The running service. One thread owns the agent; every other thread only queues events for it."""
 
 import logging
+import secrets
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -10,7 +11,7 @@ from functools import partial
 from queue import Empty, SimpleQueue
 
 from ocs_agent.errors import InputError
-from ocs_agent.service.agent import Agent
+from ocs_agent.service.agent import PREPARE_HAND_BACK_S, Agent
 from ocs_agent.service.charger import MAIN
 from ocs_agent.service.homeassistant.discovery import discovery_messages
 from ocs_agent.service.links.connections import OFFLINE, ONLINE, STATUS_TOPIC, Connections
@@ -20,6 +21,7 @@ from ocs_agent.service.process.sole_agent import Claims, sole_use_of
 from ocs_agent.service.report.battery_hold import release_battery
 from ocs_agent.service.report.reporter import Reporter
 from ocs_agent.service.report.snapshot import Snapshot
+from ocs_agent.service.storage.saved_values import read_note, write_note
 from ocs_agent.service.storage.store import Store
 from ocs_agent.service.web.server import StatusServer
 from ocs_agent.settings.site import Settings
@@ -106,12 +108,14 @@ class Service:
             )
             self._jobs.start()
             stack.callback(self._jobs.stop)
+            stack.callback(self._prepare_to_leave)
             return self._loop()
 
     def _open_page(self, store: Store) -> StatusServer | None:
         if not self._settings.http_port:
             return None
-        page = StatusServer(self._settings, self.snapshot, self.healthy, store.charges)
+        key = _login_key(store, self._clock.now())
+        page = StatusServer(self._settings, self.snapshot, self.healthy, store.charges, self.command, key)
         try:
             page.start()
         except InputError as error:
@@ -141,7 +145,7 @@ class Service:
     def _loop(self) -> int:
         checked_s = time.monotonic()
         while not self._stopping:
-            now = self._handle_events()
+            now = self._handle_events(self._wait_s())
             self._beat_s = time.monotonic()
             if not self._claims.in_charge and self._beat_s >= self._take_charge_s:
                 self._claims.in_charge = True
@@ -157,10 +161,10 @@ class Service:
                     return 1
         return 0
 
-    def _handle_events(self) -> datetime:
+    def _handle_events(self, wait_s: float) -> datetime:
         events = []
         with suppress(Empty):
-            events.append(self._events.get(timeout=self._wait_s()))
+            events.append(self._events.get(timeout=wait_s))
             while len(events) < _BATCH:
                 events.append(self._events.get_nowait())
         if step := self._steps.step():
@@ -244,6 +248,16 @@ class Service:
         }
         return self._connections.dead() + [name for name, alive in others.items() if not alive]
 
+    def _prepare_to_leave(self) -> None:
+        """Some chargers must be seen to pause before their own settings go back."""
+        for _ in range(PREPARE_HAND_BACK_S if self._claims.in_charge else 0):
+            if (commands := self._agent.prepare_hand_back(self._clock.now())) is None:
+                return
+            self._connections.send(commands)
+            until_s = time.monotonic() + 1
+            while (left_s := until_s - time.monotonic()) > 0:
+                self._handle_events(left_s)
+
     def _leave(self) -> None:
         commands, in_charge = [], self._claims.in_charge
         try:
@@ -259,3 +273,10 @@ class Service:
             )
         elif in_charge:
             log.info("Stopped%s", ", and handed the charger back" if commands else "")
+
+
+def _login_key(store: Store, now: datetime) -> bytes:
+    """It is stored, so that phones stay logged in through a restart."""
+    key = read_note(store, "page/key", str, now) or secrets.token_hex()
+    write_note(store, "page/key", key)
+    return key.encode()

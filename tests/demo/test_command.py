@@ -14,6 +14,7 @@ import requests
 from ocs_agent.cli import main
 from ocs_agent.demo import broker
 from ocs_agent.simulation.mosquitto import free_port
+from tests.support.mqtt import wait_until
 
 WITHOUT_MOSQUITTO = "from ocs_agent.demo import broker; broker.find_mosquitto = lambda: None"
 UNPACED = "from ocs_agent.demo import command; command.SHOW_S = 0"
@@ -51,6 +52,11 @@ def read_until(process, words):
     return text
 
 
+def demo_state(address):
+    answer = requests.get(f"{address}api/state", timeout=30)
+    return answer.json()["chargers"]["demo"]["state"] if answer.ok else {}
+
+
 def test_json_meets_the_goal_with_less_carbon_although_the_broker_keeps_freezing(
     tmp_path, mosquitto_installed
 ):
@@ -69,10 +75,13 @@ def test_json_meets_the_goal_with_less_carbon_although_the_broker_keeps_freezing
     assert 0 < result["co2_g"] < 0.8 * result["asap_co2_g"]
 
 
-def test_on_the_embedded_broker_it_tells_the_story_and_keeps_the_page(tmp_path):
+def test_on_the_embedded_broker_it_tells_the_story_and_then_obeys_the_page(tmp_path):
     with demo(tmp_path, "--keep-page", changes=[WITHOUT_MOSQUITTO, UNPACED]) as process:
         told = read_until(process, "Ctrl-C")
         address = re.search(r"http://\S+", told)[0]
+        wait_until(lambda: demo_state(address).get("connected"), "the next afternoon")
+        requests.post(f"{address}api/chargers/demo/boost", json={"value": "on"}, timeout=30)
+        wait_until(lambda: demo_state(address)["power_kw"] > 7, "the boost")
         page, export = (requests.get(address + path, timeout=30).text for path in ("", "charges.csv"))
         process.send_signal(signal.SIGINT)
     assert "All data is synthetic" in told
@@ -80,6 +89,7 @@ def test_on_the_embedded_broker_it_tells_the_story_and_keeps_the_page(tmp_path):
     assert "The car left with 30.0 of 30 kWh" in told
     assert re.search(r"With ocs-agent .* \d+% less", told)
     assert "all data is synthetic" in page
+    assert all(part in page for part in ("This year, 2026", "House", "known but ignored", "off the best"))
     assert "Energy-Charts" not in page
     assert "2026-06-10T16:00" in export
 

@@ -11,6 +11,7 @@ from ocs_agent.control.model.config import Goal
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.daytime import Departures
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start
+from ocs_agent.service.report.savings import Savings
 from ocs_agent.service.report.snapshot import ChargerView, ShownSlot, ShownState, Snapshot
 from ocs_agent.service.web.server import StatusServer
 from ocs_agent.settings.service import ServiceSettings
@@ -52,7 +53,7 @@ def charger_view(name="garage", now=NOW, hours=10, **changes):
         connected=True,
         mode="smart",
         status="waiting",
-        reason="Waiting: 380 g/kWh now, about 190 expected from 02:00",
+        reason="Waiting for cleaner power at 02:00",
         current_a=0,
         power_kw=0.0,
         phases=3,
@@ -75,8 +76,10 @@ def charger_view(name="garage", now=NOW, hours=10, **changes):
         price_per_kwh=0.3,
         cost=1.08,
         cost_saved=0.72,
-        bound=2.614,
-        bound_note="Whatever the forecast does, against the cleanest grid hour",
+        bound=None,
+        bound_note="",
+        promise_g=2100.0,
+        promise_note="Even if the forecast is wrong, at most 2.1 kg more CO2 than the best possible.",
         problems=(),
         dry_run=False,
     )
@@ -110,7 +113,8 @@ def snapshot(now=NOW, **changes):
         charges=tuple(map(finished_charge, (1, 2, 3))),
         attributions=(("Carbon data: Example Grid", "https://grid.example"),),
     )
-    return replace(whole, **changes)
+    whole = replace(whole, **changes)
+    return replace(whole, months=Savings(whole.charges, whole.zone).by_month)
 
 
 class Site:
@@ -120,9 +124,18 @@ class Site:
         self.snapshot, self.healthy, self.charges = snapshot(), True, []
         self.settings = ServiceSettings(**{"http_port": free_port(), **settings})
         self.url = f"http://127.0.0.1:{self.settings.http_port}"
+        self.commands = []
         self.server = StatusServer(
-            self.settings, lambda: self.snapshot, lambda: self.healthy, lambda: self.charges
+            self.settings,
+            lambda: self.snapshot,
+            lambda: self.healthy,
+            lambda: self.charges,
+            lambda *command: self.commands.append(command),
+            b"key",
         )
+
+    def post(self, path="garage/boost", value="on", **options):
+        return requests.post(f"{self.url}/api/chargers/{path}", json={"value": value}, timeout=30, **options)
 
     def get(self, path="/", **options):
         return requests.get(self.url + path, timeout=30, **options)

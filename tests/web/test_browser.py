@@ -1,7 +1,13 @@
 """The page in a real Chromium."""
 
-import pytest
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import pytest
+import requests
+
+from ocs_agent.service.report.snapshot import LivePower
 from tests.support.browser import chromium
 from tests.support.status_page import Site, charger_view, finished_charge, snapshot
 
@@ -10,9 +16,11 @@ CROWDED = snapshot(
         charger_view(
             status="charging", power_kw=11.0, shortfall_kwh=3.0, problems=("It is deaf",), dry_run=True
         ),
-        charger_view("a-charger-with-a-very-long-name-" * 2, hours=170, soc_percent=50.0),
+        charger_view("a-charger-with-a-very-long-name-" * 2, hours=170, soc_percent=50.0, boost=True),
     ),
-    charges=tuple(finished_charge(days, shortfall_kwh=days % 2) for days in range(1, 51)),
+    charges=tuple(finished_charge(days, shortfall_kwh=days % 2) for days in range(1, 400, 8)),
+    power=LivePower(-11.2, 24.4, 0.7, -2.5, 11.0),
+    ignored_prices="Prices are ignored",
 )
 
 # WCAG's contrast ratio of each visible text against the nearest background behind it.
@@ -102,7 +110,13 @@ def test_it_works_in_a_frame_under_an_ingress_prefix(site, page):
         if url == f"{site.url}/panel":
             route.fulfill(content_type="text/html", body=f'<iframe src="{prefix}/" width="900"></iframe>')
         elif url.startswith(f"{prefix}/"):
-            answer = site.get(url.removeprefix(prefix))
+            answer = requests.request(
+                route.request.method,
+                site.url + url.removeprefix(prefix),
+                headers=route.request.all_headers(),
+                data=route.request.post_data,
+                timeout=30,
+            )
             route.fulfill(status=answer.status_code, headers=dict(answer.headers), body=answer.content)
         else:
             route.abort()
@@ -113,8 +127,49 @@ def test_it_works_in_a_frame_under_an_ingress_prefix(site, page):
     assert frame.locator("header").evaluate("header => getComputedStyle(header).display") == "flex"
     assert frame.locator("h1 img").evaluate("icon => icon.naturalWidth") > 0
     assert frame.get_by_role("link", name="CSV").evaluate("link => link.href") == f"{prefix}/charges.csv"
+    frame.get_by_role("button", name="Off").click()
     site.snapshot = CROWDED
     frame.get_by_text("It is deaf").wait_for()
+    assert site.commands == [("garage", "mode", b"off")]
+
+
+def test_what_is_being_typed_outlasts_an_update(site, page):
+    page.goto(site.url)
+    page.get_by_text("Departure", exact=True).click()
+    page.get_by_role("combobox", name="Day").select_option("2026-06-14")
+    page.get_by_label("Time", exact=True).fill("09:15")
+    site.snapshot = snapshot(chargers=(charger_view(hours=40, problems=("It is deaf",)),))
+    page.get_by_text("It is deaf").wait_for()
+    with page.expect_response("**/departure"):
+        page.keyboard.press("Enter")
+    assert site.commands == [("garage", "departure", b"2026-06-14 09:15")]
+
+
+def test_another_site_can_frame_only_the_view_and_can_send_nothing(site, page, tmp_path):
+    frames = f'<iframe name="whole" src="{site.url}/"></iframe><iframe name="view" src="{site.url}/?view">'
+    (tmp_path / "index.html").write_text(frames)
+    send = """([url, options]) =>
+        fetch(url, {method: "POST", body: '{"value": "on"}', ...options}).catch(String)"""
+    url = f"{site.url}/api/chargers/garage/boost"
+    with ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as other:
+        threading.Thread(target=other.serve_forever, daemon=True).start()
+        page.goto(f"http://127.0.0.1:{other.server_port}/")
+        other.shutdown()
+    assert page.frame("view").get_by_text("Waiting for cleaner power").is_visible()
+    assert page.frame("view").get_by_role("button").count() == 0
+    assert page.frame("whole").get_by_text("Waiting for cleaner power").count() == 0
+    assert "Failed" in page.evaluate(send, [url, {"headers": {"Content-Type": "application/json"}}])
+    page.evaluate(send, [url, {"mode": "no-cors"}])
+    assert site.commands == []
+
+
+def test_chromium_finds_it_fit_for_a_home_screen(site, page):
+    page.goto(site.url)
+    manifest = page.context.new_cdp_session(page).send("Page.getAppManifest")
+    assert (manifest["errors"], manifest["manifest"]["startUrl"]) == ([], f"{site.url}/")
+    assert manifest["manifest"]["display"] == "kStandalone"
 
 
 def test_it_updates_and_downloads_behind_a_password(page):
@@ -134,7 +189,9 @@ def test_a_crowded_page_fits_and_is_legible(site, page, width, scheme):
     page.set_viewport_size({"width": width, "height": 800})
     page.emulate_media(color_scheme=scheme)
     page.goto(site.url)
-    assert page.evaluate("() => document.documentElement.scrollWidth") <= width
+    for summary in page.locator("summary").all():
+        summary.evaluate("summary => summary.click()")
+        assert page.evaluate("() => document.documentElement.scrollWidth") <= width
     assert page.evaluate(LOWEST_CONTRAST) >= 4.5
     red = page.evaluate("() => Number(getComputedStyle(document.body).backgroundColor.match(/\\d+/)[0])")
     assert (red < 128) == (scheme == "dark")

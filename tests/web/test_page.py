@@ -8,10 +8,11 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from ocs_agent.series import HOUR, Period
-from ocs_agent.service.report.snapshot import STATUSES
+from ocs_agent.series import HOUR, MINUTE, Period
+from ocs_agent.service.report.snapshot import STATUSES, LivePower
 from ocs_agent.service.web.chart import Chart, axis_levels
 from ocs_agent.service.web.chart_data import chart_data
+from ocs_agent.service.web.months import Months
 from ocs_agent.service.web.page import render_page
 from ocs_agent.service.web.wording import Wording
 from tests.support.status_page import NOW, charger_view, finished_charge, snapshot
@@ -30,13 +31,17 @@ def with_state(**changes):
     return snapshot(chargers=(charger_view(**changes),))
 
 
+def with_charge(**changes):
+    return snapshot(charges=(finished_charge(**changes),))
+
+
 @pytest.mark.parametrize(
     ("shown", "expected"),
     [
-        pytest.param(snapshot(), "Waiting 380 g/kWh now, about 190 expected", id="the reason"),
+        pytest.param(snapshot(), "Waiting for cleaner power at 02:00", id="the reason"),
         pytest.param(snapshot(), "Starts 02:00 tomorrow Finishes 04:00 tomorrow", id="the home's clock"),
         pytest.param(snapshot(), "Forecast error 23 g/kWh", id="the forecast's error"),
-        pytest.param(snapshot(), "Worst case 2.61\N{MULTIPLICATION SIGN}", id="the bound"),
+        pytest.param(snapshot(), "Promise 2.1 kg Even if the forecast is wrong", id="the promise"),
         pytest.param(snapshot(), "CO₂ saved 13.2 kg 59% less Money saved €10.50", id="savings"),
         pytest.param(snapshot(currency="SEK"), "Money saved 10.50 SEK", id="a currency without a sign"),
         pytest.param(snapshot(), "Carbon data: Example Grid", id="attribution"),
@@ -51,13 +56,31 @@ def with_state(**changes):
         pytest.param(with_state(status="charging", power_kw=7.36), "Charging at 7.4 kW", id="charging"),
         pytest.param(with_state(problems=("It is deaf",)), "Problem: It is deaf", id="a problem"),
         pytest.param(with_state(shortfall_kwh=3.2), "3.2 kWh short at departure", id="a shortfall"),
-        pytest.param(with_state(bound=None, bound_note="Flat grid"), "Not proven Flat grid", id="no bound"),
-        pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "55% target 80%", id="level"),
-        pytest.param(with_state(goal_kwh=0.0), "6.0 of 0.0 kWh", id="a goal of nothing"),
+        pytest.param(with_state(promise_g=None, promise_note="Flat"), "Not at present Flat", id="no promise"),
+        pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "Car at 55%", id="level"),
+        pytest.param(with_state(goal_kwh=0.0), "6.0 kWh added", id="a goal of nothing"),
+        pytest.param(with_state(refusal="No such mode"), "MQTT: No such mode", id="a refusal"),
+        pytest.param(with_state(energy_once_kwh=7.5), "Goal this charge 7.5 kWh", id="a goal for once"),
+        pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "Goal 80%", id="a level's goal"),
+        pytest.param(with_state(target_soc_percent=80.0), "Goal 20 kWh", id="a level that is not known"),
+        pytest.param(with_state(mode="solar", surplus_kw=None), "No meter reports the sun", id="no meter"),
+        pytest.param(snapshot(ignored_prices="Prices are ignored"), "Prices are ignored", id="prices"),
+        pytest.param(with_charge(least_co2_g=2750.0), "250 g off the best", id="against hindsight"),
+        pytest.param(with_charge(least_co2_g=3000.0), "4.4 kg the best possible", id="as good as hindsight"),
+        pytest.param(
+            snapshot(power=LivePower(-1.2, 4.4, 0.7, 2.5, 0.0)),
+            "Grid 1.2 kW selling Sun 4.4 kW House 0.7 kW Battery 2.5 kW filling Car 0.0 kW",
+            id="live power",
+        ),
+        pytest.param(
+            snapshot(charges=tuple(map(finished_charge, (1, 2, 40, 200)))),
+            "2026 60 25% 13.2 kg €10.50 June 40 25% 8.8 kg €7.00 May 20 25% 4.4 kg €3.50 2025 20",
+            id="months and years",
+        ),
         pytest.param(with_state(dry_run=True), "Dry run", id="a dry run"),
         pytest.param(
-            snapshot(chargers=(charger_view(), charger_view("drive", bound=3.0))),
-            "Worst case for drive 3.00",
+            snapshot(chargers=(charger_view(), charger_view("drive", promise_g=300.0))),
+            "Promise for drive 300 g",
             id="two chargers",
         ),
     ],
@@ -75,17 +98,33 @@ def test_a_home_without_sun_tariff_history_or_plan_shows_none_of_them(status):
     )
     text = text_of(snapshot(chargers=(charger,), intensity=(), surplus_kw=(), charges=(charge,)))
     assert "no reading" in text
-    assert not re.search(r"sun|Price|Money|€|None|nan", text)
+    assert not re.search(r"sun\b|Price|Money|€|None|nan", text)
 
 
 def test_users_text_stays_text():
     text = '<b title="x">&amp;'
-    charger = charger_view(text, reason=text, problems=(text,), bound_note=text, mode=text)
+    charger = charger_view(text, reason=text, problems=(text,), promise_note=text, refusal=text)
     credits = ((text, f"https://grid.example/{text}"), ("no link", "javascript:void(0)"))
     shown = snapshot(chargers=(charger,), currency=text, attributions=credits)
     page = render_page(shown, healthy=True)
     assert not re.search(r'<b |"x"|javascript:', page)
     assert f"Problem: {text}" in text_of(shown)
+
+
+@pytest.mark.parametrize(
+    ("before_departure", "is_ours"),
+    [(5 * HOUR, False), (30 * MINUTE, False), (2 * MINUTE, True), (-HOUR, True)],
+)
+def test_a_shortfall_is_ours_only_if_there_was_no_time_left_to_make_it_up(before_departure, is_ours):
+    text = text_of(with_charge(shortfall_kwh=4.0, unplugged=finished_charge().departure - before_departure))
+    assert ("4.0 kWh short" in text, "unplugged early" in text) == (is_ours, not is_ours)
+
+
+def test_a_month_with_a_loss_hangs_below_the_line_and_an_empty_one_has_no_bar():
+    shown = snapshot(charges=(finished_charge(1, co2_g=8400.0), finished_charge(60, co2_g=4400.0)))
+    chart = Months(shown.months, Wording(shown.now, shown.zone, shown.currency)).charts()[0]
+    assert [(bar.top, bar.height) for bar in chart.bars[-3:]] == [(0, 75), (75, 0), (75, 25)]
+    assert chart.summary() == "CO₂ saved by month, in kg: April 3.0, June \N{MINUS SIGN}1.0."
 
 
 def test_the_chart_is_described_in_words():

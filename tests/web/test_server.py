@@ -2,6 +2,7 @@ import csv
 import io
 import re
 import socket
+import struct
 from dataclasses import replace
 
 import pytest
@@ -9,9 +10,10 @@ import requests
 from prometheus_client.parser import text_string_to_metric_families
 
 from ocs_agent.errors import InputError
+from ocs_agent.service.commands import COMMANDS
 from tests.support.status_page import Site, charger_view, finished_charge, snapshot
 
-PRIVATE_PATHS = ["/", "/metrics", "/charges.csv", "/static/page.css"]
+PRIVATE_PATHS = ["/", "/metrics", "/charges.csv", "/api/state", "/static/page.css"]
 
 
 @pytest.fixture
@@ -63,7 +65,8 @@ def test_every_route_answers_before_the_first_snapshot(site):
     site.snapshot = None
     assert "Starting" in site.get().text
     assert samples(site)["ocs_healthy",] == 1
-    assert site.get("/charges.csv").status_code == 503
+    assert {site.get(path).status_code for path in ("/charges.csv", "/api/state")} == {503}
+    assert site.post().json() == {"error": "the agent is starting"}
 
 
 @pytest.mark.parametrize("path", ["/", "/metrics", "/missing"])
@@ -79,8 +82,11 @@ def test_only_its_own_routes_exist(site, path):
     assert site.get(path).status_code == 404
 
 
-def test_it_is_read_only(site):
-    assert requests.post(site.url, timeout=30).status_code == 405
+def test_the_manifest_and_its_icons_need_no_password():
+    with Site(http_password="secret") as site:
+        for icon in site.get("/manifest.json").json()["icons"]:
+            width, height = struct.unpack(">II", site.get(f"/{icon['src']}").content[16:24])
+            assert icon["sizes"] == f"{width}x{height}"
 
 
 def test_a_failure_shows_no_traceback_and_the_server_carries_on(site):
@@ -96,8 +102,9 @@ def test_a_password_covers_all_but_the_health_check():
         assert site.get("/healthz").ok
         for path in PRIVATE_PATHS:
             assert site.get(path).headers["WWW-Authenticate"].startswith("Basic ")
-            assert site.get(path, auth=("me", "grun:1")).status_code == 401
             assert site.get(path, auth=(b"anyone", "grün:1".encode())).ok
+        for path in PRIVATE_PATHS:
+            assert site.get(path, auth=("me", "grun:1")).status_code == 401
 
 
 def test_a_public_name_reads_nothing_without_a_password(site):
@@ -134,23 +141,27 @@ def test_the_export_has_every_charge_oldest_first_in_the_homes_zone(site):
     rows = exported(site)
     assert len(rows) == 200
     assert rows[0]["plugged_in"] == "2025-11-22T18:45:00+01:00"
-    assert rows[-1] == {
-        "charger": "garage",
-        "plugged_in": "2026-06-09T19:45:00+02:00",
-        "unplugged": "2026-06-10T06:45:00+02:00",
-        "departure": "2026-06-10T06:45:00+02:00",
-        "goal_kwh": "20.0",
-        "energy_kwh": "20.0",
-        "solar_kwh": "5.0",
-        "shortfall_kwh": "0.0",
-        "co2_g": "3000.0",
-        "asap_co2_g": "7400.0",
-        "cost": "2.5",
-        "asap_cost": "6.0",
-        "co2_saved_g": "4400.0",
-        "cost_saved": "3.5",
-        "currency": "EUR",
-    }
+    assert list(rows[-1].items()) == list(
+        {
+            "charger": "garage",
+            "plugged_in": "2026-06-09T19:45:00+02:00",
+            "unplugged": "2026-06-10T06:45:00+02:00",
+            "departure": "2026-06-10T06:45:00+02:00",
+            "goal_kwh": "20.0",
+            "energy_kwh": "20.0",
+            "solar_kwh": "5.0",
+            "shortfall_kwh": "0.0",
+            "co2_g": "3000.0",
+            "asap_co2_g": "7400.0",
+            "cost": "2.5",
+            "asap_cost": "6.0",
+            "co2_saved_g": "4400.0",
+            "cost_saved": "3.5",
+            "currency": "EUR",
+            "least_co2_g": "",
+            "unplugged_early": "0",
+        }.items()
+    )
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-A1", "@SUM(A1)", "\t=1+1", '=1,"2"\n3'])
@@ -162,9 +173,13 @@ def test_text_in_the_export_is_never_a_formula_but_negative_numbers_stay_numbers
     assert (row["cost"], row["cost_saved"]) == ("-1.25", "")
 
 
-def test_the_manual_lists_exactly_the_metrics_and_every_column(site, pytestconfig):
-    manual = (pytestconfig.rootpath / "docs/status-page.md").read_text()
-    site.snapshot, site.charges = snapshot(chargers=(charger_view(soc_percent=50.0),)), [finished_charge()]
+def test_the_manual_lists_exactly_the_metrics_and_every_column_key_and_command(site, pytestconfig):
+    manual = (pytestconfig.rootpath / "docs/api.md").read_text()
+    site.snapshot, site.charges = (
+        snapshot(chargers=(charger_view(soc_percent=50.0, bound=2.0),)),
+        [finished_charge()],
+    )
     served = {name for name, *_ in samples(site) if name.startswith("ocs_")}
     assert set(re.findall(r"`(ocs_\w+)`", manual)) == served
-    assert [column for column in exported(site)[0] if f"`{column}`" not in manual] == []
+    names = [*exported(site)[0], *site.get("/api/state").json()["chargers"]["garage"]["state"], *COMMANDS]
+    assert [name for name in names if f"`{name}`" not in manual] == []

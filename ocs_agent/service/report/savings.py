@@ -6,7 +6,11 @@ from dataclasses import dataclass
 from datetime import date, tzinfo
 
 from ocs_agent.control.model.footprint import Footprint
+from ocs_agent.control.model.need import LEAST_SHORTFALL_KWH
 from ocs_agent.control.model.record import FinishedCharge
+from ocs_agent.series import hours_between
+
+_FASTEST_CHARGER_KW = 22.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,12 @@ class Savings:
         totals, month = Totals.of(charge), charge.plugged_in.astimezone(self._zone).date().replace(day=1)
         self.by_charger[charge.charger] += totals
         self.by_month = self.by_month | {month: self.by_month.get(month, Totals()) + totals}
+
+
+def was_unplugged_early(charge: FinishedCharge) -> bool:
+    """Whether the car fell short by leaving while there was still time to make that up."""
+    hours_left = hours_between(charge.unplugged, charge.departure)
+    return LEAST_SHORTFALL_KWH <= charge.shortfall_kwh <= hours_left * _FASTEST_CHARGER_KW
 
 
 def _sum_of_known(first: float | None, second: float | None) -> float | None:

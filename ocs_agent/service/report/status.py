@@ -94,18 +94,19 @@ def charger_view(
 
 
 def live_power(agent: Agent, metered: Set[str]) -> LivePower:
-    """`metered` holds the roles of the meters that are set up."""
+    """`metered` holds the roles of the meters that are set up. A grid meter known to be wrong is left out."""
     meters, cars_kw = agent.meter_reading, [served.reading.power_kw for served in agent.chargers]
     known_kw = [power_kw for power_kw in cars_kw if power_kw is not None]
     parts = {"solar": meters.solar_kw, "battery": meters.battery_kw}
     all_report = None not in cars_kw and all(parts[role] is not None for role in parts.keys() & metered)
+    grid_kw = None if agent.state.meter.trust.flaw else meters.grid_kw
     house_kw = None
-    if meters.grid_kw is not None and all_report:
-        rest_kw = meters.grid_kw + (meters.solar_kw or 0.0) - (meters.battery_kw or 0.0) - sum(known_kw)
+    if grid_kw is not None and all_report:
+        rest_kw = grid_kw + (meters.solar_kw or 0.0) - (meters.battery_kw or 0.0) - sum(known_kw)
         # Less than nothing comes of a meter that is late, or of a roof that has none.
-        house_kw = rest_kw if rest_kw >= 0 else None
+        house_kw = max(rest_kw, 0.0) if rest_kw >= 0 or "solar" in metered else None
     car_kw = sum(known_kw) if known_kw else None
-    return LivePower(meters.grid_kw, meters.solar_kw, house_kw, meters.battery_kw, car_kw)
+    return LivePower(grid_kw, meters.solar_kw, house_kw, meters.battery_kw, car_kw)
 
 
 def site_snapshot(agent: Agent, charges: tuple[FinishedCharge, ...], now: datetime) -> Snapshot:

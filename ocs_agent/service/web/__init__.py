@@ -1,1 +1,1 @@
-"""The read-only status page, its export and its metrics."""
+"""The page, the HTTP API, the export and the metrics."""

@@ -1,16 +1,16 @@
-"""Who may read the page, which reveals when someone is home."""
+"""Who may read the page, which reveals when someone is home, and who may send commands."""
 
-import hashlib
-import hmac
-from base64 import b64decode
-from dataclasses import dataclass
 from http import HTTPStatus
-from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from ipaddress import ip_address, ip_network
 from urllib.parse import urlsplit
 
+from ocs_agent.service.web.login import Login
+from ocs_agent.service.web.visit import Address, Refusal, Visit, address
 from ocs_agent.settings.service import ServiceSettings
 
 HEALTH_PATH = "/healthz"
+# A phone fetches these for its home screen without the password.
+_HOME_SCREEN_PATHS = ("/manifest.json", "/static/icon-192.png", "/static/icon-512.png")
 
 # Home Assistant's ingress proxy. It does its own login, and passes on whatever name the browser used.
 _INGRESS = ip_address("172.30.32.2")
@@ -27,65 +27,86 @@ _HOME_DOMAINS = (
 )
 
 
-@dataclass(frozen=True)
-class Visit:
-    path: str
-    client: str
-    # The address on which the server listens.
-    server: str
-    host_header: str = ""
-    authorization: str = ""
+class Access:
+    def __init__(self, settings: ServiceSettings, login_key: bytes) -> None:
+        self._control, password = settings.http_control, settings.http_password
+        allow_from = settings.http_allow_from
+        self._allowed = None if allow_from is None else ip_network(allow_from, strict=False)
+        self.login = None if password is None else Login(password.get_secret_value(), login_key)
 
-
-@dataclass(frozen=True)
-class Refusal:
-    status: HTTPStatus
-    reason: str
-
-
-def refusal(settings: ServiceSettings, visit: Visit) -> Refusal | None:
-    client = _address(visit.client)
-    allow_from = settings.http_allow_from
-    invited = allow_from is not None and client in ip_network(allow_from, strict=False)
-    health_check = visit.path == HEALTH_PATH
-    from_this_machine = client.is_loopback or client == _address(visit.server)
-    if allow_from is not None and not invited and not (health_check and from_this_machine):
-        return Refusal(HTTPStatus.FORBIDDEN, f"OCS_HTTP_ALLOW_FROM does not allow {client}.")
-    if health_check:
-        return None
-    if settings.http_password is not None:
-        if _has_password(visit.authorization, settings.http_password.get_secret_value()):
+    def refusal(self, visit: Visit) -> Refusal | None:
+        """For every request."""
+        health_check = visit.path == HEALTH_PATH
+        shut_out = self._allowed is not None and visit.client not in self._allowed
+        if shut_out and not (health_check and visit.from_this_machine):
+            return Refusal(HTTPStatus.FORBIDDEN, f"OCS_HTTP_ALLOW_FROM does not allow {visit.client}.")
+        if health_check or visit.path in _HOME_SCREEN_PATHS:
             return None
-        return Refusal(HTTPStatus.UNAUTHORIZED, "Enter OCS_HTTP_PASSWORD, with any user name.")
-    if (invited and client == _INGRESS) or _is_home_name(visit.host_header):
+        if self.login:
+            return self.login.refusal(visit)
+        if self._is_ingress(visit) or _is_home_name(visit.host):
+            return None
+        return Refusal(
+            HTTPStatus.FORBIDDEN,
+            "Open this page by IP address or by a local name, or set OCS_HTTP_PASSWORD to use any name.",
+        )
+
+    def why_read_only(self, visit: Visit) -> str | None:
+        """For a visitor who may read. None if they may send commands too."""
+        if self._control == "off":
+            return "The controls are switched off by OCS_HTTP_CONTROL."
+        if self._control == "open" or self.login or self._is_ingress(visit) or _is_local(visit):
+            return None
+        return "To use the controls from here, set OCS_HTTP_PASSWORD."
+
+    def command_refusal(self, visit: Visit) -> Refusal | None:
+        """For a command, on top of `refusal`."""
+        reason = self.why_read_only(visit)
+        if reason is None and _is_from_another_site(visit):
+            reason = "Another web site may send no commands. A proxy must pass on the Host header."
+        return Refusal(HTTPStatus.FORBIDDEN, reason) if reason else None
+
+    def _is_ingress(self, visit: Visit) -> bool:
+        return self._allowed is not None and visit.client == _INGRESS
+
+
+def _is_local(visit: Visit) -> bool:
+    """A proxy or a forwarded port on this machine brings in visitors from anywhere."""
+    name = _name(visit.host)
+    named = _as_address(name)
+    names_this_machine = (named.is_loopback or named == visit.server) if named else name == "localhost"
+    return visit.from_this_machine and names_this_machine and not visit.proxied
+
+
+def _is_from_another_site(visit: Visit) -> bool:
+    """Browsers set both headers themselves, the first only on HTTPS and localhost. Programs send neither."""
+    if visit.sec_fetch_site:
+        return visit.sec_fetch_site != "same-origin"
+    if not visit.origin:
+        return False
+    origin = visit.origin.lower().partition("://")[2]
+    asked_for = {host.lower() for host in (visit.host, visit.x_forwarded_host) if host}
+    # Some proxies pass on the name without its port.
+    return not (origin in asked_for or (visit.proxied and _name(origin) in asked_for))
+
+
+def _is_home_name(host: str) -> bool:
+    name = _name(host)
+    if name is None:
+        return False
+    return "." not in name or name.endswith(_HOME_DOMAINS) or _as_address(name) is not None
+
+
+def _name(host: str) -> str | None:
+    """A Host header without its port; None if it is malformed."""
+    try:
+        return (urlsplit(f"//{host}").hostname or "").removesuffix(".")
+    except ValueError:
         return None
-    return Refusal(
-        HTTPStatus.FORBIDDEN,
-        "Open this page by IP address or by a local name, or set OCS_HTTP_PASSWORD to use any name.",
-    )
 
 
-def _address(text: str) -> IPv4Address | IPv6Address:
-    address = ip_address(text.partition("%")[0])
-    return (address.ipv4_mapped or address) if isinstance(address, IPv6Address) else address
-
-
-def _has_password(authorization: str, password: str) -> bool:
-    scheme, _, encoded = authorization.partition(" ")
+def _as_address(name: str | None) -> Address | None:
     try:
-        _user, colon, given = b64decode(encoded).partition(b":")
+        return address(name or "")
     except ValueError:
-        return False
-    # Digests are of one length, so the time taken does not tell the password's length either.
-    same = hmac.compare_digest(hashlib.sha256(given).digest(), hashlib.sha256(password.encode()).digest())
-    return same and bool(colon) and scheme.lower() == "basic"
-
-
-def _is_home_name(host_header: str) -> bool:
-    try:
-        name = (urlsplit(f"//{host_header}").hostname or "").removesuffix(".")
-        if "." in name and not name.endswith(_HOME_DOMAINS):
-            ip_address(name)
-    except ValueError:
-        return False
-    return True
+        return None

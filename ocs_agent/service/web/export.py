@@ -3,12 +3,20 @@
 import csv
 import io
 from collections.abc import Sequence
-from dataclasses import astuple, fields
+from dataclasses import asdict
 from datetime import datetime, tzinfo
 
 from ocs_agent.control.model.record import FinishedCharge
+from ocs_agent.service.report.savings import Totals, was_unplugged_early
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+# Spreadsheets count on these places, so new columns go at the end.
+_COLUMNS = (
+    *("charger", "plugged_in", "unplugged", "departure"),
+    *("goal_kwh", "energy_kwh", "solar_kwh", "shortfall_kwh"),
+    *("co2_g", "asap_co2_g", "cost", "asap_cost", "co2_saved_g", "cost_saved", "currency"),
+    *("least_co2_g", "unplugged_early"),
+)
 
 
 def charges_csv(charges: Sequence[FinishedCharge], zone: tzinfo, currency: str) -> str:
@@ -16,21 +24,12 @@ def charges_csv(charges: Sequence[FinishedCharge], zone: tzinfo, currency: str) 
     text = io.StringIO()
     # Quoting keeps a text in one cell where a spreadsheet splits at semicolons or tabs too.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(
-        [*(field.name for field in fields(FinishedCharge)), "co2_saved_g", "cost_saved", "currency"]
-    )
+    writer.writerow(_COLUMNS)
     for charge in sorted(charges, key=lambda charge: charge.plugged_in.timestamp()):
-        row = (*astuple(charge), co2_saved_g(charge), cost_saved(charge), currency)
-        writer.writerow(_cell(value, zone) for value in row)
+        row = asdict(charge) | asdict(Totals.of(charge))
+        row |= {"currency": currency, "unplugged_early": int(was_unplugged_early(charge))}
+        writer.writerow(_cell(row[column], zone) for column in _COLUMNS)
     return text.getvalue()
-
-
-def co2_saved_g(charge: FinishedCharge) -> float:
-    return charge.asap_co2_g - charge.co2_g
-
-
-def cost_saved(charge: FinishedCharge) -> float | None:
-    return None if charge.cost is None or charge.asap_cost is None else charge.asap_cost - charge.cost
 
 
 def _cell(value: object, zone: tzinfo) -> object:

@@ -26,6 +26,8 @@ _CHARGER_GAUGES: dict[str, tuple[str, Callable[[ShownState], float | None]]] = {
     "price_per_kwh": ("The price of electricity.", lambda state: state.price_per_kwh),
     "co2_grams": ("The CO2 emitted by this charge.", lambda state: state.co2_g),
     "co2_saved_grams": ("The CO2 saved against charging at once.", lambda state: state.co2_saved_g),
+    "boost": ("1 while boost is on.", lambda state: state.boost),
+    "promise_grams": ("The most CO2 above the least possible.", lambda state: state.promise_g),
     "bound_ratio": ("The worst-case cost ratio in force.", lambda state: state.bound),
 }
 

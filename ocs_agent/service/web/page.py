@@ -1,41 +1,40 @@
 """The page's HTML. The templates escape whatever they are given."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import bottle
 
 from ocs_agent import __version__
+from ocs_agent.control.model.need import LEAST_SHORTFALL_KWH
 from ocs_agent.control.model.record import FinishedCharge
-from ocs_agent.service.report.snapshot import ShownState, Snapshot
+from ocs_agent.service.report.savings import Totals, was_unplugged_early
+from ocs_agent.service.report.snapshot import LivePower, ShownState, Snapshot
 from ocs_agent.service.web.chart import Chart
 from ocs_agent.service.web.chart_data import chart_data
-from ocs_agent.service.web.export import co2_saved_g, cost_saved
-from ocs_agent.service.web.wording import Wording, mass, quantity, share
+from ocs_agent.service.web.controls import MODES, Controls, sentence
+from ocs_agent.service.web.months import Months
+from ocs_agent.service.web.wording import Fact, Wording, mass, plain, quantity, share
 
 STATIC = Path(__file__).with_name("static")
 
 _TEMPLATE = bottle.SimpleTemplate(name="page", lookup=[STATIC])
-_HEADLINES = {
+_STATUSES = {
     "starting": "Starting",
-    "unplugged": "No car is plugged in",
+    "unplugged": "No car",
     "waiting": "Waiting",
     "charging": "Charging",
     "done": "Done",
     "off": "Off",
 }
-_MODES = {"smart": "Smart", "now": "Charge now", "solar": "Sun only", "off": "Off"}
+# Less than these is within what the meters can tell.
+_IDLE_KW = 0.05
+_AS_GOOD_G = 10
 
 
-@dataclass(frozen=True)
-class Fact:
-    label: str
-    value: str
-    detail: str = ""
-
-
-def render_page(snapshot: Snapshot | None, healthy: bool) -> str:
+def render_page(
+    snapshot: Snapshot | None, healthy: bool, has_controls: bool = True, hint: str | None = None
+) -> str:
+    """`hint` says why there are no controls."""
     if snapshot is None:
         return _render(snapshot=None, title="Starting")
     wording = Wording(snapshot.now, snapshot.zone, snapshot.currency)
@@ -43,9 +42,8 @@ def render_page(snapshot: Snapshot | None, healthy: bool) -> str:
         {
             "name": charger.name,
             "state": charger.state,
-            "headline": _headline(charger.state),
-            "reason": _reason(charger.state),
-            "mode": _MODES.get(charger.state.mode, charger.state.mode),
+            "status": _status(charger.state),
+            "controls": Controls(charger, wording),
             "facts": _present_facts(charger.state, wording),
             "chart": Chart(chart_data(snapshot, charger), wording, charger.max_kw),
         }
@@ -54,37 +52,46 @@ def render_page(snapshot: Snapshot | None, healthy: bool) -> str:
     return _render(
         snapshot=snapshot,
         healthy=healthy,
-        title=", ".join(_HEADLINES[charger.state.status] for charger in snapshot.chargers[:3]),
+        has_controls=has_controls,
+        hint=hint,
+        title=", ".join(_STATUSES[charger.state.status] for charger in snapshot.chargers[:3]),
         wording=wording,
+        power=_power_line(snapshot.power),
         cards=cards,
         assurances=_assurances(snapshot),
-        totals=_totals(snapshot.charges, wording),
+        months=Months(snapshot.months, wording),
         credits=[(credit, _web_address(url)) for credit, url in snapshot.attributions],
     )
 
 
-def _headline(state: ShownState) -> str:
+def _status(state: ShownState) -> str:
     if state.status == "charging" and state.power_kw > 0:
         return f"Charging at {quantity(state.power_kw, 'kW')}"
-    return _HEADLINES[state.status]
+    return _STATUSES[state.status]
 
 
-def _reason(state: ShownState) -> str:
-    """The reason without an opening that only repeats the headline."""
-    rest = state.reason.removeprefix(_HEADLINES[state.status])
-    if rest == "" or rest.startswith(": "):
-        return rest[2:3].upper() + rest[3:]
-    return state.reason
+def _power_line(power: LivePower) -> list[tuple[str, Fact, bool]]:
+    """Each metered part's style, its figure, and whether power flows. A car alone makes no line."""
+    parts = [
+        ("grid", "Grid", power.grid_kw, ("buying", "selling")),
+        ("sun", "Sun", power.solar_kw, ("", "")),
+        ("house", "House", power.house_kw, ("", "")),
+        ("battery", "Battery", power.battery_kw, ("filling", "giving")),
+        ("car", "Car", power.car_kw, ("", "")),
+    ]
+    line = []
+    for style, label, power_kw, directions in parts:
+        if power_kw is not None:
+            flows = abs(power_kw) >= _IDLE_KW
+            direction = directions[power_kw < 0] if flows else ""
+            shown_kw = abs(power_kw) if direction else max(power_kw, 0.0)
+            line.append((style, Fact(label, quantity(shown_kw, "kW"), direction), flows))
+    return line if any(style != "car" for style, *_ in line) else []
 
 
 def _present_facts(state: ShownState, wording: Wording) -> list[Fact]:
-    times = {"Starts": state.next_start, "Finishes": state.expected_finish, "Departure": state.departure}
+    times = {"Starts": state.next_start, "Finishes": state.expected_finish}
     facts = [Fact(label, wording.clock(time), wording.day(time)) for label, time in times.items() if time]
-    if not state.connected:
-        facts.append(Fact("Goal", quantity(state.goal_kwh, "kWh"), "next charge"))
-    if state.soc_percent is not None:
-        target = "" if state.target_soc_percent is None else f"target {state.target_soc_percent:.0f}%"
-        facts.append(Fact("Battery", f"{state.soc_percent:.0f}%", target))
     grid = "no reading" if state.intensity_g_per_kwh is None else ""
     if state.price_per_kwh is not None:
         grid = f"{wording.money(state.price_per_kwh, 3)}/kWh"
@@ -107,24 +114,18 @@ def _assurances(snapshot: Snapshot) -> list[Fact]:
         error = quantity(snapshot.forecast_error, "g/kWh", 0)
         facts = [Fact("Forecast error", error, "The average miss six hours ahead, over the last week.")]
     for charger in snapshot.chargers:
-        label = f"Worst case for {charger.name}" if len(snapshot.chargers) > 1 else "Worst case"
-        bound = charger.state.bound
-        value = "Not proven" if bound is None else f"{bound:.2f}\N{MULTIPLICATION SIGN}"
-        facts.append(Fact(label, value, charger.state.bound_note))
+        state, whose = charger.state, f" for {charger.name}" if len(snapshot.chargers) > 1 else ""
+        promise = "Not at present" if state.promise_g is None else mass(state.promise_g)
+        note = state.promise_note or "It is made while a smart charge is planned."
+        facts.append(Fact(f"Promise{whose}", promise, note))
     return facts
 
 
-def _totals(charges: Sequence[FinishedCharge], wording: Wording) -> list[Fact]:
-    energy_kwh = sum(charge.energy_kwh for charge in charges)
-    solar_kwh = sum(charge.solar_kwh for charge in charges)
-    sun = f"{share(solar_kwh, energy_kwh)} sun" if solar_kwh > 0 else ""
-    saved_g, asap_g = sum(map(co2_saved_g, charges)), sum(charge.asap_co2_g for charge in charges)
-    change = f"{share(abs(saved_g), asap_g)} {'less' if saved_g >= 0 else 'more'}" if asap_g > 0 else ""
-    facts = [Fact("Energy", quantity(energy_kwh, "kWh"), sun), Fact("CO₂ saved", mass(saved_g), change)]
-    if savings := [saving for saving in map(cost_saved, charges) if saving is not None]:
-        spent = wording.money(sum(charge.cost or 0 for charge in charges))
-        facts.append(Fact("Money saved", wording.money(sum(savings)), f"{spent} spent"))
-    return facts
+def _against_hindsight(charge: FinishedCharge) -> str:
+    if charge.least_co2_g is None or charge.energy_kwh <= 0:
+        return ""
+    above_g = charge.co2_g - charge.least_co2_g
+    return "the best possible" if above_g < _AS_GOOD_G else f"{mass(above_g)} off the best"
 
 
 def _web_address(url: str) -> str | None:
@@ -132,5 +133,7 @@ def _web_address(url: str) -> str | None:
 
 
 def _render(**values: object) -> str:
-    helpers = {helper.__name__: helper for helper in (co2_saved_g, cost_saved, mass, quantity, share)}
-    return str(_TEMPLATE.render(version=__version__, **helpers, **values))
+    helpers = (mass, plain, quantity, sentence, share, was_unplugged_early, _against_hindsight, Totals)
+    named = {helper.__name__.lstrip("_"): helper for helper in helpers}
+    constants = {"version": __version__, "modes": MODES, "least_shortfall_kwh": LEAST_SHORTFALL_KWH}
+    return str(_TEMPLATE.render(**constants, **named, **values))

@@ -1,6 +1,7 @@
 """The HTTP server: routes, headers and its thread."""
 
 import errno
+import json
 import logging
 import socket
 import threading
@@ -17,29 +18,40 @@ from waitress.server import create_server
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.errors import InputError
 from ocs_agent.service.report.snapshot import Snapshot
-from ocs_agent.service.web.access import HEALTH_PATH, Visit, refusal
+from ocs_agent.service.web.access import HEALTH_PATH, Access
+from ocs_agent.service.web.api import JSON_TYPE, Api, SendCommand
 from ocs_agent.service.web.export import charges_csv
 from ocs_agent.service.web.metrics import METRICS_TYPE, render_metrics
 from ocs_agent.service.web.page import STATIC, render_page
+from ocs_agent.service.web.visit import Refusal, Visit
 from ocs_agent.settings.service import ServiceSettings
 
 _TEXT = "text/plain; charset=utf-8"
-_ASSETS = {"page.css": "text/css", "page.js": "text/javascript", "icon.svg": "image/svg+xml"}
-# Framing is allowed: Home Assistant shows the page in an iframe, and there is nothing on it to click-jack.
-_HEADERS = [
-    (
-        "Content-Security-Policy",
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-        "base-uri 'none'; form-action 'none'",
-    ),
-    ("Cache-Control", "no-store"),
-    ("Referrer-Policy", "no-referrer"),
-    ("X-Content-Type-Options", "nosniff"),
-]
+_ASSETS = {
+    "/manifest.json": "application/manifest+json",
+    "/static/page.css": "text/css",
+    "/static/controls.css": "text/css",
+    "/static/charts.css": "text/css",
+    "/static/page.js": "text/javascript",
+    "/static/icon.svg": "image/svg+xml",
+    "/static/icon-192.png": "image/png",
+    "/static/icon-512.png": "image/png",
+}
+_POLICY_HEADER = "Content-Security-Policy"
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "manifest-src 'self'; base-uri 'none'; form-action 'none'"
+)
+_HEADERS = {
+    _POLICY_HEADER: _POLICY,
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
 class StatusServer:
-    """The three callables are called from the server's own threads."""
+    """The callables are called from the server's own threads. `login_key` signs the login's cookie."""
 
     def __init__(
         self,
@@ -47,41 +59,51 @@ class StatusServer:
         snapshot: Callable[[], Snapshot | None],
         healthy: Callable[[], bool],
         all_charges: Callable[[], Sequence[FinishedCharge]],
+        send_command: SendCommand,
+        login_key: bytes,
     ) -> None:
         self._settings = settings
         self._snapshot = snapshot
         self._healthy = healthy
         self._all_charges = all_charges
+        self._access = Access(settings, login_key)
+        self._api = Api(self._started, send_command)
         self._sockets: dict[int, Any] = {}
         self._server: Any = None
         self._thread: threading.Thread | None = None
         self._routes = bottle.Bottle()
         # Waitress logs a failure and answers 500; bottle would print it to stderr instead.
         self._routes.config["catchall"] = False
-        self._routes.default_error_handler = lambda error: _reply(f"{error.status_line}\n", _TEXT)
+        self._routes.default_error_handler = _error
+        self._routes.add_hook("before_request", lambda: _heed(self._access.refusal(self._visit())))
         self._routes.get("/", callback=self._page)
         self._routes.get(HEALTH_PATH, callback=self._health)
         self._routes.get("/metrics", callback=self._metrics)
         self._routes.get("/charges.csv", callback=self._export)
-        for name, kind in _ASSETS.items():
-            self._routes.get(f"/static/{name}", callback=partial(_reply, (STATIC / name).read_bytes(), kind))
+        self._routes.get("/api/state", callback=self._api.state)
+        self._routes.post("/api/chargers/<name>/<command>", callback=self._command)
+        for path, kind in _ASSETS.items():
+            content = (STATIC / path.rpartition("/")[2]).read_bytes()
+            self._routes.get(path, callback=partial(_reply, content, kind))
 
     @property
     def alive(self) -> bool:
         return self._thread is not None and self._thread.is_alive()
 
     def start(self) -> None:
-        # A browser's first few requests always queue behind two threads, which is no cause for a warning.
+        # A browser's first few requests may queue for a thread, which is no cause for a warning.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         self._server = create_server(
             self._application,
             map=self._sockets,
             sockets=[_listen(self._settings.http_host, self._settings.http_port)],
-            threads=2,
+            threads=4,
             ident="ocs-agent",
             channel_timeout=30,
             max_request_header_size=32 * 1024,
             max_request_body_size=1024,
+            # They grant nothing, but show that a request has come through a proxy.
+            clear_untrusted_proxy_headers=False,
             log_socket_errors=False,
             asyncore_use_poll=True,
         )
@@ -97,40 +119,45 @@ class StatusServer:
 
     def _application(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         def respond(status: str, headers: list[tuple[str, str]], error: Any = None) -> Any:
-            return start_response(status, headers + _HEADERS, error)
+            return start_response(status, list((_HEADERS | dict(headers)).items()), error)
 
-        visit = Visit(
-            path=environ["PATH_INFO"],
-            client=environ["REMOTE_ADDR"],
-            server=self._server.socket.getsockname()[0],
-            host_header=environ.get("HTTP_HOST", ""),
-            authorization=environ.get("HTTP_AUTHORIZATION", ""),
-        )
-        refused = refusal(self._settings, visit)
-        if refused is None:
-            body: Iterable[bytes] = self._routes(environ, respond)
-            return body
-        headers = [("Content-Type", _TEXT)]
-        if refused.status is HTTPStatus.UNAUTHORIZED:
-            headers.append(("WWW-Authenticate", 'Basic realm="ocs-agent", charset="UTF-8"'))
-        respond(f"{refused.status.value} {refused.status.phrase}", headers)
-        return [] if environ["REQUEST_METHOD"] == "HEAD" else [f"{refused.reason}\n".encode()]
+        body: Iterable[bytes] = self._routes(environ, respond)
+        return body
+
+    def _visit(self) -> Visit:
+        return Visit.of(bottle.request.environ, self._server.socket.getsockname()[0])
+
+    def _started(self) -> Snapshot:
+        if (snapshot := self._snapshot()) is None:
+            raise bottle.HTTPError(HTTPStatus.SERVICE_UNAVAILABLE, "the agent is starting")
+        return snapshot
 
     def _page(self) -> str | bytes:
-        return _reply(render_page(self._snapshot(), self._healthy()), "text/html; charset=utf-8")
+        why_read_only = self._access.why_read_only(self._visit())
+        has_controls = why_read_only is None and "view" not in bottle.request.query
+        if has_controls:
+            # Another site could lay its own picture over the buttons. Ingress shares Home Assistant's origin.
+            bottle.response.set_header(_POLICY_HEADER, f"{_POLICY}; frame-ancestors 'self'")
+        if self._access.login:
+            bottle.response.set_header("Set-Cookie", self._access.login.set_cookie)
+        hint = None if "view" in bottle.request.query else why_read_only
+        page = render_page(self._snapshot(), self._healthy(), has_controls, hint)
+        return _reply(page, "text/html; charset=utf-8")
+
+    def _command(self, name: str, command: str) -> str:
+        _heed(self._access.command_refusal(self._visit()))
+        return self._api.command(name, command)
 
     def _health(self) -> str | bytes:
-        if self._healthy():
-            return _reply("ok\n", _TEXT)
-        return _unavailable("the control loop is not running")
+        if not self._healthy():
+            raise bottle.HTTPError(HTTPStatus.SERVICE_UNAVAILABLE, "the control loop is not running")
+        return _reply("ok\n", _TEXT)
 
     def _metrics(self) -> str | bytes:
         return _reply(render_metrics(self._snapshot(), self._healthy()), METRICS_TYPE)
 
     def _export(self) -> str | bytes:
-        snapshot = self._snapshot()
-        if snapshot is None:
-            return _unavailable("the agent is starting")
+        snapshot = self._started()
         table = charges_csv(self._all_charges(), snapshot.zone, snapshot.currency)
         bottle.response.set_header("Content-Disposition", 'attachment; filename="charges.csv"')
         return _reply(table, "text/csv; charset=utf-8")
@@ -141,9 +168,15 @@ def _reply(body: str | bytes, content_type: str) -> str | bytes:
     return body
 
 
-def _unavailable(reason: str) -> str | bytes:
-    bottle.response.status = HTTPStatus.SERVICE_UNAVAILABLE.value
-    return _reply(f"{reason}\n", _TEXT)
+def _heed(refusal: Refusal | None) -> None:
+    if refusal:
+        raise bottle.HTTPError(refusal.status, refusal.reason, headers=refusal.headers)
+
+
+def _error(error: bottle.HTTPError) -> str | bytes:
+    if bottle.request.path.startswith("/api/"):
+        return _reply(json.dumps({"error": error.body}), JSON_TYPE)
+    return _reply(f"{error.body}\n", _TEXT)
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -1,7 +1,7 @@
 """Numbers and times as the page writes them."""
 
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import date, datetime, tzinfo
 
 UNKNOWN = "\N{EN DASH}"
 
@@ -21,8 +21,20 @@ def mass(grams: float) -> str:
     return quantity(grams, "g", 0) if abs(round(grams)) < 1000 else quantity(grams / 1000, "kg")
 
 
+def plain(value: float) -> str:
+    """As someone would type it."""
+    return f"{round(value, 2):g}"
+
+
 def share(part: float, whole: float) -> str:
     return f"{100 * part / whole:z.0f}%" if whole > 0 else UNKNOWN
+
+
+@dataclass(frozen=True)
+class Fact:
+    label: str
+    value: str
+    detail: str = ""
 
 
 @dataclass(frozen=True)
@@ -33,13 +45,19 @@ class Wording:
     zone: tzinfo
     currency: str
 
+    @property
+    def today(self) -> date:
+        return self.now.astimezone(self.zone).date()
+
     def clock(self, moment: datetime) -> str:
         return f"{moment.astimezone(self.zone):%H:%M}"
 
     def day(self, moment: datetime) -> str:
-        local, today = moment.astimezone(self.zone), self.now.astimezone(self.zone)
-        date = f"{local:%a} {local.day} {local:%b}" + (f" {local.year}" if local.year != today.year else "")
-        return _NEARBY_DAYS.get((local.date() - today.date()).days, date)
+        return self.day_name(moment.astimezone(self.zone).date())
+
+    def day_name(self, day: date) -> str:
+        written = f"{day:%a} {day.day} {day:%b}" + (f" {day.year}" if day.year != self.today.year else "")
+        return _NEARBY_DAYS.get((day - self.today).days, written)
 
     def when(self, moment: datetime) -> str:
         return f"{self.day(moment)} {self.clock(moment)}"

@@ -2,11 +2,7 @@
   % for fact in facts:
   <div>
     <dt>{{fact.label}}</dt>
-    % number, space, unit = fact.value.partition("\N{NO-BREAK SPACE}")
-    <dd class="value">{{number}}<span class="unit">{{space}}{{unit}}</span></dd>
-    % if fact.detail:
-    <dd class="detail">{{fact.detail}}</dd>
-    % end
+    % include("value", fact=fact)
   </div>
   % end
 </dl>

@@ -1,0 +1,74 @@
+"""The HTTP API: the MQTT topics' contents and commands, as JSON."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from http import HTTPStatus
+
+import bottle
+
+from ocs_agent.errors import PayloadError
+from ocs_agent.service.commands import COMMANDS
+from ocs_agent.service.report.payloads import to_json
+from ocs_agent.service.report.snapshot import ChargerView, Snapshot
+from ocs_agent.wire import excerpt
+
+JSON_TYPE = "application/json"
+
+# Takes a charger's name, a command and its payload, and returns once the snapshot shows the effect.
+SendCommand = Callable[[str, str, bytes], None]
+
+
+@dataclass(frozen=True)
+class Api:
+    """Its errors are bottle's, which the server words as JSON."""
+
+    # Ends the request while there is none.
+    snapshot: Callable[[], Snapshot]
+    send: SendCommand
+
+    def state(self) -> str:
+        snapshot = self.snapshot()
+        whole = {
+            "now": snapshot.now,
+            "currency": snapshot.currency,
+            "chargers": {charger.name: _topics(charger) for charger in snapshot.chargers},
+            "power": snapshot.power,
+            "months": {f"{month:%Y-%m}": totals for month, totals in sorted(snapshot.months.items())},
+        }
+        bottle.response.content_type = JSON_TYPE
+        return to_json(whole, snapshot.zone)
+
+    def command(self, name: str, command: str) -> str:
+        names = [charger.name for charger in self.snapshot().chargers]
+        for word, noun, known in ((name, "charger", names), (command, "command", COMMANDS)):
+            if word not in known:
+                cause = f"{excerpt(word)} is no {noun}: there are {', '.join(known)}"
+                raise bottle.HTTPError(HTTPStatus.NOT_FOUND, cause)
+        # No form can send this type, and no script of another site without asking first, which is refused.
+        if bottle.request.content_type.partition(";")[0].strip() != JSON_TYPE:
+            raise bottle.HTTPError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"send Content-Type: {JSON_TYPE}")
+        try:
+            self.send(name, command, _payload(bottle.request.body.read()))
+        except PayloadError as error:
+            raise bottle.HTTPError(HTTPStatus.BAD_REQUEST, str(error)) from None
+        except TimeoutError:
+            raise bottle.HTTPError(HTTPStatus.SERVICE_UNAVAILABLE, "the agent does not answer") from None
+        snapshot = self.snapshot()
+        bottle.response.content_type = JSON_TYPE
+        return to_json(_topics(snapshot.chargers[names.index(name)]), snapshot.zone)
+
+
+def _topics(charger: ChargerView) -> dict[str, object]:
+    return {"state": charger.state, "plan": {"slots": charger.plan}}
+
+
+def _payload(body: bytes) -> bytes:
+    """What the same command would carry over MQTT."""
+    try:
+        value = json.loads(body)["value"]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        value = None
+    if not isinstance(value, str | int | float):
+        raise PayloadError('the body must be JSON with a text or a number, such as {"value": "on"}')
+    return str(value).encode(errors="replace")

@@ -1,0 +1,115 @@
+"""What a charger's controls show, and the values that their buttons send."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+
+from ocs_agent.daytime import instant
+from ocs_agent.series import HOUR
+from ocs_agent.service.report.snapshot import ChargerView
+from ocs_agent.service.web.wording import Wording, plain
+
+MODES = {
+    "smart": ("Smart", "Picks the best hours, and is ready when you leave."),
+    "solar": ("Sun only", "Takes spare sun alone, so the goal may be missed."),
+    "now": ("Now", "Full power up to the goal, at every plug-in."),
+    "off": ("Off", "No charging until you choose another mode."),
+}
+
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_OFFERED_DAYS = 14
+_OFFERED_PERCENT = (60, 80, 90, 100)
+_OFFERED_KWH = (10, 20, 30, 50)
+
+
+@dataclass(frozen=True)
+class Choice:
+    label: str
+    value: str
+
+
+@dataclass(frozen=True)
+class GoalForm:
+    """`command` sets it for good, and the same with `_once` for one charge."""
+
+    command: str
+    label: str
+    unit: str
+    lasting: float
+    once: float | None
+    offered: tuple[int, ...]
+
+    @property
+    def in_force(self) -> float:
+        return self.lasting if self.once is None else self.once
+
+    def written(self, value: float) -> str:
+        return f"{plain(value)}%" if self.unit == "%" else f"{plain(value)}\N{NO-BREAK SPACE}{self.unit}"
+
+
+@dataclass(frozen=True)
+class Controls:
+    charger: ChargerView
+    wording: Wording
+
+    @property
+    def mode_note(self) -> str:
+        state = self.charger.state
+        if state.boost:
+            return "Boost overrules the mode while it is on."
+        if state.mode == "solar" and state.surplus_kw is None:
+            return "No meter reports the sun, so the car waits."
+        return MODES[state.mode][1]
+
+    @property
+    def departs_once(self) -> bool:
+        return self.charger.state.departure == self.charger.lasting.once
+
+    @property
+    def departure_day(self) -> str:
+        return self.charger.state.departure.astimezone(self.wording.zone).date().isoformat()
+
+    @property
+    def week(self) -> str:
+        usual = self.charger.lasting.usual
+        text = f"Every day {usual}" if len(set(usual.times)) == 1 else str(usual).title()
+        return re.sub(r" (?=\d)", "\N{NO-BREAK SPACE}", text).replace("-", "\N{EN DASH}")
+
+    def days(self) -> list[Choice]:
+        today = self.wording.today
+        days = {today + timedelta(days=ahead) for ahead in range(_OFFERED_DAYS)}
+        days.add(self.charger.state.departure.astimezone(self.wording.zone).date())
+        return [Choice(sentence(self.wording.day_name(day)), day.isoformat()) for day in sorted(days)]
+
+    def other_departures(self) -> list[Choice]:
+        """The likely changes, each at one tap."""
+        wording, departure = self.wording, self.charger.state.departure
+        local = departure.astimezone(wording.zone)
+        moments = {wording.clock(departure + hours * HOUR): departure + hours * HOUR for hours in (-1, 1, 2)}
+        moments["A day later"] = instant(local.date() + timedelta(days=1), local.time(), wording.zone)
+        return [Choice(label, at.isoformat()) for label, at in moments.items() if at > wording.now]
+
+    def weekdays(self) -> list[tuple[str, bool, str]]:
+        """Each day, whether it has a departure, and its time or one to start from."""
+        times = self.charger.lasting.usual.times
+        first = next(wall for wall in times if wall is not None)
+        return [
+            (day, wall is not None, f"{first if wall is None else wall:%H:%M}")
+            for day, wall in zip(_WEEKDAYS, times, strict=True)
+        ]
+
+    def goals(self) -> list[GoalForm]:
+        """The one that counts comes first."""
+        state, lasting = self.charger.state, self.charger.lasting
+        has_level = state.target_soc_percent is not None
+        label = "Energy to add, while no level is known" if has_level else "Energy to add"
+        energy = GoalForm("energy_kwh", label, "kWh", lasting.energy_kwh, state.energy_once_kwh, _OFFERED_KWH)
+        if not has_level:
+            return [energy]
+        once = state.target_soc_once_percent
+        level = GoalForm("target_soc", "Charge up to", "%", lasting.target_soc, once, _OFFERED_PERCENT)
+        return [energy, level] if state.connected and state.soc_percent is None else [level]
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]

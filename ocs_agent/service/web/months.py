@@ -1,0 +1,113 @@
+"""Savings by month and year: the figures, and the bars of their chart."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from dateutil.relativedelta import relativedelta
+
+from ocs_agent.service.report.savings import Totals
+from ocs_agent.service.web.wording import Fact, Wording, mass, quantity, share
+
+_CHARTED_MONTHS = 12
+
+
+@dataclass(frozen=True)
+class Bar:
+    """Top edges and heights are percentages of the chart. `part` is the sun's share, at the foot."""
+
+    month: date
+    label: str
+    top: float
+    height: float
+    part: float
+
+
+@dataclass(frozen=True)
+class BarChart:
+    style: str
+    title: str
+    unit: str
+    zero: float
+    bars: list[Bar]
+
+    def summary(self) -> str:
+        """What the picture says, for those who cannot see it."""
+        months = ", ".join(f"{bar.month:%B} {bar.label}" for bar in self.bars if bar.label)
+        return f"{self.title} by month, in {self.unit}: {months or 'none'}."
+
+
+@dataclass(frozen=True)
+class Months:
+    # By each month's first day.
+    totals: Mapping[date, Totals]
+    wording: Wording
+
+    @property
+    def in_all(self) -> Totals:
+        return sum(self.totals.values(), Totals())
+
+    def lately(self) -> dict[str, list[Fact]]:
+        today = self.wording.today
+        return {
+            f"This month, {today:%B}": self._facts(self.totals.get(today.replace(day=1), Totals())),
+            f"This year, {today.year}": self._facts(self._year(today.year)),
+        }
+
+    def years(self) -> list[tuple[int, Totals, list[tuple[date, Totals]]]]:
+        """Newest first, each with its months."""
+        months = sorted(self.totals.items(), reverse=True)
+        return [
+            (year, self._year(year), [entry for entry in months if entry[0].year == year])
+            for year in dict.fromkeys(month.year for month, _ in months)
+        ]
+
+    def charts(self) -> list[BarChart]:
+        charts = [
+            self._chart("co2", "CO₂ saved", "kg", lambda month: month.co2_saved_g / 1000),
+            self._chart("energy", "Energy", "kWh", lambda month: month.energy_kwh, shows_sun=True),
+        ]
+        if self.in_all.cost_saved is not None:
+            currency = self.wording.currency
+            charts.insert(1, self._chart("money", "Money saved", currency, lambda month: month.cost_saved))
+        return charts
+
+    def _year(self, year: int) -> Totals:
+        return sum((totals for month, totals in self.totals.items() if month.year == year), Totals())
+
+    def _facts(self, totals: Totals) -> list[Fact]:
+        saved_g, at_once_g = totals.co2_saved_g, totals.co2_g + totals.co2_saved_g
+        change = f"{share(abs(saved_g), at_once_g)} {'less' if saved_g >= 0 else 'more'}"
+        facts = [Fact("CO₂ saved", mass(saved_g), change if at_once_g > 0 else "")]
+        if totals.cost_saved is not None:
+            money = self.wording.money
+            facts.append(Fact("Money saved", money(totals.cost_saved), f"{money(totals.cost)} spent"))
+        sun = f"{share(totals.solar_kwh, totals.energy_kwh)} sun" if totals.solar_kwh > 0 else ""
+        return [*facts, Fact("Energy", quantity(totals.energy_kwh, "kWh", 0), sun)]
+
+    def _chart(
+        self,
+        style: str,
+        title: str,
+        unit: str,
+        read: Callable[[Totals], float | None],
+        shows_sun: bool = False,
+    ) -> BarChart:
+        this_month = self.wording.today.replace(day=1)
+        months = [this_month - relativedelta(months=back) for back in reversed(range(_CHARTED_MONTHS))]
+        values = {
+            month: value
+            for month in months
+            if month in self.totals and (value := read(self.totals[month])) is not None
+        }
+        low, high = min([0.0, *values.values()]), max([0.0, *values.values()])
+        scale, digits = 100 / (high - low or 1), 0 if high - low >= 10 else 1
+        zero = high * scale if high > low else 100
+        bars = []
+        for month in months:
+            value = values.get(month, 0.0)
+            label = quantity(values[month], digits=digits).replace(",", "") if month in values else ""
+            solar_kwh = self.totals[month].solar_kwh if shows_sun and month in values else 0.0
+            edges = (zero - max(value, 0) * scale, abs(value) * scale, max(solar_kwh, 0) * scale)
+            bars.append(Bar(month, label, *(round(edge, 1) for edge in edges)))
+        return BarChart(style, title, unit, round(zero, 1), bars)
