@@ -16,6 +16,7 @@ from ocs_agent.chargers.evcc import Evcc
 from ocs_agent.chargers.generic import Generic
 from ocs_agent.chargers.goe import GoE
 from ocs_agent.chargers.homeassistant import HomeAssistant
+from ocs_agent.chargers.ocpp.driver import Ocpp
 from ocs_agent.chargers.openevse import ANNOUNCE, OpenEvse
 from ocs_agent.chargers.openwb import OpenWbPrimary, OpenWbSecondary
 from ocs_agent.chargers.payloads import json_object
@@ -119,6 +120,11 @@ MODELS = {
         "On/off plug or contactor",
         "Enable MQTT on it, and have it switch on after a power cut.",
     ),
+    "ocpp": Model(
+        Ocpp,
+        "OCPP charger",
+        "In its app or web page, choose OCPP 1.6J and enter the agent's address as the server.",
+    ),
 }
 
 
@@ -143,9 +149,11 @@ def recognise(message: Message) -> Sighting | None:
 
 
 def proof_of_life(settings: DeviceSettings) -> ProofOfLife | None:
-    """None for a switch that reports nothing at all."""
+    """None for a switch that reports nothing at all, and for a charger that dials in by OCPP."""
     model, base = MODELS[settings.charger], settings.base_topic
     topic: str | None
+    if settings.charger == "ocpp":
+        return None
     if model.alive:
         topic = model.alive.format(base=base, root=base.rsplit("/", 2)[0])
     elif settings.charger == "homeassistant":

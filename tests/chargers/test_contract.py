@@ -10,16 +10,23 @@ from ocs_agent.chargers.registry import MODELS
 from ocs_agent.errors import PayloadError
 from ocs_agent.settings.device import Driver
 from ocs_agent.wire import Message
-from tests.support.chargers import DEVICES, Bench
+from tests.support import chargers
+from tests.support.ocpp import OCPP, OcppBench
+
+DEVICES = chargers.DEVICES | {"ocpp": OCPP}
 
 ON_OFF = ["switch", "homeassistant switch"]
 REGULATED = [name for name in DEVICES if name not in ON_OFF]
-# In secondary mode an openWB stops without a controller, and a REST API has no last will.
+# In secondary mode an openWB stops without a controller, and neither a REST API nor OCPP has a last will.
 RELEASABLE = [name for name in DEVICES if name != "openwb secondary"]
-WITH_WILLS = [name for name in RELEASABLE if not name.startswith("homeassistant")]
+WITH_WILLS = [name for name in RELEASABLE if not name.startswith(("homeassistant", "ocpp"))]
 WITH_WATCHDOG = ["warp", "openwb secondary"]
 
 every_device = pytest.mark.parametrize("name", DEVICES)
+
+
+def bench_for(name, step_s=5, **options):
+    return OcppBench(step_s, **options) if name == "ocpp" else chargers.Bench(name, step_s, **options)
 
 
 def part_load_a(name):
@@ -36,7 +43,7 @@ def test_a_whole_charge_at_any_step_size(name, step_s):
     if name == "openwb secondary":
         # Its watchdog allows no more.
         step_s = min(step_s, 75)
-    bench, current_a, while_s = Bench(name, step_s), part_load_a(name), max(120, 2 * step_s)
+    bench, current_a, while_s = bench_for(name, step_s), part_load_a(name), max(120, 2 * step_s)
     assert bench.remote.on_off == (name in ON_OFF)
     bench.car.plugged = False
     bench.run(0, while_s)
@@ -63,7 +70,7 @@ def test_a_whole_charge_at_any_step_size(name, step_s):
 @every_device
 @pytest.mark.parametrize("lower_a", [0, 6])
 def test_a_reduction_takes_effect_at_once(name, lower_a):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(16)
     bench.send(bench.remote.drive(lower_a, bench.now))
     assert bench.device.offer_a == (0 if name in ON_OFF else lower_a)
@@ -71,7 +78,7 @@ def test_a_reduction_takes_effect_at_once(name, lower_a):
 
 @every_device
 def test_random_wishes_never_leave_the_offer_above_the_wish(name):
-    bench, rng = Bench(name, step_s=1, ceiling_a=16 if name in ON_OFF else 32), random.Random(1)
+    bench, rng = bench_for(name, step_s=1, ceiling_a=16 if name in ON_OFF else 32), random.Random(1)
     bench.run(0)
     for _ in range(150):
         wish_a = rng.choice([0, 0, 3, 6, 7, 10, 16, 17, 32, 80, -1])
@@ -84,7 +91,7 @@ def test_random_wishes_never_leave_the_offer_above_the_wish(name):
 
 @pytest.mark.parametrize("name", ["openevse", "go-e", "smartevse", "homeassistant"])
 def test_the_chargers_own_ceiling_is_respected(name):
-    bench = Bench(name, max_current=32, ceiling_a=13)
+    bench = bench_for(name, max_current=32, ceiling_a=13)
     bench.run(6)
     bench.run(32, 300)
     assert (bench.reading.limit_a, bench.device.offer_a, bench.problems) == (13, 13, [])
@@ -93,7 +100,7 @@ def test_the_chargers_own_ceiling_is_respected(name):
 @pytest.mark.parametrize("name", [name for name in DEVICES if name not in WITH_WATCHDOG])
 @pytest.mark.parametrize("charging", [True, False])
 def test_an_obedient_charger_is_left_in_peace(name, charging):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(16 * charging)
     assert bench.run(16 * charging, 900) == []
 
@@ -103,7 +110,7 @@ def test_an_obedient_charger_is_left_in_peace(name, charging):
     "quirk", [{"asleep": True}, {"uptake": 0.5}, {"room_kwh": 0.1}, {"phases": 1}], ids=str
 )
 def test_a_car_that_draws_less_is_not_disobedience(name, quirk):
-    bench = Bench(name, step_s=15)
+    bench = bench_for(name, step_s=15)
     vars(bench.car).update(quirk)
     bench.run(16, 900)
     assert bench.problems == []
@@ -111,7 +118,7 @@ def test_a_car_that_draws_less_is_not_disobedience(name, quirk):
 
 @every_device
 def test_an_ignored_pause_is_repeated_ever_slower_and_shown(name):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(16)
     bench.device.obeys = False
     if name == "openwb secondary":
@@ -134,7 +141,7 @@ def test_an_ignored_pause_is_repeated_ever_slower_and_shown(name):
 
 @pytest.mark.parametrize("name", [name for name in REGULATED if name != "openwb secondary"])
 def test_changing_the_wish_does_not_hide_a_deaf_charger(name):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(16)
     bench.device.obeys = False
     for wish_a in (6, 7, 8, 9, 10):
@@ -145,7 +152,7 @@ def test_changing_the_wish_does_not_hide_a_deaf_charger(name):
 @every_device
 @pytest.mark.parametrize("charging", [True, False])
 def test_a_lost_command_is_repeated(name, charging):
-    bench, wish_a = Bench(name), part_load_a(name) * charging
+    bench, wish_a = bench_for(name), part_load_a(name) * charging
     bench.run(0 if charging else 16)
     bench.device.obeys = False
     bench.run(wish_a, 5)
@@ -158,7 +165,7 @@ def test_a_lost_command_is_repeated(name, charging):
 @pytest.mark.parametrize("charging", [True, False])
 @pytest.mark.parametrize("event", ["reboot", "replug", "will", "broker restart", "agent restart"])
 def test_the_wish_is_restored_after(name, charging, event):
-    bench, wish_a = Bench(name), part_load_a(name) * charging
+    bench, wish_a = bench_for(name), part_load_a(name) * charging
     bench.run(wish_a, 400)
     if event == "reboot":
         bench.device.reboot()
@@ -184,7 +191,7 @@ def test_the_wish_is_restored_after(name, charging, event):
 @pytest.mark.parametrize("name", RELEASABLE)
 @pytest.mark.parametrize("last_a", [0, 16])
 def test_handing_back_lets_the_car_charge(name, last_a):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(part_load_a(name) if last_a else 0)
     bench.send(bench.remote.hand_back(None))
     bench.tick(3600, heard=False)
@@ -195,7 +202,7 @@ def leavings(name, last_a, limit_a):
     """The offer after each way of leaving: a hand-back, and the wills in every order."""
 
     def bench_after_a_charge():
-        bench = Bench(name)
+        bench = bench_for(name)
         bench.run(16)
         bench.run(last_a)
         return bench
@@ -248,7 +255,7 @@ def own_settings(bench, name):
     "crash", ["none", "no wills", "wills", "wills with a limit", "with a write under way"]
 )
 def test_the_users_own_settings_come_back(name, last_a, crash):
-    bench = Bench(name, **OWN_SETTINGS[name])
+    bench = bench_for(name, **OWN_SETTINGS[name])
     for wish_a in (16, 10, 0, 7, last_a):
         bench.run(wish_a)
     assert own_settings(bench, name) != OWN_SETTINGS[name]
@@ -268,7 +275,7 @@ def test_the_users_own_settings_come_back(name, last_a, crash):
 @pytest.mark.parametrize("name", [name for name in OWN_SETTINGS if name in WITH_WILLS])
 def test_wills_restore_the_users_own_settings_in_any_order(name):
     for order in (list, reversed):
-        bench = Bench(name, **OWN_SETTINGS[name])
+        bench = bench_for(name, **OWN_SETTINGS[name])
         bench.run(10)
         bench.send(order(bench.remote.wills(None)))
         assert own_settings(bench, name) == OWN_SETTINGS[name]
@@ -277,7 +284,7 @@ def test_wills_restore_the_users_own_settings_in_any_order(name):
 @pytest.mark.parametrize("name", OWN_SETTINGS)
 @pytest.mark.parametrize("agent_running", [True, False])
 def test_a_setting_that_the_user_changes_later_is_the_one_that_comes_back(name, agent_running):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(10)
     if not agent_running:
         bench.send(bench.remote.hand_back(None))
@@ -292,7 +299,7 @@ def test_a_setting_that_the_user_changes_later_is_the_one_that_comes_back(name, 
 
 @pytest.mark.parametrize("name", RELEASABLE)
 def test_a_pause_found_with_the_memory_lost_is_not_taken_for_the_users(name):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(0)
     bench.restart_agent(memory={})
     bench.run(0)
@@ -302,7 +309,7 @@ def test_a_pause_found_with_the_memory_lost_is_not_taken_for_the_users(name):
 
 @pytest.mark.parametrize("name", ["smartevse", "evcc", "openwb primary", "homeassistant"])
 def test_stored_settings_are_not_rewritten_on_reconnection_or_plug_in(name):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(10)
     writes = bench.device.flash_writes
     for plugged in (False, True) * 3:
@@ -312,10 +319,12 @@ def test_stored_settings_are_not_rewritten_on_reconnection_or_plug_in(name):
     assert bench.device.flash_writes == writes
 
 
-@pytest.mark.parametrize("name", ["go-e", "warp", "smartevse", "openwb primary", "openwb secondary", "evcc"])
+@pytest.mark.parametrize(
+    "name", ["go-e", "warp", "smartevse", "openwb primary", "openwb secondary", "evcc", "ocpp"]
+)
 @pytest.mark.parametrize("phases", [1, 2, 3])
 def test_the_cars_phases_are_detected_and_kept_until_it_leaves(name, phases):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(0)
     bench.car.plugged = False
     bench.run(0)
@@ -329,7 +338,7 @@ def test_the_cars_phases_are_detected_and_kept_until_it_leaves(name, phases):
 
 @pytest.mark.parametrize("name", ["generic remapped", "openevse", "smartevse", "evcc"])
 def test_the_chargers_last_will_means_offline_until_it_is_back(name):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(10)
     bench.deliver(bench.device.will)
     assert (bench.reading.online, bench.reading.power_kw, bench.reading.connected) == (False, None, True)
@@ -341,7 +350,7 @@ def test_the_chargers_last_will_means_offline_until_it_is_back(name):
 
 @every_device
 def test_silence_is_a_fault_only_where_the_charger_reports_regularly(name):
-    bench = Bench(name)
+    bench = bench_for(name)
     bench.run(0)
     bench.tick(8 * 3600, heard=False)
     regular = bench.settings.charger in ("openevse", "go-e", "warp", "smartevse", "homeassistant")
@@ -361,9 +370,9 @@ JUNK = [
 
 @every_device
 def test_junk_on_any_topic_never_unplugs_crashes_or_raises_the_current(name):
-    topics = Bench(name).remote.subscriptions + Bench(name).remote.entities
+    topics = bench_for(name).remote.subscriptions + bench_for(name).remote.entities
     for topic in topics:
-        bench = Bench(name)
+        bench = bench_for(name)
         bench.run(part_load_a(name), 30)
         for payload in JUNK:
             try:

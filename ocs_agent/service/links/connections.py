@@ -1,15 +1,17 @@
-"""The connections: the main broker, chargers' own brokers, Home Assistant, and one for each last will."""
+"""The connections: the main broker, chargers' own brokers, Home Assistant, OCPP, and each last will."""
 
 import hashlib
 import logging
 import socket
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import Protocol
 
 from ocs_agent.service.agent import Agent, Outgoing
-from ocs_agent.service.charger import HOME_ASSISTANT, MAIN, ServedCharger
+from ocs_agent.service.charger import HOME_ASSISTANT, MAIN, OCPP, ServedCharger
 from ocs_agent.service.homeassistant.link import HomeAssistantLink
 from ocs_agent.service.links.mqtt import Broker, MqttLink
 from ocs_agent.wire import Message, Publish
@@ -21,6 +23,17 @@ ONLINE = Publish(STATUS_TOPIC, "online", retain=True)
 OFFLINE = Publish(STATUS_TOPIC, "offline", retain=True)
 
 
+class Link(Protocol):
+    @property
+    def alive(self) -> bool: ...
+
+    def start(self) -> None: ...
+
+    def send(self, publish: Publish) -> None: ...
+
+    def stop(self) -> bool: ...
+
+
 class Connections:
     """The callbacks run on other threads. `will_reconnected` means that a will may have been sent."""
 
@@ -30,6 +43,7 @@ class Connections:
         deliver: Callable[[str, Message], None],
         report: Callable[[str, str | None], None],
         will_reconnected: Callable[[ServedCharger], None],
+        now: Callable[[], datetime] = lambda: datetime.now(UTC),
     ) -> None:
         self._settings = settings = agent.settings
         self._installation = _installation(settings.data_dir)
@@ -38,9 +52,16 @@ class Connections:
         brokers = {MAIN: Broker.main(settings)} | {
             served.link: Broker.of_charger(settings, served.settings)
             for served in agent.chargers
-            if served.link not in (MAIN, HOME_ASSISTANT)
+            if served.link not in (MAIN, HOME_ASSISTANT, OCPP)
         }
-        self._links: dict[str, MqttLink | HomeAssistantLink] = {
+        self._links: dict[str, Link] = {}
+        if settings.ocpp_chargers:
+            # Imported here, because most homes need neither the server nor its memory.
+            from ocs_agent.service.links.ocpp import OcppLink
+            from ocs_agent.service.links.ocpp_door import logins
+
+            self._links[OCPP] = OcppLink(settings, logins(settings), partial(deliver, OCPP), now)
+        self._links |= {
             name: MqttLink(
                 broker,
                 self._client_id(name),
@@ -62,6 +83,7 @@ class Connections:
         self._wills: dict[tuple[str, Publish], MqttLink] = {}
 
     def start(self) -> None:
+        """Raises InputError if the OCPP port is taken, and has then started nothing."""
         for link in self._links.values():
             link.start()
 

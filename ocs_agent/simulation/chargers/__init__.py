@@ -7,6 +7,7 @@ from ocs_agent.simulation.chargers.evcc import EvccSimulator
 from ocs_agent.simulation.chargers.generic import GenericSimulator
 from ocs_agent.simulation.chargers.goe import GoESimulator
 from ocs_agent.simulation.chargers.homeassistant import HomeAssistantSimulator
+from ocs_agent.simulation.chargers.ocpp.wired import WiredOutlet
 from ocs_agent.simulation.chargers.openevse import OpenEvseSimulator
 from ocs_agent.simulation.chargers.openwb import OpenWbPrimarySimulator, OpenWbSecondarySimulator
 from ocs_agent.simulation.chargers.smartevse import SmartEvseSimulator
@@ -24,6 +25,7 @@ _SIMULATORS: dict[str, type[ChargerSimulator]] = {
     "evcc": EvccSimulator,
     "homeassistant": HomeAssistantSimulator,
     "switch": GenericSimulator,
+    "ocpp": WiredOutlet,
 }
 
 

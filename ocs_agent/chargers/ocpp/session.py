@@ -1,0 +1,233 @@
+"""The conversation with one charger: it answers, gets to know the charger, and makes one call at a time."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import count
+
+from ocs_agent.chargers.ocpp import configuration, frames
+from ocs_agent.chargers.ocpp.answers import HEARTBEAT_S, PASSED_ON, Answers
+from ocs_agent.chargers.ocpp.frames import Call, Frame, Payload
+from ocs_agent.control.model.timing import lasted
+from ocs_agent.wire import Message
+
+ANSWER_WAIT_S = 30
+# After this much silence the charger is asked for a sign of life, and is given up if none comes.
+QUIET_S = 1.5 * HEARTBEAT_S
+_BOOT_WAIT = timedelta(seconds=5)
+_STATUS_WAIT_S = 5
+_SAMPLE_WAIT_S = 75
+_REFUSED_SAMPLE_WAIT_S = 900
+# A call on which the charger has hung up this often in a row is left out, unless we cannot do without it.
+_HANG_UPS = 2
+_ESSENTIAL = ("SetChargingProfile", "RemoteStartTransaction")
+
+
+def _trigger(message: str, connector: int | None = None) -> Call:
+    return Call(
+        "TriggerMessage", {"requestedMessage": message} | ({"connectorId": connector} if connector else {})
+    )
+
+
+_GET_CONFIGURATION = Call("GetConfiguration", {})
+_HEARTBEAT = _trigger("Heartbeat")
+
+
+@dataclass(frozen=True, slots=True)
+class _InFlight:
+    call: Call
+    call_id: str
+    sent_s: float
+
+
+class Session:
+    """Its own calls only read. Whatever changes the charger comes from a driver, through `ask`.
+
+    `now` is the time that the charger is told; time-outs run on `steady_s`.
+    """
+
+    def __init__(
+        self,
+        ocpp_id: str,
+        connectors: Sequence[int],
+        cards: frozenset[str] | None,
+        deliver: Callable[[Message], None],
+        now: Callable[[], datetime],
+        steady_s: Callable[[], float],
+    ) -> None:
+        self._id, self._connectors, self._deliver = ocpp_id, connectors, deliver
+        self._now, self._steady_s = now, steady_s
+        self._answers = Answers(cards)
+        self._call_ids = count(1)
+        self._hang_ups: Counter[str] = Counter()
+        self._knows_vendor = False
+        self.is_open = False
+        # Whether the charger has accepted the last limit for each connector.
+        self._took_limit: dict[int, bool] = {}
+        self._reset()
+
+    def _reset(self) -> None:
+        self._frames: list[str] = []
+        self._asked: list[Call] = []
+        self._own: list[Call] = []
+        self._in_flight: _InFlight | None = None
+        self._awaits_boot_since: datetime | None = None
+        self._asked_for_boot = False
+        self._heard_s = self._steady_s()
+        self._probed_s: float | None = None
+        self._statuses: dict[int | None, object] = {}
+        self._status_due_s: float | None = None
+        self._sample_due_s: dict[int | None, float] = {}
+
+    def opened(self) -> None:
+        self._reset()
+        self.is_open, self._awaits_boot_since = True, self._now()
+        self._tell(frames.LINK, {"open": True})
+
+    def closed(self) -> None:
+        if self._in_flight and self._probed_s is None:
+            self._hang_ups[repr(self._in_flight.call)] += 1
+        self._reset()
+        self.is_open = False
+        self._tell(frames.LINK, {"open": False})
+
+    def turned_away(self, cause: str) -> None:
+        """Someone was refused who may have been this charger."""
+        if not self.is_open:
+            self._tell(frames.LINK, {"open": False, "cause": cause})
+
+    @property
+    def is_dead(self) -> bool:
+        return self._probed_s is not None and self._steady_s() - self._probed_s > 2 * ANSWER_WAIT_S
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._asked or self._in_flight)
+
+    @property
+    def took_limits(self) -> bool:
+        return all(self._took_limit.values())
+
+    def ask(self, call: Call) -> None:
+        """Without a connection the call is dropped: the driver thinks again when there is one."""
+        if call.action == "SetChargingProfile":
+            self._took_limit[call.payload["connectorId"]] = False
+            self._asked = [waiting for waiting in self._asked if not _replaces(call, waiting)]
+        if self.is_open and call not in self._asked:
+            self._asked.append(call)
+
+    def hear(self, data: bytes) -> None:
+        self._heard_s, self._probed_s = self._steady_s(), None
+        frame = frames.read_frame(data)
+        if frame and frame.kind == frames.CALL:
+            self._answer(frame)
+        elif frame and self._in_flight and str(frame.call_id) == self._in_flight.call_id:
+            call, self._in_flight = self._in_flight.call, None
+            del self._hang_ups[repr(call)]
+            self._conclude(call, frame.payload or {"status": frames.FAILED})
+
+    def take_frames(self) -> list[str]:
+        """What is to be sent now. Call it after `hear` and `ask`, and about once a second."""
+        if self._awaits_boot_since and lasted(self._awaits_boot_since, self._now(), _BOOT_WAIT):
+            self._introduce(booted=False)
+        if self.is_open and not self._awaits_boot_since:
+            self._chase(self._steady_s())
+            self._call_next()
+        taken, self._frames = self._frames, []
+        return taken
+
+    def _answer(self, frame: Frame) -> None:
+        payload = frame.payload or {}
+        answer = self._answers.to(frame.action, payload, self._now())
+        if answer is None:
+            self._frames.append(json.dumps([frames.ERROR, frame.call_id, "NotImplemented", "", {}]))
+            return
+        self._frames.append(json.dumps([frames.RESULT, frame.call_id, answer]))
+        refused = answer.get("idTagInfo", {}).get("status") == "Invalid" and "transactionId" in answer
+        if frame.action in PASSED_ON and not refused:
+            both = payload | answer
+            self._tell(frame.action, {key: both[key] for key in PASSED_ON[frame.action] if key in both})
+        self._note(frame.action, payload)
+
+    def _note(self, action: str, payload: Payload) -> None:
+        connector = frames.whole(payload.get("connectorId"))
+        if action == "BootNotification":
+            self._knows_vendor = True
+            if not self._asked_for_boot:
+                self._introduce(booted=True)
+            self._asked_for_boot = False
+        elif self._awaits_boot_since:
+            # A boot comes first or not at all.
+            self._introduce(booted=False)
+        if connector in self._connectors and action in ("StatusNotification", "MeterValues"):
+            self._sample_due_s[connector] = self._steady_s() + _SAMPLE_WAIT_S
+            if action == "StatusNotification":
+                self._statuses[connector] = payload.get("status")
+
+    def _introduce(self, booted: bool) -> None:
+        self._awaits_boot_since, self._asked_for_boot = None, not self._knows_vendor
+        self._own = [
+            *([] if self._knows_vendor else [_trigger("BootNotification")]),
+            _GET_CONFIGURATION,
+            # Our answer to it sets the clock on which a limit's times depend.
+            *([] if booted else [_HEARTBEAT]),
+            # The counter comes first, so that a car which left meanwhile is credited with all that it took.
+            *(_trigger("MeterValues", connector) for connector in self._connectors),
+            *(_trigger("StatusNotification", connector) for connector in self._connectors),
+        ]
+
+    def _chase(self, time_s: float) -> None:
+        """Give up on an answer, and ask for what is overdue."""
+        if self._in_flight and time_s - self._in_flight.sent_s > ANSWER_WAIT_S:
+            call, self._in_flight = self._in_flight.call, None
+            self._conclude(call, {"status": frames.UNANSWERED})
+        if self._probed_s is None and time_s - self._heard_s > QUIET_S:
+            self._probed_s = time_s
+            self._own.insert(0, _HEARTBEAT)
+        if self._status_due_s is not None and time_s >= self._status_due_s:
+            self._status_due_s = None
+            if len(self._statuses) < len(self._connectors):
+                self._own.append(_trigger("StatusNotification"))
+        for connector, status in self._statuses.items():
+            if status == "Charging" and time_s >= self._sample_due_s[connector]:
+                self._sample_due_s[connector] = time_s + _SAMPLE_WAIT_S
+                self._own.append(_trigger("MeterValues", connector))
+
+    def _call_next(self) -> None:
+        while self._in_flight is None and (waiting := self._asked or self._own):
+            call = waiting.pop(0)
+            if self._hang_ups[repr(call)] >= _HANG_UPS and call.action not in _ESSENTIAL:
+                self._conclude(call, {"status": frames.FAILED})
+                continue
+            tag = {"idTag": self._answers.start_tag} if call.action == "RemoteStartTransaction" else {}
+            self._in_flight = _InFlight(call, str(next(self._call_ids)), self._steady_s())
+            self._frames.append(
+                json.dumps([frames.CALL, self._in_flight.call_id, call.action, call.payload | tag])
+            )
+
+    def _conclude(self, call: Call, answer: Payload) -> None:
+        status, connector = str(answer.get("status"))[:40], call.payload.get("connectorId")
+        if call == _GET_CONFIGURATION:
+            # In its plug-and-charge mode, an Alfen starts with no other tag.
+            tag = configuration.entries(answer).get("plugandchargeidentifier", {}).get("value")
+            self._answers.start_tag = str(tag or self._answers.start_tag)[:20]
+            self._tell(frames.CONFIGURATION, configuration.used_part(answer))
+        elif call == _trigger("BootNotification") and status != "Accepted":
+            self._asked_for_boot = False
+        elif connector and call == _trigger("StatusNotification", connector):
+            self._status_due_s = self._steady_s() + _STATUS_WAIT_S
+        elif call == _trigger("MeterValues", connector) and status != "Accepted":
+            self._sample_due_s[connector] = self._steady_s() + _REFUSED_SAMPLE_WAIT_S
+        elif call.action != "TriggerMessage":
+            if call.action == "SetChargingProfile" and not any(_replaces(c, call) for c in self._asked):
+                self._took_limit[call.payload["connectorId"]] = status == "Accepted"
+            self._tell(frames.ANSWER, {"action": call.action, "payload": call.payload, "status": status})
+
+    def _tell(self, name: str, payload: Payload) -> None:
+        self._deliver(Message(frames.topic(self._id, name), json.dumps(payload).encode()))
+
+
+def _replaces(later: Call, earlier: Call) -> bool:
+    return later.action == earlier.action and later.payload["connectorId"] == earlier.payload["connectorId"]
