@@ -25,6 +25,7 @@ from ocs_agent.demo.home import (
     DemoError,
     Home,
     SteppedClock,
+    data_folder,
     simulated_home,
 )
 from ocs_agent.demo.past import earlier_charges
@@ -75,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _compute(stop_if_asked: Callable[[], None]) -> None:
-    with simulated_home(SteppedClock(START)) as home:
+    with data_folder() as folder, simulated_home(SteppedClock(START), folder) as home:
         for _ in home.live():
             stop_if_asked()
     charge = home.charges[0]
@@ -94,14 +95,15 @@ def _compute(stop_if_asked: Callable[[], None]) -> None:
 def _show(stop_if_asked: Callable[[], None], keep_page: bool) -> None:
     earlier = earlier_charges(NAME, ARRIVAL, SOLAR_KWP, Tariff.parse(TARIFF))
     with ExitStack() as stack:
-        with simulated_home(SteppedClock(START), earlier) as home:
+        folder = stack.enter_context(data_folder(earlier))
+        with simulated_home(SteppedClock(START), folder) as home:
             page = stack.enter_context(closing(_Page(home, earlier)))
             print(story.opening(page.address, SHOW_S), flush=True)
             _tell(home, stop_if_asked)
         print(story.ending(home.charges[0]), flush=True)
         if keep_page:
             clock = Clock.starting_at(ARRIVAL + timedelta(days=1), _PLAY_SPEED)
-            page.home = home = stack.enter_context(simulated_home(clock, [*earlier, *home.charges]))
+            page.home = home = stack.enter_context(simulated_home(clock, folder))
             print(story.invitation(page.address, _PLAY_SPEED), flush=True)
             while not home.running.done():
                 stop_if_asked()

@@ -147,13 +147,18 @@ class Home:
 
 
 @contextmanager
-def simulated_home(clock: Clock, earlier: Sequence[FinishedCharge] = ()) -> Iterator[Home]:
-    grid = synthetic_grid(START - timedelta(days=31), days=120, solar_kwp=SOLAR_KWP)
-    with private_broker() as broker, ExitStack() as stack:
-        folder = Path(stack.enter_context(TemporaryDirectory(prefix="ocs-agent-demo-")))
-        with closing(Store(folder)) as store:
+def data_folder(earlier: Sequence[FinishedCharge] = ()) -> Iterator[Path]:
+    with TemporaryDirectory(prefix="ocs-agent-demo-") as folder:
+        with closing(Store(Path(folder))) as store:
             for charge in earlier:
                 store.add_charge(charge)
+        yield Path(folder)
+
+
+@contextmanager
+def simulated_home(clock: Clock, folder: Path) -> Iterator[Home]:
+    grid = synthetic_grid(START - timedelta(days=31), days=120, solar_kwp=SOLAR_KWP)
+    with private_broker() as broker, ExitStack() as stack:
         settings = _settings(broker.port, folder, stack.enter_context(GridServer(grid, clock)))
         simulator = simulate_charger(settings.chargers[0], Car())
         wallbox = stack.enter_context(Wallbox(simulator, broker.port, clock, interval_s=None))

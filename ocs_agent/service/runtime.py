@@ -138,6 +138,7 @@ class Service:
             lambda link, message: put(partial(self._on_message, link, message)),
             lambda link, problem: put(partial(self._on_link, link, problem)),
             lambda served: put(served.remote.reconnected),
+            self._clock.now,
         )
         self._take_charge_s = time.monotonic() + _CONNECT_S
         self._connections.start()

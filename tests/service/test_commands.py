@@ -98,3 +98,11 @@ def test_a_retained_boost_is_refused_in_the_state():
     home.publish("ocs/charger/set/boost", "on", retain=True)
     assert home.start().state()["boost"] is False
     assert "retain" in home.state()["refusal"]
+
+
+def test_on_a_smart_plug_boost_ends_with_the_departure():
+    home = Home(charger="switch", phases=1, max_current=10, energy_kwh=7, charger_power_topic="wallbox/power")
+    home.car.plugged, home.step = True, 10 * MINUTE
+    home.start().set("boost", "on")
+    assert home.run("06:50").state()["boost"] is True
+    assert home.run("07:10").state()["boost"] is False

@@ -59,6 +59,7 @@ def with_charge(**changes):
         pytest.param(with_state(promise_g=None, promise_note="Flat"), "Not at present Flat", id="no promise"),
         pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "Car at 55%", id="level"),
         pytest.param(with_state(goal_kwh=0.0), "6.0 kWh added", id="a goal of nothing"),
+        pytest.param(with_state(promise_g=2110.0), "Promise 2.2 kg", id="a promise is rounded up"),
         pytest.param(with_state(refusal="No such mode"), "MQTT: No such mode", id="a refusal"),
         pytest.param(with_state(energy_once_kwh=7.5), "Goal this charge 7.5 kWh", id="a goal for once"),
         pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "Goal 80%", id="a level's goal"),

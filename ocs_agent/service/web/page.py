@@ -1,5 +1,6 @@
 """The page's HTML. The templates escape whatever they are given."""
 
+import math
 from pathlib import Path
 
 import bottle
@@ -115,10 +116,16 @@ def _assurances(snapshot: Snapshot) -> list[Fact]:
         facts = [Fact("Forecast error", error, "The average miss six hours ahead, over the last week.")]
     for charger in snapshot.chargers:
         state, whose = charger.state, f" for {charger.name}" if len(snapshot.chargers) > 1 else ""
-        promise = "Not at present" if state.promise_g is None else mass(state.promise_g)
+        promise = "Not at present" if state.promise_g is None else mass(_rounded_up(state.promise_g))
         note = state.promise_note or "It is made while a smart charge is planned."
         facts.append(Fact(f"Promise{whose}", promise, note))
     return facts
+
+
+def _rounded_up(grams: float) -> float:
+    """To the digits that are shown, so that a promise never reads smaller than it is."""
+    step_g = 1 if grams < 1000 else 100
+    return step_g * math.ceil(grams / step_g)
 
 
 def _against_hindsight(charge: FinishedCharge) -> str:

@@ -13,9 +13,6 @@
     % for problem in state.problems:
     <p class="notice problem"><strong>Problem:</strong> {{problem}}</p>
     % end
-    % if state.refusal:
-    <p class="notice"><strong>MQTT:</strong> {{state.refusal}}</p>
-    % end
   </div>
   % if state.connected:
   <div id="{{key}}-progress" class="progress">
@@ -42,6 +39,9 @@
   <p id="{{key}}-level" class="note">The car last reported {{f"{state.soc_percent:.0f}%"}}.</p>
   % end
   % include("controls")
+  % if state.refusal:
+  <p id="{{key}}-refusal" class="notice"><strong>MQTT:</strong> {{state.refusal}}</p>
+  % end
 </div>
 <div id="{{key}}-plan">
   % include("facts")
