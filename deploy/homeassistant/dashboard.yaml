@@ -14,6 +14,9 @@ views:
           {% for problem in state_attr('binary_sensor.ocs_charger_problem', 'problems') or [] %}
           <ha-alert alert-type="warning">{{ problem | e }}</ha-alert>
           {% endfor %}
+          {% if has_value('sensor.ocs_charger_refusal') %}
+          <ha-alert alert-type="info">{{ states('sensor.ocs_charger_refusal') | e }}</ha-alert>
+          {% endif %}
           {% else %}
           <ha-alert alert-type="error">The agent is offline.</ha-alert>
           {% endif %}
@@ -23,6 +26,7 @@ views:
         show_header_toggle: false
         entities:
           - { entity: select.ocs_charger_mode, name: Mode }
+          - { entity: switch.ocs_charger_boost, name: Boost }
           - { entity: number.ocs_charger_energy_goal, name: Energy }
           - type: conditional
             conditions:
@@ -42,6 +46,24 @@ views:
           - { entity: sensor.ocs_charger_solar_share, name: Solar }
           - { entity: sensor.ocs_charger_co2_emitted, name: CO2 emitted }
           - { entity: sensor.ocs_charger_co2_saved, name: CO2 saved }
+
+      # This card and the money card show only where there is a meter, or a price.
+      - type: glance
+        title: Sun
+        visibility:
+          - { condition: numeric_state, entity: sensor.ocs_charger_spare_sun, above: -1 }
+        entities:
+          - { entity: sensor.ocs_charger_spare_sun, name: Spare now }
+          - { entity: sensor.ocs_charger_total_solar_energy, name: Charged in all }
+
+      - type: glance
+        title: Money
+        visibility:
+          - { condition: numeric_state, entity: sensor.ocs_charger_price, above: -1000 }
+        entities:
+          - { entity: sensor.ocs_charger_cost, name: This charge }
+          - { entity: sensor.ocs_charger_total_cost, name: In all }
+          - { entity: sensor.ocs_charger_total_money_saved, name: Saved in all }
 
       - type: markdown
         title: Plan
@@ -63,3 +85,13 @@ views:
         entities:
           - { entity: sensor.ocs_charger_power, name: Power }
           - { entity: sensor.ocs_charger_intensity, name: Intensity }
+
+      - type: statistics-graph
+        title: CO2 by month
+        chart_type: bar
+        period: month
+        days_to_show: 365
+        stat_types: [change]
+        entities:
+          - { entity: sensor.ocs_charger_total_co2_emitted, name: Emitted }
+          - { entity: sensor.ocs_charger_total_co2_saved, name: Saved }

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import uuid
 from pathlib import Path
 
 import pytest
@@ -24,16 +25,20 @@ def _ids(**names):
 # Users' automations rely on these: add to them, but never rename or remove one.
 USUAL_ENTITIES = _ids(
     select="mode",
+    switch="boost",
     text="departure usual_departure",
     button="reset_departure",
     number="energy_goal",
-    binary_sensor="plug problem",
+    binary_sensor="plug problem online",
     sensor="status reason current power energy goal delivered shortfall next_departure next_start "
-    "expected_finish intensity solar_share co2_emitted co2_saved plan",
+    "expected_finish intensity solar_share co2_emitted co2_saved plan total_co2_emitted total_co2_saved "
+    "phases promise refusal",
 )
 LEVEL_ENTITIES = _ids(number="target_level", sensor="level")
-MONEY_ENTITIES = _ids(sensor="price cost money_saved")
-ALL_ENTITIES = USUAL_ENTITIES | LEVEL_ENTITIES | MONEY_ENTITIES
+MONEY_ENTITIES = _ids(sensor="price cost money_saved total_cost total_money_saved")
+SUN_ENTITIES = _ids(sensor="spare_sun total_solar_energy")
+HOLD = "binary_sensor.ocs_charger_battery_hold"
+ALL_ENTITIES = USUAL_ENTITIES | LEVEL_ENTITIES | MONEY_ENTITIES | SUN_ENTITIES | {HOLD}
 
 
 def available(state):
@@ -51,6 +56,25 @@ def wallbox(unit="A", per_amp=1):
         "number": control("current", min=6 * per_amp, max=32 * per_amp, unit_of_measurement=unit),
         "switch": control("switch"),
     }
+
+
+def battery():
+    """A battery's settings, for the `mqtt` section. Each shows battery/NAME, and sends battery/NAME/set."""
+
+    def control(name, **options):
+        topics = {"command_topic": f"battery/{name}/set", "state_topic": f"battery/{name}"}
+        return [{"name": f"battery {name}", "availability_topic": "battery/status", **topics, **options}]
+
+    return {
+        "number": control("limit", min=10, max=5000),
+        "select": control("mode", options=["Disabled", "PauseDischarge", "PauseBoth"]),
+        "switch": control("lock"),
+    }
+
+
+def joined(*sections):
+    platforms = {platform for section in sections for platform in section}
+    return {name: [entity for section in sections for entity in section.get(name, ())] for name in platforms}
 
 
 def find_python():
@@ -117,6 +141,17 @@ class HomeAssistant:
 
     def call(self, service, entity, **fields):
         self.api(f"services/{service.replace('.', '/')}", {"entity_id": entity, **fields})
+
+    def run(self, automation):
+        """Run an automation to its end, as its clock would."""
+        self.call("automation.trigger", f"automation.{automation}", skip_condition=False)
+
+    def sent(self, watcher, topic):
+        """All that it has sent on a topic so far, none of it still on its way."""
+        mark = str(uuid.uuid4())
+        self.api("services/mqtt/publish", {"topic": "mark", "payload": mark})
+        watcher.wait_for("mark", mark)
+        return watcher.payloads(topic)
 
     def render(self, template):
         return self.api("template", {"template": template}).text

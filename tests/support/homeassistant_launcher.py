@@ -12,11 +12,13 @@ import signal
 import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from unittest.mock import patch
 
 from homeassistant import bootstrap, config, config_entries, core, core_config, loader, setup
-from homeassistant.components import http
+from homeassistant.components import calendar, http
 from homeassistant.components.network import util as network
-from homeassistant.helpers import recorder
+from homeassistant.components.recorder import statistics
+from homeassistant.helpers import entity_registry, recorder
 
 FOLDER, HTTP_PORT, MQTT_PORT = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
 HTTP = {"server_host": ["127.0.0.1"], "server_port": HTTP_PORT}
@@ -67,6 +69,59 @@ async def add_broker(hass):
     assert result["type"] == "create_entry", result
 
 
+class Calendar(calendar.CalendarEntity):
+    """Its events are in memory. The real calendars need libraries of their own."""
+
+    _attr_name = "family"
+    _attr_supported_features = calendar.CalendarEntityFeature.CREATE_EVENT
+    events = ()
+
+    @property
+    def event(self):
+        return self.events[-1] if self.events else None
+
+    async def async_get_events(self, _hass, start, end):
+        return [e for e in self.events if e.end_datetime_local > start and e.start_datetime_local < end]
+
+    async def async_create_event(self, dtstart, dtend, summary, description=None, **_):
+        self.events += (calendar.CalendarEvent(dtstart, dtend, summary, description),)
+        self.async_write_ha_state()
+
+
+async def add_test_aids(hass, settings):
+    """A calendar, and actions for what the REST API lacks."""
+    await set_up(hass, settings, "calendar")
+    family = Calendar()
+    await hass.data[calendar.DATA_COMPONENT].async_add_entities([family])
+
+    async def clear_calendar(_call):
+        family.events = ()
+
+    async def list_statistics(_call):
+        return {each["statistic_id"]: each for each in await statistics.async_list_statistic_ids(hass)}
+
+    async def list_categories(_call):
+        return {name: each.entity_category for name, each in entity_registry.async_get(hass).entities.items()}
+
+    async def add_nord_pool(call):
+        """The real integration and its library, with these answers by date in place of the exchange's."""
+
+        async def answer(_client, _path, params, *_):
+            return call.data["answers"].get(params["date"])
+
+        patch("pynordpool.NordPoolClient._get", answer).start()
+        for module in ("config_flow", "coordinator"):
+            # Home Assistant's own HTTP client would join the network's multicast DNS.
+            patch(f"homeassistant.components.nordpool.{module}.async_get_clientsession").start()
+        flow = await hass.config_entries.flow.async_init("nordpool", context={"source": "user"})
+        await hass.config_entries.flow.async_configure(flow["flow_id"], call.data["form"])
+
+    for action in (clear_calendar, list_statistics, list_categories, add_nord_pool):
+        hass.services.async_register(
+            "test", action.__name__, action, supports_response=core.SupportsResponse.OPTIONAL
+        )
+
+
 async def create_token(hass):
     user = await hass.auth.async_create_user("test", group_ids=["system-admin"])
     refresh_token = await hass.auth.async_create_refresh_token(
@@ -92,6 +147,7 @@ async def main():
     await core_config.async_process_ha_core_config(hass, settings["homeassistant"])
     recorder.async_initialize_recorder(hass)
     await set_up(hass, settings, "http", "auth", "api", "websocket_api", "recorder", "history")
+    await add_test_aids(hass, settings)
     await set_up(hass, settings, "mqtt", "automation")
     await hass.async_start()
     if not (FOLDER / "token").exists():

@@ -1,6 +1,6 @@
 blueprint:
   name: "ocs-agent: the car will not be ready"
-  description: Tells you when the charge will fall short at departure, or the agent is offline.
+  description: Tells you when the charge will fall short at departure, or the charger or the agent is offline.
   domain: automation
   homeassistant:
     min_version: 2025.4.0
@@ -49,6 +49,8 @@ trigger_variables:
 triggers:
   - trigger: template
     value_template: "{{ states(shortfall) | float(0) > tolerance }}"
+  - trigger: template
+    value_template: "{{ is_state_attr(shortfall, 'charger_online', false) }}"
   - trigger: state
     entity_id: !input shortfall
     to: unavailable
@@ -61,13 +63,17 @@ mode: restart
 
 actions:
   - delay: !input patience
-  - condition: "{{ not has_value(shortfall) or states(shortfall) | float > tolerance }}"
   - variables:
+      trouble: >-
+        {% if not has_value(shortfall) %}
+          the agent is offline, so nothing is making sure that the car charges.
+        {% elif is_state_attr(shortfall, 'charger_online', false) %}
+          the charger is offline, so the car may not charge.
+        {% elif states(shortfall) | float > tolerance %}
+          the car will be {{ states(shortfall) | round(1) }} kWh short at departure.
+        {% endif %}
       message: >-
         {{ device_attr(shortfall, 'name_by_user') or device_attr(shortfall, 'name') or shortfall }}:
-        {% if has_value(shortfall) -%}
-          the car will be {{ states(shortfall) | round(1) }} kWh short at departure.
-        {%- else -%}
-          the agent is offline, so nothing is making sure that the car charges.
-        {%- endif %}
+        {{ trouble }}
+  - condition: "{{ trouble != '' }}"
   - sequence: !input notify

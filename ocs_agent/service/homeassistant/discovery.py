@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from ocs_agent import __version__
+from ocs_agent.service.report import battery_hold
 from ocs_agent.service.report.snapshot import STATUSES
 from ocs_agent.settings.catalog import choices
 from ocs_agent.settings.charger import ChargerSettings
@@ -21,6 +22,9 @@ _PLANNED_KWH = (
 )
 
 Entity = dict[str, Any]
+_DIAGNOSTIC = {"entity_category": "diagnostic"}
+# Long-term statistics for a sum that can also fall, as with a negative price or saving.
+_TOTAL = {"state_class": "total"}
 
 
 def discovery_messages(settings: Settings) -> list[Publish]:
@@ -33,8 +37,12 @@ def _device(settings: Settings, charger: ChargerSettings) -> Publish:
     device_name = f"OCS {charger.name}"
     device_id = _slug(device_name)
     base = f"ocs/{charger.name}"
+    metered = {source.role for source in settings.meter_sources}
     groups = [
-        (True, _controls(base) + _sensors(base)),
+        (True, _controls(base) + _sensors(base) + _totals() + _diagnostics(base)),
+        (bool(metered), _sun()),
+        # There is one hold for the whole home.
+        ("battery" in metered and charger is settings.chargers[0], _battery_hold()),
         (bool(charger.soc_topic or charger.soc_entity), _level(base)),
         (bool(settings.price_provider or settings.price_windows), _money(settings.currency)),
     ]
@@ -74,6 +82,15 @@ def _controls(base: str) -> list[Entity]:
         _control(
             "select", "Mode", "mode", f"{base}/set/mode", options=choices("mode"), icon="mdi:ev-station"
         ),
+        _control(
+            "switch",
+            "Boost",
+            "boost | iif('on', 'off')",
+            f"{base}/set/boost",
+            payload_on="on",
+            payload_off="off",
+            icon="mdi:lightning-bolt",
+        ),
         _control("text", "Departure", "departure[11:16]", f"{base}/set/departure", icon="mdi:car-clock"),
         _control(
             "text",
@@ -105,28 +122,17 @@ def _controls(base: str) -> list[Entity]:
 
 
 def _sensors(base: str) -> list[Entity]:
-    state, plan = f"{base}/state", f"{base}/plan"
+    plan = f"{base}/plan"
     return [
         _entity("sensor", "Status", "status", device_class="enum", options=STATUSES, icon="mdi:car-electric"),
-        # A longer state would be shown as unknown.
-        _entity("sensor", "Reason", "reason | truncate(255, true, '...', 0)", icon="mdi:message-text"),
+        _sentence("Reason", "reason", icon="mdi:message-text"),
         _entity("binary_sensor", "Plug", "connected | iif('ON', 'OFF')", device_class="plug"),
-        {
-            "platform": "binary_sensor",
-            "name": "Problem",
-            "value_template": "{{ 'ON' if value_json.problems or value_json.shortfall_kwh else 'OFF' }}",
-            "device_class": "problem",
-            "json_attributes_topic": state,
-            "json_attributes_template": "{{ {'problems': value_json.problems} | to_json }}",
-        },
-        _figure("Current", "current_a", "A", 0, device_class="current", state_class="measurement"),
         _figure("Power", "power_kw", "kW", 2, device_class="power", state_class="measurement"),
-        _figure(
-            "Energy", "total_energy_kwh", "kWh", 1, device_class="energy", state_class="total_increasing"
-        ),
         _figure("Goal", "goal_kwh", "kWh", 1, device_class="energy"),
         _figure("Delivered", "delivered_kwh", "kWh", 1, device_class="energy"),
-        _figure("Shortfall", "shortfall_kwh", "kWh", 1, device_class="energy"),
+        # The not-ready blueprint is given this entity alone, and must learn of an offline charger too.
+        _figure("Shortfall", "shortfall_kwh", "kWh", 1, device_class="energy")
+        | _attribute(base, "charger_online"),
         _entity("sensor", "Next departure", "departure", device_class="timestamp"),
         _entity("sensor", "Next start", "next_start", device_class="timestamp"),
         _entity("sensor", "Expected finish", "expected_finish", device_class="timestamp"),
@@ -151,6 +157,56 @@ def _sensors(base: str) -> list[Entity]:
     ]
 
 
+def _totals() -> list[Entity]:
+    return [
+        _figure(
+            "Energy", "total_energy_kwh", "kWh", 1, device_class="energy", state_class="total_increasing"
+        ),
+        _figure("Total CO2 emitted", "total_co2_kg", "kg", 1, icon="mdi:molecule-co2", **_TOTAL),
+        _figure("Total CO2 saved", "total_co2_saved_kg", "kg", 1, icon="mdi:leaf", **_TOTAL),
+    ]
+
+
+def _diagnostics(base: str) -> list[Entity]:
+    problem = {
+        "platform": "binary_sensor",
+        "name": "Problem",
+        "value_template": "{{ 'ON' if value_json.problems or value_json.shortfall_kwh else 'OFF' }}",
+        "device_class": "problem",
+    }
+    entities = [
+        problem | _attribute(base, "problems"),
+        _entity("binary_sensor", "Online", "charger_online | iif('ON', 'OFF')", device_class="connectivity"),
+        _figure("Current", "current_a", "A", 0, device_class="current", state_class="measurement"),
+        _entity("sensor", "Phases", "phases", icon="mdi:sine-wave"),
+        _figure("Promise", "promise_g", "g", 0, icon="mdi:shield-check") | _attribute(base, "promise_note"),
+        _sentence("Refusal", "refusal", icon="mdi:message-alert"),
+    ]
+    return [entity | _DIAGNOSTIC for entity in entities]
+
+
+def _sun() -> list[Entity]:
+    return [
+        _figure("Spare sun", "surplus_kw", "kW", 1, device_class="power", state_class="measurement"),
+        _figure("Total solar energy", "total_solar_kwh", "kWh", 1, device_class="energy", **_TOTAL),
+    ]
+
+
+def _battery_hold() -> list[Entity]:
+    return [
+        {
+            "platform": "binary_sensor",
+            "name": "Battery hold",
+            "state_topic": battery_hold.TOPIC,
+            "payload_on": "on",
+            "payload_off": "off",
+            # An agent that hangs sends no last will, and the hold must lapse all the same.
+            "expire_after": round(3 * battery_hold.REPEAT.total_seconds()),
+            "icon": "mdi:home-battery",
+        }
+    ]
+
+
 def _level(base: str) -> list[Entity]:
     return [
         _control(
@@ -172,6 +228,8 @@ def _money(currency: str) -> list[Entity]:
         _figure("Price", "price_per_kwh", f"{currency}/kWh", 3, state_class="measurement", icon="mdi:cash"),
         _figure("Cost", "cost", currency, 2, device_class="monetary"),
         _figure("Money saved", "cost_saved", currency, 2, device_class="monetary"),
+        _figure("Total cost", "total_cost", currency, 2, device_class="monetary", **_TOTAL),
+        _figure("Total money saved", "total_cost_saved", currency, 2, device_class="monetary", **_TOTAL),
     ]
 
 
@@ -188,6 +246,18 @@ def _figure(name: str, value: str, unit: str, decimals: int, **options: Any) -> 
     return _entity(
         "sensor", name, value, unit_of_measurement=unit, suggested_display_precision=decimals, **options
     )
+
+
+def _sentence(name: str, key: str, **options: Any) -> Entity:
+    # A longer state would be shown as unknown. The text `None` is how a template says that there is none.
+    return _entity("sensor", name, f"{key} | string | truncate(255, true, '...', 0)", **options)
+
+
+def _attribute(base: str, key: str) -> Entity:
+    return {
+        "json_attributes_topic": f"{base}/state",
+        "json_attributes_template": f"{{{{ {{'{key}': value_json.{key}}} | to_json }}}}",
+    }
 
 
 def _slug(name: str) -> str:

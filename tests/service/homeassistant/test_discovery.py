@@ -8,10 +8,19 @@ from ocs_agent.service.homeassistant.discovery import discovery_messages
 from ocs_agent.service.report.snapshot import ShownState
 from ocs_agent.settings.catalog import FIELDS
 from ocs_agent.settings.load import load_settings
-from tests.support.homeassistant import DEPLOY, LEVEL_ENTITIES, MONEY_ENTITIES, ROOT, USUAL_ENTITIES
+from tests.support.homeassistant import (
+    DEPLOY,
+    HOLD,
+    LEVEL_ENTITIES,
+    MONEY_ENTITIES,
+    ROOT,
+    SUN_ENTITIES,
+    USUAL_ENTITIES,
+)
 
 LEVEL = {"soc_topic": "car/level", "battery_kwh": "60"}
 TARIFF = {"price_windows": "0.3", "currency": "GBP"}
+BATTERY = {"grid_topic": "grid", "battery_topic": "battery"}
 
 
 def discover(**settings):
@@ -31,6 +40,8 @@ def entities(message):
         pytest.param(LEVEL, LEVEL_ENTITIES, id="a charge level"),
         pytest.param(TARIFF, MONEY_ENTITIES, id="a tariff"),
         pytest.param({"price_provider": "octopus", "price_zone": "C"}, MONEY_ENTITIES, id="a price feed"),
+        pytest.param({"solar_topic": "sun"}, SUN_ENTITIES, id="a meter"),
+        pytest.param(BATTERY, SUN_ENTITIES | {HOLD}, id="a home battery"),
     ],
 )
 def test_released_entity_ids_and_unique_ids_stay(settings, more):
@@ -48,12 +59,17 @@ def test_each_charger_is_a_device_on_its_own_topics():
     assert set(re.findall(r'"ocs/([^/"]+)/', other.payload)) == {"Left-Bay"}
 
 
+def test_the_home_has_one_battery_hold():
+    first, other = discover(**BATTERY, **{"2_charger": "generic", "2_charger_topic": "other"})
+    assert [name for name in entities(first) | entities(other) if "hold" in name] == [HOLD]
+
+
 def test_discovery_can_be_switched_off():
     assert discover(ha_discovery="false") == []
 
 
 def test_templates_read_only_keys_that_we_publish():
-    (message,) = discover(**LEVEL, **TARIFF)
+    (message,) = discover(**LEVEL, **TARIFF, **BATTERY)
     keys = set(re.findall(r"value_json\.(\w+)", message.payload))
     assert keys - {field.name for field in fields(ShownState)} == {"slots"}
 
@@ -69,13 +85,13 @@ def test_numbers_have_the_range_of_their_settings(entity, setting):
     assert {"ge": number["min"], "le": number["max"]} == limits
 
 
-@pytest.mark.parametrize("name", ["dashboard", "blueprints/not_ready", "blueprints/hand_back"])
-def test_the_dashboard_and_blueprints_use_discovered_entities(name):
-    used = set(re.findall(r"\w+\.ocs_\w+", (DEPLOY / f"{name}.yaml").read_text()))
+@pytest.mark.parametrize("path", sorted(DEPLOY.rglob("*.yaml")), ids=lambda path: path.stem)
+def test_the_dashboard_and_blueprints_use_discovered_entities(path):
+    used = set(re.findall(r"\w+\.ocs_\w+", path.read_text()))
     assert used
-    assert used <= entities(*discover(**LEVEL)).keys()
+    assert used <= entities(*discover(**LEVEL, **TARIFF, **BATTERY)).keys()
 
 
 def test_the_manual_lists_every_entity():
     listed = set(re.findall(r"`(\w+\.ocs_\w+)`", (ROOT / "docs/home-assistant.md").read_text()))
-    assert listed == entities(*discover(**LEVEL, **TARIFF)).keys()
+    assert listed == entities(*discover(**LEVEL, **TARIFF, **BATTERY)).keys()

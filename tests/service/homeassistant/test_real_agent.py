@@ -6,7 +6,16 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.support.homeassistant import ALL_ENTITIES, TIME_ZONE, HomeAssistant, available, wallbox
+from tests.support.homeassistant import (
+    ALL_ENTITIES,
+    HOLD,
+    TIME_ZONE,
+    HomeAssistant,
+    available,
+    battery,
+    joined,
+    wallbox,
+)
 from tests.support.process import AgentProcess
 
 SWITCH, CURRENT = "switch.wallbox_switch", "number.wallbox_current"
@@ -16,11 +25,13 @@ DEPARTURE = "text.ocs_charger_departure"
 SENSORS = {
     "power": ("kW", 0),
     "grid": ("W", 400),
+    "battery": ("W", 0),
     "level": ("%", 70),
     "carbon": ("gCO2eq/kWh", 480),
     "price": ("EUR/kWh", 0.25),
 }
 HAND_BACK = {"current_entity": CURRENT, "switch_entity": SWITCH, "amps": 9, "patience": {"seconds": 1}}
+HOLD_BATTERY = {"setting": "number.battery_limit", "normal_value": "5000"}
 
 
 def in_hours(hours):
@@ -50,13 +61,16 @@ def ha(tmp_path, broker, watcher):
     ]
     values = {f"house/{name}": value for name, (_, value) in SENSORS.items()}
     values |= {"house/prices": json.dumps({"raw_today": prices, "currency": "EUR"}), "house/plug": "ON"}
+    values |= {"battery/status": "online", "battery/limit": 5000}
     for topic, value in (values | {"wallbox/current": 12, "wallbox/switch": "ON"}).items():
         watcher.publish(topic, value, retain=True)
 
-    entities = wallbox() | {"sensor": sensors, "binary_sensor": [plug]}
-    blueprint = {"path": "ocs/hand_back.yaml", "input": HAND_BACK}
-    automation = {"alias": "hand back", "use_blueprint": blueprint}
-    with HomeAssistant(tmp_path / "ha", broker.port, mqtt=entities, automation=[automation]) as running:
+    entities = joined(wallbox(), battery(), {"sensor": sensors, "binary_sensor": [plug]})
+    automations = [
+        {"alias": name, "use_blueprint": {"path": f"ocs/{name}.yaml", "input": inputs}}
+        for name, inputs in (("hand_back", HAND_BACK), ("hold_battery", HOLD_BATTERY))
+    ]
+    with HomeAssistant(tmp_path / "ha", broker.port, mqtt=entities, automation=automations) as running:
         running.call("automation.turn_off", "automation.hand_back")
         running.wait_for(dict.fromkeys([CURRENT, SWITCH, *(f"sensor.{name}" for name in SENSORS)], known))
         yield running
@@ -76,6 +90,7 @@ def agent(tmp_path, broker, ha):
         "charger_connected_entity": "binary_sensor.plug",
         "charger_power_entity": "sensor.power",
         "grid_entity": "sensor.grid",
+        "battery_entity": "sensor.battery",
         "soc_entity": "sensor.level",
         "battery_kwh": 90,
         "carbon_provider": "homeassistant",
@@ -94,7 +109,7 @@ def agent(tmp_path, broker, ha):
 
 
 def test_a_charge_steered_from_home_assistant_across_restarts(ha, agent, watcher):
-    ha.wait_for(dict.fromkeys(ALL_ENTITIES, available))
+    ha.wait_for(dict.fromkeys(ALL_ENTITIES - {HOLD}, available))
 
     # The sources come back as the agent's entities. With time to spare on a dirty grid, it waits.
     ha.wait_for(
@@ -121,19 +136,37 @@ def test_a_charge_steered_from_home_assistant_across_restarts(ha, agent, watcher
     watcher.publish("house/power", 3.6, retain=True)
     ha.wait_for({"sensor.ocs_charger_power": near(3.6), STATUS: "charging"})
 
+    # The car takes grid power, so the battery is held.
+    watcher.publish("house/grid", 4000, retain=True)
+    watcher.wait_for("battery/limit/set", "10")
+    watcher.publish("battery/limit", 10, retain=True)
+    ha.wait_for({HOLD: "on", "number.battery_limit": "10"})
+
+    for switch, shown in (("turn_on", "on"), ("turn_off", "off")):
+        ha.call(f"switch.{switch}", "switch.ocs_charger_boost")
+        ha.wait_for({"switch.ocs_charger_boost": shown})
+
     # Stopped, the agent restores the user's own current. Started again, it remembers the departure.
     assert agent.stop() == 0
     ha.wait_for({STATUS: "unavailable", CURRENT: near(12), SWITCH: "on"})
+    watcher.wait_for("battery/limit/set", "5000")
+    watcher.publish("battery/limit", 5000, retain=True)
     agent.start()
-    ha.wait_for(hurrying)
+    ha.wait_for(hurrying | {HOLD: "on"})
+    watcher.wait_for("battery/limit/set", "10")
+    watcher.publish("battery/limit", 10, retain=True)
+    ha.wait_for({"number.battery_limit": "10"})
 
     # Home Assistant restarts, and the broker has lost what it retained: only its birth message can help.
     ha.stop()
+    watcher.wait_for("battery/limit/set", "5000")
     for topic in ("homeassistant/device/ocs_charger/config", "ocs/status", "ocs/charger/plan"):
         watcher.publish(topic, "", retain=True)
     watcher.wait_for_state(lambda state: any("Home Assistant" in each for each in state["problems"]))
     ha.start()
-    ha.wait_for(dict.fromkeys(ALL_ENTITIES, available) | hurrying | {"sensor.ocs_charger_plan": known})
+    ha.wait_for(
+        dict.fromkeys(ALL_ENTITIES - {HOLD}, available) | hurrying | {"sensor.ocs_charger_plan": known}
+    )
     ha.call("select.select_option", MODE, option="off")
     ha.wait_for({MODE: "off", SWITCH: "off"})
     watcher.wait_for_state(lambda state: not any("Home Assistant" in each for each in state["problems"]))
@@ -142,7 +175,9 @@ def test_a_charge_steered_from_home_assistant_across_restarts(ha, agent, watcher
     ha.call("automation.turn_on", "automation.hand_back")
     ha.stop()
     agent.kill()
+    watcher.messages.clear()
     ha.start()
+    watcher.wait_for("battery/limit/set", "5000")
     ha.wait_for({STATUS: "unavailable", CURRENT: near(9), SWITCH: "on"})
 
     assert ha.log == ""
