@@ -14,7 +14,7 @@ from ocs_agent.signals.homeassistant import API, POLL_INTERVAL, authorization
 from ocs_agent.signals.polling import Timer
 from ocs_agent.signals.price_lists import Prices, UnitError, in_unit, listed_prices, read_rows
 from ocs_agent.signals.prices import AHEAD, BEHIND, PriceFeed
-from ocs_agent.signals.rows import Periods, field, records, tidy
+from ocs_agent.signals.rows import Periods, field, number, records, tidy
 
 _DAY = timedelta(days=1)
 _WHICH_ENTITY = (
@@ -22,6 +22,7 @@ _WHICH_ENTITY = (
     "market or total price, Energi Data Service's sensor, or Octopus Energy's current day rates"
 )
 _OCTOPUS_ENTITY = re.compile(r"\w+\.(\w+)_(?:current_rate|current_day_rates|next_day_rates)")
+_TIBBER_ROUNDING = 0.001
 # The action needs the integration's entry, and the device of each sensor is named for its area.
 _NORD_POOL_LOOK_UP = (
     "{{ ({'entry': config_entry_id(entity), 'area': device_attr(entity, 'identifiers') | first | last}"
@@ -75,9 +76,9 @@ class EntityPrices(PriceFeed):
             )
         if prices := listed_prices(attributes):
             return prices
-        if "app_nickname" in attributes:
-            return self._tibber(attributes, now)
         state = field(entity, "state")
+        if "app_nickname" in attributes:
+            return self._tibber(attributes, number(state), now)
         is_a_price = state != "unavailable" and "/" in str(attributes.get("unit_of_measurement"))
         if is_a_price and (prices := self._nord_pool(attributes, now)):
             return prices
@@ -96,17 +97,21 @@ class EntityPrices(PriceFeed):
             periods += prices.periods if prices else ()
         return Prices(tidy(periods), "GBP")
 
-    def _tibber(self, attributes: dict[str, Any], now: datetime) -> Prices:
+    def _tibber(self, attributes: dict[str, Any], price: float | None, now: datetime) -> Prices:
         span = {"start": (now - BEHIND).isoformat(), "end": (now + AHEAD).isoformat()}
-        homes = field(self._act("tibber", "get_prices", span), "prices") or {}
-        # A home goes by its nickname, or else by its address, with which the sensor's name begins.
-        title = f"{attributes.get('friendly_name')} "
-        nickname = attributes["app_nickname"]
-        ours = [name for name in homes if (name == nickname if nickname else title.startswith(f"{name} "))]
-        if not ours and len(homes) > 1:
-            raise self._refuse("for none of Tibber's homes", "Give the home a nickname in Tibber's app")
-        rows = homes.get(max(ours or homes, key=len, default=None))
-        return in_unit(read_rows(records(rows)), attributes)
+        answer = field(self._act("tibber", "get_prices", span), "prices") or {}
+        homes = {name: read_rows(records(rows)) for name, rows in answer.items()}
+        if attributes["app_nickname"] in homes:
+            return in_unit(homes[attributes["app_nickname"]], attributes)
+        # Homes without a nickname share one name. Ours is the one that has the sensor's price.
+        ours = [
+            periods
+            for periods in homes.values()
+            if price is not None and any(abs(period.value - price) < _TIBBER_ROUNDING for period in periods)
+        ]
+        if len(ours) != 1:
+            raise self._refuse("without saying for which home", "Give the home a nickname in Tibber's app")
+        return in_unit(ours[0], attributes)
 
     def _nord_pool(self, attributes: dict[str, Any], now: datetime) -> Prices | None:
         """The built-in integration has no lists, but an action that gives a day's prices per MWh."""

@@ -176,28 +176,24 @@ class TestOctopus:
 
 
 class TestTibber:
-    def poll(self, server, homes, nickname, name):
-        attributes = {"app_nickname": nickname, "friendly_name": name, "unit_of_measurement": "NOK/kWh"}
+    def poll(self, server, homes, nickname):
+        attributes = {"app_nickname": nickname, "unit_of_measurement": "NOK/kWh"}
         prices = {home: stamped(NOON, [price] * 2, "start_time", step=HOUR) for home, price in homes.items()}
-        server.on("/api/states/sensor.np", {"state": "1", "attributes": attributes})
+        server.on("/api/states/sensor.np", {"state": "1.5", "attributes": attributes})
         server.on("/api/services/tibber/get_prices", {"service_response": {"prices": prices}})
         return make_feed(server.url, "price-entity", currency="NOK").poll(NOW)
 
     @pytest.mark.parametrize(
-        ("homes", "nickname", "name"),
-        [
-            ({"Storgata 1": 1.5}, None, "Renamed"),
-            ({"Cabin": 9, "Town": 1.5}, "Town", "Cabin price"),
-            ({"Storgata 1": 9, "Storgata 1 B": 1.5, "Storgata": 9}, None, "Storgata 1 B Strømpris"),
-        ],
+        ("homes", "nickname"),
+        [({"null": 1.5}, None), ({"Cabin": 9, "Town": 1.5}, "Town"), ({"Cabin": 9, "null": 1.5}, None)],
     )
-    def test_the_prices_are_those_of_the_sensors_home(self, server, homes, nickname, name):
-        update = self.poll(server, homes, nickname, name)
+    def test_the_prices_are_those_of_the_sensors_home(self, server, homes, nickname):
+        update = self.poll(server, homes, nickname)
         assert (update.actual[-1], update.problem) == (Period(NOON + HOUR, NOON + 2 * HOUR, 1.5), None)
         assert datetime.fromisoformat(server.requests[-1].json["end"]) > NOW + 2 * DAY
 
     def test_a_home_is_not_guessed(self, server):
-        update = self.poll(server, {"Cabin": 9, "Town": 1.5}, None, "Renamed")
+        update = self.poll(server, {"null": 9}, None)
         assert update.actual == ()
         assert "nickname" in update.problem
 

@@ -27,6 +27,7 @@ def exchange_answer(day):
             {"deliveryStart": begins, "deliveryEnd": ends, "entryPerArea": PER_MWH}
             for begins, ends in pairwise(edges)
         ],
+        "areaStates": [],
         "blockPriceAggregates": [],
         "areaAverages": [{"areaCode": area, "price": price} for area, price in PER_MWH.items()],
     }
