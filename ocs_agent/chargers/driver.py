@@ -84,7 +84,7 @@ class Driver(ABC):
         self.fault: str | None = None
         # Whether that fault is only an ordinary wait, such as for a card.
         self.waiting = False
-        # Sentences with a fix: for the device's settings that contradict ours, and for anything else.
+        # Sentences with a fix: the first fails `check`, and the second is shown while the agent runs.
         self.misconfigured: str | None = None
         self.problem: str | None = None
         # A start or stop that the device keeps in force by itself, beside our controls.
@@ -186,15 +186,26 @@ class Driver(ABC):
 
     def on_control(self, name: str, control: str, decode: Callable[[bytes], Value | None]) -> None:
         """Read a control's read-back from a topic under the base."""
-        self.under_base({name: lambda payload: self.read_back(control, lambda: decode(payload))})
+        self.on_read_back(
+            f"{self.base}/{name}", control, lambda payload: self.report(control, decode(payload))
+        )
 
-    def read_back(self, control: str, decode: Callable[[], Value | None]) -> None:
+    def on_read_back(self, topic: str | None, control: str, reader: Callable[[bytes], object]) -> None:
         """A report that cannot be read must not leave the last one standing as if it agreed with us."""
-        try:
-            self.report(control, decode())
-        except PayloadError:
-            self.report(control, UNKNOWN_WORD)
-            raise
+
+        def read(payload: bytes) -> None:
+            try:
+                reader(payload)
+            except PayloadError:
+                self.report(control, UNKNOWN_WORD)
+                raise
+
+        self.on(topic, read)
+
+    def reported_a(self, control: str) -> float | None:
+        """A current's read-back, if there is one that could be read."""
+        value = self.reported.get(control)
+        return None if isinstance(value, str) else value
 
     def own_phases(self) -> Controls:
         """The user's own phase setting, where we may have replaced it."""

@@ -4,13 +4,16 @@ from collections.abc import Callable
 
 from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.own import Value
-from ocs_agent.chargers.payloads import amps, means_no_reading
+from ocs_agent.chargers.payloads import amps, means_no_reading, one_of
+from ocs_agent.chargers.selector import PhaseSelector
 from ocs_agent.errors import PayloadError
 from ocs_agent.settings.device import CURRENT_PLACEHOLDER, CURRENT_UNITS, ENERGY_UNITS, POWER_UNITS
 from ocs_agent.wire import Publish, decode_json, decode_text, excerpt, json_path, to_bool, to_number
 
 
 class Generic(Driver):
+    borrowed = ("phases",)
+
     def listen(self) -> None:
         settings = self.settings
         self._current_topic = settings.topic("current")
@@ -33,8 +36,17 @@ class Generic(Driver):
             settings.charger_energy_path,
             lambda value: self.set_energy(to_number(value), ENERGY_UNITS[settings.charger_energy_unit]),
         )
-        self._on_value(settings.charger_readback_topic, settings.charger_readback_path, self._read_back)
-        self.on(settings.charger_online_topic, self.read_online)
+        control = "switch" if self.on_off else "current"
+        read_back = _value_reader(settings.charger_readback_path, self._read_back)
+        self.on_read_back(settings.charger_readback_topic, control, read_back)
+        self.on(settings.charger_online_topic, self._read_online)
+        # Without a last will, a reboot's default looks just like someone's start or stop.
+        if settings.charger_online_topic and (self.on_off or self._switch_topic is None):
+            self.gate = control
+        if settings.charger_phases_topic:
+            topic = settings.charger_phases_readback_topic
+            self.selector = PhaseSelector.of_own_make(settings.phase_words, reads_back=topic is not None)
+            self.on_read_back(topic, "phases", self._read_phases)
 
     def wanted(self, current_a: int) -> Controls:
         if self._switch_topic is None:
@@ -45,12 +57,22 @@ class Generic(Driver):
 
     def command(self, control: str, value: Value) -> Publish:
         settings = self.settings
+        if control == "phases":
+            return Publish(str(settings.charger_phases_topic), str(value))
         if control == "switch":
             payload = settings.charger_on_payload if value else settings.charger_off_payload
             return Publish(str(self._switch_topic), payload)
         number = str(int(value) * CURRENT_UNITS[settings.charger_current_unit])
         payload = settings.charger_current_payload.replace(CURRENT_PLACEHOLDER, number)
         return Publish(str(self._current_topic), payload)
+
+    def _read_online(self, payload: bytes) -> None:
+        self.read_online(payload)
+        # A device that is back before its broker has missed it says "online" again, and nothing else.
+        self.resets += 1
+
+    def _read_phases(self, payload: bytes) -> None:
+        self.report("phases", one_of(decode_text(payload), tuple(self.settings.phase_words.values())))
 
     def _read_back(self, value: object) -> None:
         settings = self.settings
@@ -66,25 +88,29 @@ class Generic(Driver):
             self.offered_a = None if self._switch_topic else current_a
 
     def _on_value(self, topic: str | None, path: str | None, use: Callable[[object], None]) -> None:
-        found_before = False
+        self.on(topic, _value_reader(path, use))
 
-        def read(payload: bytes) -> None:
-            nonlocal found_before
-            if path is None:
-                use(decode_text(payload))
-                return
-            document = decode_json(payload)
-            try:
-                value = None if document is None else json_path(document, path)
-            except KeyError:
-                # Some devices send only the keys that changed.
-                if not found_before:
-                    raise PayloadError(f"there is no {path} in {excerpt(document)}") from None
-            else:
-                found_before = found_before or document is not None
-                use(value)
 
-        self.on(topic, read)
+def _value_reader(path: str | None, use: Callable[[object], None]) -> Callable[[bytes], None]:
+    found_before = False
+
+    def read(payload: bytes) -> None:
+        nonlocal found_before
+        if path is None:
+            use(decode_text(payload))
+            return
+        document = decode_json(payload)
+        try:
+            value = None if document is None else json_path(document, path)
+        except KeyError:
+            # Some devices send only the keys that changed.
+            if not found_before:
+                raise PayloadError(f"there is no {path} in {excerpt(document)}") from None
+        else:
+            found_before = found_before or document is not None
+            use(value)
+
+    return read
 
 
 def plug_state(value: object, unplugged: str | None) -> bool | None:

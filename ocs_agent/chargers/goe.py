@@ -10,7 +10,7 @@ from ocs_agent.wire import Publish, decode_bool, decode_json, decode_number, to_
 _NEUTRAL, _FORCED_OFF, _FORCED_ON = 0, 1, 2
 # 4 is "complete", which also shows during our own pause.
 _PLUGGED: dict[float | None, bool] = {1: False, 2: True, 3: True, 4: True}
-_CAR_ERROR = 5
+_CHARGING, _CAR_ERROR = 2, 5
 # Values of modelStatus.
 _AWAITS_AUTHORISATION, _FEIGNS_UNPLUGGING, _SWITCHES_PHASES = 2, 22, 23
 _MEANINGS: dict[Value, Manual] = {_NEUTRAL: "start", _FORCED_OFF: "stop", _FORCED_ON: "start"}
@@ -26,6 +26,8 @@ class GoE(Driver):
 
     _car: float | None = None
     _car_failed = False
+    # The currents on three phases, and the total power.
+    _meter: tuple[list[object], float | None] | None = None
     _error: float | None = None
     _reason: float | None = None
     _allowed: bool | None = None
@@ -88,11 +90,21 @@ class GoE(Driver):
     def _read_car(self, payload: bytes) -> None:
         self._car = decode_number(payload)
         self._car_failed = self._car == _CAR_ERROR or payload == b"null"
+        if self._meter:
+            self._measure(*self._meter)
 
     def _read_meter(self, payload: bytes) -> None:
         values = json_list(decode_json(payload), 12)
-        self.set_power(to_number(values[11]))
-        self.set_phase_currents(values[4:7])
+        meter = values[4:7], to_number(values[11])
+        self._measure(*meter)
+        self._meter = meter
+
+    def _measure(self, currents_a: list[object], watts: float | None) -> None:
+        self.set_power(watts)
+        self.set_phase_currents(currents_a)
+        # Firmware 59.4 has been seen to keep its last values after a charge.
+        if watts and self._car in _PLUGGED and self._car != _CHARGING:
+            self.power_kw, self.drawn_a, self.drawn_phases = 0.0, 0.0, 0
 
     def _read_allowed(self, payload: bytes) -> None:
         self._allowed = decode_bool(payload)

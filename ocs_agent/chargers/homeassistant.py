@@ -7,9 +7,11 @@ from typing import Any
 from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.generic import plug_state
 from ocs_agent.chargers.own import Value
-from ocs_agent.chargers.payloads import amps, json_object
+from ocs_agent.chargers.payloads import amps, json_object, means_no_reading
+from ocs_agent.chargers.selector import PhaseSelector
 from ocs_agent.errors import PayloadError
 from ocs_agent.settings.device import CURRENT_UNITS, ENERGY_UNITS, POWER_UNITS
+from ocs_agent.settings.phases import NUMBERS, SELECTS
 from ocs_agent.wire import Publish, excerpt, to_bool, to_number
 
 
@@ -19,8 +21,9 @@ class HomeAssistant(Driver):
     # Many integrations go through a cloud, which is slow and counts requests.
     settle_s = 30
     stored = ("current", "switch")
-    borrowed = ("current",)
+    borrowed = ("current", "phases")
     pauses = (0,)
+    optimistic = True
 
     # Known once the number has been read.
     _per_amp: float | None = None
@@ -32,8 +35,12 @@ class HomeAssistant(Driver):
         self.senses_plug = settings.charger_connected_entity is not None
         self.metered = settings.charger_power_entity is not None
         self._available: dict[str, bool] = {}
-        self.on(self._number, self._read_number)
-        self.on(self._switch, self._read_switch)
+        self.gate = "switch" if self._switch else "current"
+        self.on_read_back(self._number, "current", self._read_number)
+        self.on_read_back(self._switch, "switch", self._read_switch)
+        if settings.charger_phases_entity:
+            self.selector = PhaseSelector.of_own_make(settings.phase_words)
+            self.on_read_back(settings.charger_phases_entity, "phases", self._read_phases)
         self.on(settings.charger_connected_entity, self._read_plug)
         self.on(settings.charger_power_entity, self._read_power)
         self.on(settings.charger_energy_entity, self._read_energy)
@@ -54,9 +61,19 @@ class HomeAssistant(Driver):
         """A REST API has no last will."""
         return {}
 
+    def needed(self, controls: Controls) -> Controls:
+        """A call may take many seconds, and an exit has few. Only the gate is too vital to take on trust."""
+        return {
+            control: value
+            for control, value in controls.items()
+            if control == self.gate or {self.reported.get(control), self.sent.get(control, value)} != {value}
+        }
+
     def command(self, control: str, value: Value) -> Publish:
         data: dict[str, object]
-        if control == "switch":
+        if control == "phases":
+            service, data = self._choosing(str(value))
+        elif control == "switch":
             service, data = "turn_on" if value else "turn_off", {"entity_id": self._switch}
         else:
             service, data = (
@@ -70,10 +87,10 @@ class HomeAssistant(Driver):
         self.online = not self._available or any(self._available.values()) or self.connected is False
         if self.reported.get("switch") is False:
             self.offered_a = 0.0
-        elif self._switch and "switch" not in self.reported:
+        elif self._switch and self.reported.get("switch") is not True:
             self.offered_a = None
         else:
-            offer_a = self.highest_a if self.on_off else self.reported.get("current")
+            offer_a = self.highest_a if self.on_off else self.reported_a("current")
             self.offered_a = None if offer_a is None else float(offer_a)
         self.fault = None
         if self.floor_a and not self._switch:
@@ -84,6 +101,38 @@ class HomeAssistant(Driver):
 
     def _charging_at(self, current_a: float) -> Controls:
         return {"current": current_a, "switch": True} if self._switch else {"current": current_a}
+
+    def _choosing(self, word: str) -> tuple[str, dict[str, object]]:
+        """The service, and its data, that give the phases' entity this state."""
+        entity, domain = self.settings.charger_phases_entity, self.settings.phases_domain
+        if domain in SELECTS:
+            return "select_option", {"entity_id": entity, "option": word}
+        if domain in NUMBERS:
+            return "set_value", {"entity_id": entity, "value": float(word)}
+        return f"turn_{word}", {"entity_id": entity}
+
+    def _read_phases(self, payload: bytes) -> None:
+        settings, (state, attributes) = self.settings, _entity(payload)
+        if means_no_reading(state):
+            self.report("phases", None)
+        elif settings.phases_domain in NUMBERS:
+            self.report("phases", f"{to_number(state):g}")
+        elif settings.phases_domain not in SELECTS:
+            self.report("phases", "on" if to_bool(state) else "off")
+        else:
+            self.report("phases", str(state))
+            options = attributes.get("options")
+            lacking = [
+                word
+                for word in settings.phase_words.values()
+                if isinstance(options, list) and word not in options
+            ]
+            self.problem = self.misconfigured = None
+            if lacking and settings.phase_switching:
+                self.problem = self.misconfigured = (
+                    f"{settings.charger_phases_entity} has no option {lacking[0]}: set OCS_CHARGER_ONE_PHASE "
+                    f"and OCS_CHARGER_THREE_PHASES to two of {excerpt(options)}."
+                )
 
     def _read_number(self, payload: bytes) -> None:
         state, attributes = _entity(payload)

@@ -74,8 +74,10 @@ class ManualWatch:
     def wrote(self, controls: Controls, lifted: bool = False) -> None:
         self._lifted |= lifted
         wish = self._gate_of(controls)
-        if wish and (self._under_way or wish != self._gate_of(self._driver.reported)):
-            self._under_way = [*self._recent_writes(), (wish, self._monitor.time_s)]
+        recent = self._recent_writes()
+        may_find = {self._gate_of(self._driver.reported), *(earlier for earlier, _ in recent[-1:])}
+        if wish and may_find != {wish}:
+            self._under_way = [*recent, (wish, self._monitor.time_s)]
 
     def notice(self, before: Controls, live: bool) -> None:
         """Look at the read-backs after a message. One that is not `live` may be of any age."""

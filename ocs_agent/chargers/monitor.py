@@ -46,9 +46,9 @@ class Monitor:
             self.power_s = self.time_s
         self._count_phases()
         rebooted = uptime is not None and driver.uptime is not None and driver.uptime < uptime
-        restarted = rebooted or driver.resets != resets or (self.online and not online)
+        restarted = rebooted or (self.online and not online)
         plugged = bool(driver.connected) and not connected
-        if restarted:
+        if restarted or driver.resets != resets:
             self.restarted_s = self.time_s
         if plugged:
             self.plugged_s = self.time_s

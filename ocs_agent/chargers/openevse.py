@@ -1,11 +1,13 @@
-"""OpenEVSE, through its MQTT claim. The manual override is the user's: it is watched, never written."""
+"""OpenEVSE, through its MQTT claim. The manual override is the user's start or stop, and outranks that."""
 
 import json
 import re
+from datetime import datetime, timedelta
 
 from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.own import Value
 from ocs_agent.chargers.payloads import amps, json_object
+from ocs_agent.control.model.config import Manual
 from ocs_agent.errors import PayloadError
 from ocs_agent.wire import Message, Publish, decode_bool, decode_number, to_bool, to_number
 
@@ -23,6 +25,21 @@ _FAULTS: dict[float | None, str] = {
     11: "over-current",
     14: "relay not closing",
 }
+_HOLDS: dict[str | None, Manual] = {"active": "start", "disabled": "stop"}
+_OUTRANKED_AFTER = timedelta(seconds=90)
+_OUTRANKED = (
+    "The charger stays paused by a rule of its own that outranks the agent: "
+    "check its schedule for Eco mode, its session limit, its card reader and its load shaper."
+)
+_COUNTS_ONE = (
+    "The OpenEVSE is set to one phase, but OCS_PHASES is 3, so it reports a third of the power: "
+    "switch on its three-phase setting (is_threephase), or set OCS_PHASES=1 if the car uses one phase."
+)
+_COUNTS_THREE = (
+    "The OpenEVSE is set to three phases, but OCS_PHASES is 1, so a three-phase car gets "
+    "three times its goal: set OCS_PHASES=3, or switch off its three-phase setting (is_threephase) "
+    "if the car uses one phase."
+)
 
 
 class OpenEvse(Driver):
@@ -31,14 +48,20 @@ class OpenEvse(Driver):
     _state: float | None = None
     _pilot_a: float | None = None
     _voltage: float | None = None
-    _overridden = False
     _reports_power = False
-    _counts_three_phases = False
+    # It measures one phase, and multiplies that by 1 or 3.
+    _factor: int | None = None
+    _has_told_factor = False
+    # An override that ends with an unplugging stays in its retained topic, so a replayed one may be over.
+    _override: tuple[str | None, float | None] = (None, None)
+    _override_is_in_force = False
+    _outranked_since: datetime | None = None
 
     def listen(self) -> None:
         # The last will is outside the base topic. With another name, the announcement tells which is ours.
         default_name = re.fullmatch(r"openevse-(\w+)", self.base)
         self._announce_topic = default_name and ANNOUNCE + default_name[1]
+        self.on_control("claim", "claim", _claim)
         self.under_base(
             {
                 "state": self._read_state,
@@ -46,10 +69,11 @@ class OpenEvse(Driver):
                 "amp": self._read_current,
                 "voltage": self._read_voltage,
                 "power": self._read_power,
-                "total_energy": self._read_energy,
+                "total_energy": self.read_kwh,
                 "pilot": self._read_pilot,
                 "max_current": self.read_limit,
-                "claim": self._read_claim,
+                "config": self._read_config,
+                "manual_override": self._read_override_flag,
                 "override": self._read_override,
             }
         )
@@ -59,6 +83,8 @@ class OpenEvse(Driver):
         return (*super().topics, ANNOUNCE + "+")
 
     def receive(self, message: Message) -> bool:
+        if message.topic == f"{self.base}/override" and not message.retained:
+            self._override_is_in_force = True
         if not message.topic.startswith(ANNOUNCE):
             return super().receive(message)
         announcement = json_object(message.payload)
@@ -66,6 +92,8 @@ class OpenEvse(Driver):
             self._announce_topic = message.topic
         if message.topic != self._announce_topic:
             return False
+        # It announces itself after a reboot, which ends an override.
+        self.resets += 1
         self.online = to_bool(announcement.get("state"))
         return True
 
@@ -75,20 +103,54 @@ class OpenEvse(Driver):
     def released(self, limit_a: int | None) -> Controls:
         return {"claim": "release" if limit_a is None else limit_a}
 
+    def lifting(self, current_a: int, overruled: bool) -> Controls:
+        state, own_a = self._override_in_force()
+        offer_a = 0 if state == "disabled" else own_a or current_a or self.highest_a
+        if state is None and not current_a:
+            offer_a = 0
+        must_yield = offer_a > self.highest_a or (offer_a > current_a and self.terms.safe_a is not None)
+        return {"override": "clear"} if must_yield or (overruled and offer_a != current_a) else {}
+
     def command(self, control: str, value: Value) -> Publish:
+        if control == "override":
+            return Publish(f"{self.base}/override/set", str(value))
         # A current of 0 would charge at the minimum. Claims merge, so each one states everything.
         claim = {"state": "active", "charge_current": value} if value else {"state": "disabled"}
         payload = json.dumps({**claim, "auto_release": False}, separators=(",", ":"))
         return Publish(f"{self.base}/claim/set", "release" if value == "release" else payload)
 
     def summarise(self) -> None:
-        self.offered_a = 0.0 if self._state in (_SLEEPING, _DISABLED) else self._pilot_a
+        is_paused = self._state in (_SLEEPING, _DISABLED)
+        self.offered_a = 0.0 if is_paused else self._pilot_a
+        self.held = _HOLDS.get(self._override_in_force()[0])
         self.fault = self._fault()
+        mismatch = self._factor or 0, self.settings.phases
+        self.misconfigured = {(1, 3): _COUNTS_ONE, (3, 1): _COUNTS_THREE}.get(mismatch)
+        if self._scale != 1:
+            self.energy_kwh = None
+        is_outranked = is_paused and self.connected and self.reported_a("claim") and not self.held
+        self._outranked_since = (self._outranked_since or self.now) if is_outranked else None
+        if self._outranked_since and self.now - self._outranked_since >= _OUTRANKED_AFTER:
+            self.problem = _OUTRANKED
+        else:
+            # Three phases there and one here is right for a one-phase car, so only `check` asks about it.
+            self.problem = _COUNTS_ONE if self.misconfigured == _COUNTS_ONE else None
+
+    @property
+    def _scale(self) -> float:
+        """What turns the charger's power into that of OCS_PHASES phases."""
+        phases = self.settings.phases
+        return phases / self._factor if self._factor and 3 in (phases, self._factor) else 1
+
+    def _override_in_force(self) -> tuple[str | None, float | None]:
+        """Its state and its current, where it sets them."""
+        return self._override if self._override_is_in_force else (None, None)
 
     def _fault(self) -> str | None:
         if self._state not in _SOUND_STATES:
             return f"The charger reports a fault: {_FAULTS.get(self._state, f'code {self._state:g}')}."
-        if self._overridden:
+        is_shown_as_a_wish = self.held and self.connected
+        if any(self._override_in_force()) and not is_shown_as_a_wish:
             return "A manual override on the charger outranks the agent until it is cleared."
         if self._state == _DISABLED and not self.connected:
             return "The charger is disabled and cannot sense a car: switch off its pause_uses_disabled."
@@ -120,33 +182,40 @@ class OpenEvse(Driver):
             raise PayloadError(f"{volts:g} V is not a plausible voltage")
         self._voltage = volts
 
-    def _read_power(self, payload: bytes) -> None:
-        # A three-phase unit measures one phase and triples it, even for a car that uses only that one.
-        watts = decode_number(payload)
-        if watts and self.drawn_a and self.settings.phases < 3:
-            factor = watts / (self.drawn_a * (self._voltage or self.settings.voltage))
-            self._counts_three_phases = 2.8 < factor < 3.2 or (self._counts_three_phases and factor > 1.2)
-        self.set_power(watts, per_kw=3000 / self.settings.phases if self._counts_three_phases else 1000)
-        self._reports_power = True
-        if self._counts_three_phases:
-            self.energy_kwh = None
+    def _read_config(self, payload: bytes) -> None:
+        is_threephase = json_object(payload).get("is_threephase")
+        if isinstance(is_threephase, bool):
+            self._factor, self._has_told_factor = 3 if is_threephase else 1, True
 
-    def _read_energy(self, payload: bytes) -> None:
-        if not self._counts_three_phases:
-            self.read_kwh(payload)
+    def _read_power(self, payload: bytes) -> None:
+        watts = decode_number(payload)
+        if watts and self.drawn_a and not self._has_told_factor:
+            factor = watts / (self.drawn_a * (self._voltage or self.settings.voltage))
+            self._factor = 3 if 2.8 < factor < 3.2 else 1 if 0.9 < factor < 1.1 else self._factor
+        self.set_power(watts, per_kw=1000 / self._scale)
+        self._reports_power = True
 
     def _read_pilot(self, payload: bytes) -> None:
         self._pilot_a = amps(decode_number(payload))
 
-    def _read_claim(self, payload: bytes) -> None:
-        claim = json_object(payload)
-        if claim.get("state") == "disabled":
-            self.report("claim", 0)
-        elif claim.get("state") == "active":
-            self.report("claim", to_number(claim.get("charge_current")) or "unlimited")
-        else:
-            self.report("claim", "release" if claim else None)
-
     def _read_override(self, payload: bytes) -> None:
         override = json_object(payload)
-        self._overridden = override.get("state") in ("active", "disabled") or "charge_current" in override
+        state = override.get("state")
+        self._override = (
+            state if state in tuple(_HOLDS) else None,
+            amps(to_number(override.get("charge_current"))),
+        )
+
+    def _read_override_flag(self, payload: bytes) -> None:
+        if (in_force := decode_bool(payload)) is not None:
+            self._override_is_in_force = in_force
+            self._override = self._override if in_force else (None, None)
+
+
+def _claim(payload: bytes) -> Value | None:
+    claim = json_object(payload)
+    if claim.get("state") == "disabled":
+        return 0
+    if claim.get("state") == "active":
+        return to_number(claim.get("charge_current")) or "unlimited"
+    return "release" if claim else None

@@ -2,13 +2,18 @@
 
 import json
 import math
+import re
+from copy import deepcopy
 from datetime import datetime
+from typing import Any
 
 from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.own import Value
 from ocs_agent.chargers.payloads import amps, json_list, json_object, one_of
+from ocs_agent.chargers.selector import PhaseSelector
+from ocs_agent.control.model.config import Manual
 from ocs_agent.errors import PayloadError
-from ocs_agent.wire import Publish, decode_json, decode_number, json_path, to_number
+from ocs_agent.wire import Message, Publish, decode_bool, decode_json, decode_number, json_path, to_number
 
 _ERROR = 2
 # The charge template's name for each mode, and simpleAPI's.
@@ -19,13 +24,23 @@ _MODES = {
     "eco_charging": "eco",
     "scheduled_charging": "target",
 }
+_MEANINGS: dict[Value, Manual] = {"stop": "stop", "instant": "start"}
+_SHARED = (
+    "In openWB this charge point shares its charge profile with charge point {}, so a command reaches both: "
+    "switch on temporary charge settings there, or give each its own vehicle and profile."
+)
+_TIME_CHARGING = "openWB's time charging sets its own current, over the agent's: switch it off there."
+_LIMITED = "openWB's limit for instant charging may stop the car short of its goal: switch it off there."
 
 
 class _OpenWb(Driver):
     most_a = 32
 
+    _is_booting = False
+
     def listen(self) -> None:
         self._root, _, self._number = self.base.rsplit("/", 2)
+        self.on(f"{self._root}/system/boot_done", self._read_boot)
         self.under_base(
             {
                 "get/plug_state": self.read_plug,
@@ -36,25 +51,62 @@ class _OpenWb(Driver):
             }
         )
 
+    def _read_boot(self, payload: bytes) -> None:
+        was_booting, self._is_booting = self._is_booting, decode_bool(payload) is False
+        self.resets += was_booting or self._is_booting
+
     def _read_fault(self, payload: bytes) -> None:
         self.fault = "The charger reports a fault." if decode_number(payload) == _ERROR else None
 
 
 class OpenWbPrimary(_OpenWb):
     settle_s = 20
-    stored = borrowed = ("chargecurrent", "chargemode")
+    stored = ("chargecurrent", "chargemode")
+    borrowed = (*stored, "phases_to_use")
     pauses = ("stop",)
     # Each command rewrites the whole charge template from a cached copy.
     one_at_a_time = True
 
+    _has_temporary_settings: bool | None = None
+    _has_phase_switch = False
+
     def listen(self) -> None:
         super().listen()
-        self.under_base({"set/charge_template": self._read_template})
+        self.gate = "chargemode"
+        self.selector = self._selector = PhaseSelector(
+            "phases_to_use", {1: 1, 3: 3}, gap_s=40, needs="its phase-switching hardware"
+        )
+        self._template: dict[str, Any] = {}
+        # The id of each other charge point's template.
+        self._other_templates: dict[str, object] = {}
+        self.on(f"{self._root}/general/temporary_charge_templates_active", self._read_temporary_settings)
+        self.on_control("set/charge_template", "chargemode", self._read_mode)
+        self.on_control("set/charge_template", "chargecurrent", self._read_current)
+        self.on_read_back(f"{self.base}/set/charge_template", "phases_to_use", self._read_template)
+        self.under_base({"config": self._read_config})
+
+    @property
+    def topics(self) -> tuple[str, ...]:
+        own = f"{self.base}/set/charge_template"
+        others = (topic for topic in super().topics if topic != own)
+        return (*others, f"{self._root}/chargepoint/+/set/charge_template")
+
+    def receive(self, message: Message) -> bool:
+        point = re.fullmatch(rf"{re.escape(self._root)}/chargepoint/(\d+)/set/charge_template", message.topic)
+        if point and point[1] != self._number:
+            self._other_templates[point[1]] = json_object(message.payload).get("id")
+            self.summarise()
+            return False
+        # openWB wipes the template for a moment whenever it replaces it.
+        return (bool(point) and not message.payload) or super().receive(message)
 
     def wanted(self, current_a: int) -> Controls:
+        if self.connected is False and self._shared_with():
+            # Whatever an empty socket is told would reach the other one.
+            return {}
         if current_a == 0:
             return {"chargemode": "stop"}
-        if float(self.reported.get("chargecurrent", 0)) > current_a:
+        if _as_amps(self.reported.get("chargecurrent", 0)) > current_a:
             # It must not start at the old, higher current.
             return {"chargecurrent": current_a}
         return {"chargecurrent": current_a, "chargemode": "instant"}
@@ -67,7 +119,7 @@ class OpenWbPrimary(_OpenWb):
         mode = {"chargemode": self.own.get("chargemode", "instant") if limit_a is None else "instant"}
         current = {"chargecurrent": int(self.own_current_a("chargecurrent", limit_a))}
         currents_a = self._may_be("chargecurrent", math.inf)
-        within_limit = limit_a is None or all(float(each_a) <= limit_a for each_a in currents_a)
+        within_limit = limit_a is None or all(_as_amps(each_a) <= limit_a for each_a in currents_a)
         if within_limit and self._may_be("chargemode", "") != {mode["chargemode"]}:
             return {**current, **mode}
         return {**mode, **current}
@@ -76,27 +128,88 @@ class OpenWbPrimary(_OpenWb):
         return dict([self.released(limit_a).popitem()])
 
     def command(self, control: str, value: Value) -> Publish:
-        return Publish(f"{self._root}/simpleAPI/set/chargepoint/{self._number}/{control}", str(value))
+        if control != "phases_to_use":
+            return Publish(f"{self._root}/simpleAPI/set/chargepoint/{self._number}/{control}", str(value))
+        # simpleAPI has no command for the phases.
+        template = deepcopy(self._template)
+        template["chargemode"]["instant_charging"]["phases_to_use"] = int(value)
+        return Publish(
+            f"{self._root}/set/chargepoint/{self._number}/set/charge_template", json.dumps(template)
+        )
+
+    def means(self, value: Value) -> Manual | None:
+        # With a shared template, a start or stop may be meant for the other charge point.
+        return None if self._shared_with() else _MEANINGS.get(value)
+
+    def summarise(self) -> None:
+        self._selector.fitted = self._has_phase_switch and bool(self._template)
+        self.problem = self.misconfigured = self._conflict()
+
+    def _conflict(self) -> str | None:
+        if other := self._shared_with():
+            return _SHARED.format(other)
+        plans = _at(self._template, "time_charging.plans")
+        has_plan = isinstance(plans, list) and any(_at(plan, "active") for plan in plans)
+        if has_plan and _at(self._template, "time_charging.active"):
+            return _TIME_CHARGING
+        limit = _at(self._template, "chargemode.instant_charging.limit.selected")
+        return _LIMITED if limit in ("soc", "amount") else None
+
+    def _shared_with(self) -> str | None:
+        """Another charge point that our writes reach."""
+        if self._has_temporary_settings is not False or "id" not in self._template:
+            return None
+        return next(
+            (point for point, id_ in self._other_templates.items() if id_ == self._template["id"]), None
+        )
 
     def _may_be(self, control: str, unknown: Value) -> set[Value]:
         """The control's reported value, and that of a write which may still be under way."""
         reported = self.reported.get(control, unknown)
         return {reported, self.sent.get(control, reported)}
 
+    def _read_mode(self, payload: bytes) -> Value | None:
+        mode = one_of(_required(payload, "chargemode.selected"), tuple(_MODES))
+        return mode and _MODES[mode]
+
+    def _read_current(self, payload: bytes) -> float | None:
+        return amps(to_number(_required(payload, "chargemode.instant_charging.current")))
+
     def _read_template(self, payload: bytes) -> None:
-        # openWB wipes the template for a moment whenever it replaces it.
-        if not (template := json_object(payload)):
-            return
-        try:
-            mode = one_of(json_path(template, "chargemode.selected"), tuple(_MODES))
-            current_a = amps(to_number(json_path(template, "chargemode.instant_charging.current")))
-        except KeyError as missing:
-            raise PayloadError(f"the charge template has no {missing.args[0]}") from None
-        self.report("chargemode", mode and _MODES[mode])
-        self.report("chargecurrent", current_a)
+        template = json_object(payload)
+        if isinstance(instant := _at(template, "chargemode.instant_charging"), dict):
+            # Another vehicle brings its own template, and the mode in it.
+            self.resets += template.get("id") != self._template.get("id")
+            self._template = template
+            self.report("phases_to_use", to_number(instant.get("phases_to_use")))
+
+    def _read_config(self, payload: bytes) -> None:
+        if config := json_object(payload):
+            self._has_phase_switch = config.get("auto_phase_switch_hw") is True
+
+    def _read_temporary_settings(self, payload: bytes) -> None:
+        self._has_temporary_settings = decode_bool(payload)
 
 
 class OpenWbSecondary(_OpenWb):
+    # The count that the charger last took from us, until it may have lost it. It does not report its relay.
+    _taken: int | None = None
+    _phases_in_use: float | None = None
+
+    def listen(self) -> None:
+        super().listen()
+        self.selector = self._selector = PhaseSelector(
+            "phases_to_use",
+            {1: 1, 3: 3},
+            gap_s=30,
+            fitted=None,
+            then={"trigger_phase_switch": "true"},
+            boots_on_one=True,
+        )
+        self.under_base(
+            {"get/phases_in_use": self._read_phases_in_use, "data/trigger_phase_switch": self._read_trigger}
+        )
+
     def wanted(self, current_a: int) -> Controls:
         return {"set_current": current_a}
 
@@ -111,3 +224,45 @@ class OpenWbSecondary(_OpenWb):
         # Some releases copy their readings to a broker at parent_ip. We read them from openWB's own.
         heartbeat = json.dumps({"heartbeat": int(now.timestamp()), "parent_ip": "localhost"})
         return [Publish(f"{self._root}/set/internal_chargepoint/global_data", heartbeat)]
+
+    def summarise(self) -> None:
+        if self._is_booting:
+            self._taken, self._phases_in_use = None, 1
+        measured = max(self.drawn_phases or 0, self._phases_in_use or 0)
+        self._selector.selected = self._taken or (None if not measured else 1 if measured == 1 else 3)
+
+    def set_plug(self, connected: bool | None) -> None:
+        # A reboot with no car there may go unseen.
+        if self.connected and connected is False:
+            self._taken = None
+        super().set_plug(connected)
+
+    def _read_phases_in_use(self, payload: bytes) -> None:
+        before, self._phases_in_use = self._phases_in_use, decode_number(payload)
+        if self._phases_in_use == 1 != before and self._taken == 3:
+            self._taken = None
+
+    def _read_trigger(self, payload: bytes) -> None:
+        # The charger resets the trigger as it begins the switch.
+        if decode_bool(payload) is False and "trigger_phase_switch" in self.sent:
+            del self.sent["trigger_phase_switch"]
+            self._taken = int(self.sent["phases_to_use"])
+
+
+def _as_amps(value: Value) -> float:
+    """A read-back that we cannot read may be any current."""
+    return math.inf if isinstance(value, str) else value
+
+
+def _at(document: object, path: str) -> Any:
+    try:
+        return json_path(document, path)
+    except KeyError:
+        return None
+
+
+def _required(payload: bytes, path: str) -> object:
+    template = json_object(payload)
+    if (value := _at(template, path)) is None and template:
+        raise PayloadError(f"the charge template has no {path}")
+    return value

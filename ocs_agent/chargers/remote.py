@@ -87,6 +87,7 @@ class Remote:
         return ChargerReading(
             connected=driver.connected if self.senses_plug else True,
             power_kw=monitor.power_kw(self._sender.current_a),
+            power_estimated=not driver.metered,
             energy_kwh=driver.energy_kwh,
             offered_a=driver.offered_a if online else None,
             phases=monitor.phases,
@@ -136,7 +137,7 @@ class Remote:
         ignored = None if self._switching.under_way else self._sender.problem
         # A charger needs a moment to say all that it can do.
         cannot_switch = self._cannot_switch() if self._monitor.time_s > PATIENCE_S else None
-        return driver.misconfigured or ignored or self._switching.problem or driver.problem or cannot_switch
+        return driver.problem or ignored or self._switching.problem or cannot_switch
 
     def prepare_hand_back(self, now: datetime) -> list[Publish] | None:
         """The next step towards the user's own phase setting, where a hand-back alone cannot restore it.
@@ -176,7 +177,11 @@ class Remote:
         if self._monitor.since(self._fed_s) < KEEPALIVE_S:
             return commands
         self._fed_s = self._monitor.time_s
-        return [feed for feed in driver.keepalive(current_a, now) if feed not in commands] + commands
+        feeds = [feed for feed in driver.keepalive(current_a, now) if feed not in commands]
+        if feeds:
+            # A watchdog may be fed with the current itself.
+            self._manual.wrote(self._sender.wanted)
+        return feeds + commands
 
     def _parting(self, controls: Controls) -> Controls:
         driver = self._driver

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Self
 
 from ocs_agent.chargers.own import Controls, Value
 
@@ -35,6 +36,13 @@ class PhaseSelector:
     selected: int | None = None
     # Whether the charger is in a switch, or for another reason takes no request just now.
     busy: bool = False
+    # Whether the charger has chosen for itself, for as long as this car stays.
+    locked: bool = False
+
+    @classmethod
+    def of_own_make(cls, words: Mapping[int, Value], reads_back: bool = True) -> Self:
+        """For a charger of which we know only what the settings say. It may be a bare relay."""
+        return cls("phases", words, gap_s=30, stops_first=False, fitted=True, reads_back=reads_back)
 
     def writes(self, phases: int) -> Controls:
         return {self.control: self.values[phases], **self.then} if self.control else {}

@@ -2,34 +2,64 @@
 
 from functools import partial
 
-from ocs_agent.chargers.driver import Controls, Driver
+from ocs_agent.chargers.driver import LEAST_CURRENT_A, Controls, Driver
 from ocs_agent.chargers.own import Value
 from ocs_agent.chargers.payloads import amps, means_no_reading, one_of
-from ocs_agent.wire import Publish, decode_number, decode_text, excerpt
+from ocs_agent.chargers.selector import PhaseSelector
+from ocs_agent.control.model.config import Manual
+from ocs_agent.wire import Message, Publish, decode_number, decode_text, excerpt
 
 _MODES = ("Off", "Pause", "Normal", "Smart", "Solar")
 _STOPPED = ("Off", "Pause")
 _TENTHS = 10
+# The states in which the contactor is closed, and those in which it is sure to be open.
+_CHARGING = ("Charging", "D", "Stop Charging")
+_AT_REST = (
+    *("Ready to Charge", "Connected to EV", "Charging Stopped", "Activate"),
+    *("Modem Setup", "Modem Request", "Modem Done", "Modem Denied"),
+)
+# The settings of the second contactor, which carries L2 and L3.
+_NO_C2, _C2_OFF, _C2_ON, _C2_BY_SUN = "Not present", "Always Off", "Always On", ("Solar Off", "Auto")
+_NO_ROOM = "No Power Available"
 
 
 class SmartEvse(Driver):
     silence_s = 60
     stored = ("Mode",)
+    borrowed = ("EnableC2",)
 
     _offer_a: float | None = None
     _error: str | None = None
+    _has_card_reader = False
+    _has_mains_meter = False
+    _live_reports = 0
 
     def listen(self) -> None:
         self.metered = False
+        self.gate = "Mode"
+        self.selector = self._selector = PhaseSelector(
+            "EnableC2",
+            {1: _C2_OFF, 3: _C2_ON},
+            gap_s=30,
+            stops_first=False,
+            needs="a second contactor, and firmware 3.9.3 or later",
+            automatic=_C2_BY_SUN,
+        )
+        self.on_control("Mode", "Mode", self._read_mode)
+        self.on_control("EnableC2", "EnableC2", self._read_second_contactor)
+        self.on_control(
+            "ChargeCurrentOverride", "CurrentOverride", lambda payload: amps(decode_number(payload), _TENTHS)
+        )
         self.under_base(
             {
                 "connected": self.read_online,
                 "EVPlugState": self.read_plug,
                 "State": self._read_state,
-                "Mode": self._read_mode,
+                "RFID": self._read_card_reader,
+                "MainsCurrentL1": self._read_mains,
+                "ESPUptime": self._read_uptime,
                 "Error": self._read_error,
                 "ChargeCurrent": self._read_offer,
-                "ChargeCurrentOverride": self._read_override,
                 "MaxCurrent": partial(self.read_limit, per_amp=_TENTHS),
                 "NrOfPhases": self._read_phases,
                 "EVChargePower": self.read_watts,
@@ -40,10 +70,16 @@ class SmartEvse(Driver):
             reader = partial(self.read_phase_current, phase, per_amp=_TENTHS)
             self.on(f"{self.base}/EVCurrentL{phase + 1}", reader)
 
+    def receive(self, message: Message) -> bool:
+        self._live_reports += message.topic == f"{self.base}/Mode" and not message.retained
+        return super().receive(message)
+
     def wanted(self, current_a: int) -> Controls:
         if self.reported.get("Mode") in (None, "Off"):
             # A pause would hide the user's mode before it is known, and Off is the user's lock.
             return {"CurrentOverride": current_a} if current_a else {}
+        if self._has_to_lock():
+            return self._unpaused()
         if current_a == 0:
             # An override of 0 would charge at the maximum.
             return {"Mode": "Pause"}
@@ -54,44 +90,81 @@ class SmartEvse(Driver):
     def released(self, limit_a: int | None) -> Controls:
         mode = self.reported.get("Mode") or self.own.get("Mode", "")
         if limit_a == 0 or (limit_a and self._solar_may_be_on()):
+            if self._has_to_lock():
+                return {"CurrentOverride": LEAST_CURRENT_A} | self._unpaused()
             return {} if mode == "Off" else {"Mode": "Pause"}
         if mode in ("", "Off"):
             return {"CurrentOverride": limit_a or 0}
         if limit_a is None:
-            return {"CurrentOverride": 0, "Mode": self.own.get("Mode", "Smart")}
+            return {"CurrentOverride": 0, "Mode": self.own.get("Mode", self._running_mode())}
         return {"CurrentOverride": limit_a, "Mode": self._running_mode()}
 
     def command(self, control: str, value: Value) -> Publish:
-        return Publish(
-            f"{self.base}/Set/{control}", str(value if control == "Mode" else int(value) * _TENTHS)
-        )
+        payload = str(int(value) * _TENTHS if control == "CurrentOverride" else value)
+        return Publish(f"{self.base}/Set/{control}", payload)
+
+    def means(self, value: Value) -> Manual | None:
+        return "stop" if value in _STOPPED else "start"
 
     def summarise(self) -> None:
-        mode = self.reported.get("Mode")
-        self.offered_a = 0.0 if mode in _STOPPED else self._offer_a
-        if self._error:
-            self.fault = f"The charger reports a fault: {excerpt(self._error)}."
-        else:
-            self.fault = "The charger is set to Off, which the agent leaves alone." if mode == "Off" else None
+        is_held = self.reported.get("Mode") in _STOPPED or self._error == _NO_ROOM
+        self.offered_a = 0.0 if is_held else self._offer_a
+        self.fault, self.waiting = self._fault()
+
+    def _fault(self) -> tuple[str | None, bool]:
+        """What keeps the charger from charging, and whether that is an ordinary wait."""
+        if self._error and self._error != _NO_ROOM:
+            return f"The charger reports a fault: {excerpt(self._error)}.", False
+        if self.reported.get("Mode") == "Off":
+            if not self._has_card_reader:
+                return "The charger is set to Off, which the agent leaves alone.", False
+            return "The charger waits for a card." if self.connected else None, True
+        return self._error and "The charger waits for room on the house's supply, or for sun.", True
+
+    def _has_to_lock(self) -> bool:
+        """A card reader locks an empty charger after a minute, but only one that is not paused."""
+        return self._has_card_reader and self.connected is False
+
+    def _unpaused(self) -> Controls:
+        return {"Mode": self._running_mode()} if self.reported.get("Mode") == "Pause" else {}
 
     def _running_mode(self) -> Value:
-        """Normal switches off the mains overload protection, so it is used only where it was seen."""
-        return "Normal" if self.own.get("Mode", "") == "Normal" else "Smart"
+        """Normal switches off the mains overload protection, so it is used only where there is none."""
+        # Without a mains meter Smart is dropped. The first report that we hear may lack its beginning.
+        lacks_meter = self._live_reports > 1 and not self._has_mains_meter
+        return "Normal" if self.own.get("Mode", "Normal" if lacks_meter else "") == "Normal" else "Smart"
 
     def _solar_may_be_on(self) -> bool:
         """Solar ignores and clears the override, and a pause hides it."""
-        return self.own.get("Mode", "") == "Solar" and not self.reported.get("CurrentOverride")
+        return self.own.get("Mode", "") == "Solar" and not self.reported_a("CurrentOverride")
 
-    def _read_mode(self, payload: bytes) -> None:
+    def _read_mode(self, payload: bytes) -> str | None:
         mode = one_of(decode_text(payload), _MODES)
-        self.report("Mode", mode)
         # Only a pause, and Smart in place of Solar, can be our doing.
         if mode and mode not in _STOPPED and (mode, self.own.get("Mode", "")) != ("Smart", "Solar"):
             self.own.keep("Mode", mode)
+        return mode
+
+    def _read_second_contactor(self, payload: bytes) -> str | None:
+        setting = one_of(decode_text(payload), (_NO_C2, _C2_OFF, _C2_ON, *_C2_BY_SUN))
+        if setting:
+            # The firmware cannot tell whether the contactor is there, and its default says that it is.
+            self._selector.fitted = False if setting == _NO_C2 else None
+        return setting
 
     def _read_state(self, payload: bytes) -> None:
         state = decode_text(payload)
-        self.charging = None if means_no_reading(state) else state == "Charging"
+        self.charging = True if state in _CHARGING else False if state in _AT_REST else None
+
+    def _read_card_reader(self, payload: bytes) -> None:
+        if not means_no_reading(status := decode_text(payload)):
+            self._has_card_reader = status != "Not Installed"
+
+    def _read_mains(self, payload: bytes) -> None:
+        self._has_mains_meter = True
+
+    def _read_uptime(self, payload: bytes) -> None:
+        self.uptime = decode_number(payload)
 
     def _read_error(self, payload: bytes) -> None:
         error = decode_text(payload)
@@ -99,9 +172,6 @@ class SmartEvse(Driver):
 
     def _read_offer(self, payload: bytes) -> None:
         self._offer_a = amps(decode_number(payload), _TENTHS)
-
-    def _read_override(self, payload: bytes) -> None:
-        self.report("CurrentOverride", amps(decode_number(payload), _TENTHS))
 
     def _read_phases(self, payload: bytes) -> None:
         self.live_phases = decode_number(payload)

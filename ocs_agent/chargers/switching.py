@@ -75,8 +75,8 @@ class PhaseSwitching:
 
     @property
     def available(self) -> bool:
-        fitted = self._selector.fitted is not False
-        return self._allowed and fitted and self._monitor.online and not self._stay.ended
+        is_able = self._selector.fitted is not False and not self._selector.locked
+        return self._allowed and is_able and self._monitor.online and not self._stay.ended
 
     @property
     def phases(self) -> int | None:
@@ -161,7 +161,7 @@ class PhaseSwitching:
     def _is_due_back_on_three(self) -> bool:
         driver, selector, monitor = self._driver, self._selector, self._monitor
         is_ours_to_mend = (self._allowed and self._stay.ended) or (selector.boots_on_one and driver.connected)
-        is_off_three = selector.selected == 1 or self._stuck_on == 1
+        is_off_three = 1 in (selector.selected, self._stuck_on) and not selector.locked
         may_try = monitor.online and monitor.time_s >= self._stay.retry_at_s
         return bool(is_ours_to_mend) and is_off_three and may_try and driver.settings.phases == 3
 
@@ -207,7 +207,8 @@ class PhaseSwitching:
             proof.disagrees_since_s = None
             return
         self._stay.uses_more_than_one |= drawn == 3
-        if selector.selected is None and not selector.reads_back and drawn == 3:
+        if drawn == 3 and not selector.reads_back and (selector.selected is None or proof.agreed):
+            # It was found so, or has rebooted. Nothing else would tell.
             selector.selected = 3
         if drawn == selector.selected:
             if not proof.agreed:

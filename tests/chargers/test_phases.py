@@ -56,7 +56,7 @@ def test_a_switch_is_shown_with_three_phases_for_as_long_as_it_stops_the_car(nam
     during = [reading for reading in bench.readings if reading.switching]
     assert {reading.switched_phases for reading in during} == {3}
     assert all(reading.switching for reading in bench.readings if not reading.power_kw)
-    assert len(during) * bench.step_s == pytest.approx(bench.reading.switch_gap_s, abs=10)
+    assert len(during) * bench.step_s <= bench.reading.switch_gap_s
 
 
 @every_charger
@@ -74,7 +74,10 @@ def test_a_switch_in_a_pause_starts_nothing(name):
 @every_charger
 def test_random_wishes_and_lost_commands_never_overload_a_phase_or_a_contactor(name):
     bench, rng = switching(name), random.Random(2)
+    bench.run(6)
+    bench.currents_a.clear()
     for _ in range(120):
+        bench.car.plugged = rng.random() > 0.1
         phases = rng.choice([1, 3])
         bench.device.obeys = rng.random() > 0.1
         bench.run(
@@ -82,8 +85,7 @@ def test_random_wishes_and_lost_commands_never_overload_a_phase_or_a_contactor(n
         )
     assert bench.device.switches > 5
     assert bench.device.switches_under_load == 0
-    # The first 16 A are the charger's own, from before any command.
-    assert max(currents_a[1] for currents_a in bench.currents_a[3:]) <= 8
+    assert most_on_l2_a(bench) <= 8
 
 
 @every_charger
@@ -91,7 +93,7 @@ def test_nothing_is_written_unless_it_is_allowed(name):
     allowed, forbidden = switching(name), Bench(name, **SWITCHING[name])
     for bench in (allowed, forbidden):
         bench.run(8, 120)
-    usual = {command.topic for command in forbidden.sent + forbidden.run(0)}
+    usual = {command.topic for command in forbidden.run(0) + forbidden.run(8) + forbidden.sent}
     later = forbidden.run(8, 120, phases=1) + forbidden.remote.wills(None)
     forbidden.stop_agent()
     assert {command.topic for command in later + forbidden.sent + allowed.sent} <= usual

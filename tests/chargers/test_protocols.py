@@ -215,14 +215,6 @@ def test_openevse_on_three_phases_does_not_triple_a_one_phase_car():
     assert bench.problems == []
 
 
-def test_openevse_override_wins_and_is_never_written():
-    bench = Bench("openevse", override={"state": "active"})
-    sent = bench.run(0, 600)
-    assert bench.device.offer_a == 16
-    assert "override" in bench.reading.fault
-    assert {command.topic for command in sent} == {"openevse-1a2b/claim/set"}
-
-
 def test_goe_is_paused_again_as_soon_as_it_forgets():
     bench = Bench("go-e")
     bench.run(0)

@@ -70,6 +70,24 @@ DEVICES = {
 # The devices that can switch their phases, and the settings that they need for it.
 SWITCHING = {
     "go-e": {},
+    "warp": {},
+    "smartevse": {},
+    "openwb primary": {},
+    "openwb secondary": {},
+    "evcc": {},
+    "generic": {"charger_phases_topic": "charger/set/phases"},
+    "generic remapped": {
+        "charger_phases_topic": "box/relay/set",
+        "charger_phases_readback_topic": "box/relay",
+        "charger_one_phase": "single",
+        "charger_three_phases": "triple",
+    },
+    "homeassistant": {
+        "charger_phases_entity": "select.phase_mode",
+        "charger_one_phase": "1_phase",
+        "charger_three_phases": "3_phase",
+    },
+    "homeassistant number": {"charger_phases_entity": "input_number.phases"},
 }
 
 
@@ -172,7 +190,7 @@ class Wire:
         for topic, payload in messages.items():
             if not any(_matches(own, topic) for own in self.remote.subscriptions + self.remote.entities):
                 topic = f"{self.settings.base_topic}/{topic}"
-                assert topic in self.remote.subscriptions
+                assert any(_matches(own, topic) for own in self.remote.subscriptions)
             text = payload if isinstance(payload, str) else json.dumps(payload)
             self.remote.receive(Message(topic, text.encode(), retained), self.now)
         return self.reading

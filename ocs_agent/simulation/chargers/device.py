@@ -72,6 +72,10 @@ class ChargerSimulator(ABC):
     def retains(self, topic: str) -> bool:
         return True
 
+    def repeats(self, topic: str) -> bool:
+        """Whether the periodic report has this topic."""
+        return True
+
     def unplugged(self) -> None:
         """React to the car's leaving. Most devices keep their settings."""
         return
@@ -131,7 +135,10 @@ class ChargerSimulator(ABC):
             self.unplugged()
         self.cycle()
         if self.period_s is not None and self.now_s - self._published_all_s >= self.period_s:
-            self.reconnect()
+            self._published = {
+                topic: text for topic, text in self._published.items() if not self.repeats(topic)
+            }
+            self._published_all_s = self.now_s
         before, self._published = self._published, self.state()
         return [
             Publish(topic, payload, self.retains(topic))

@@ -13,7 +13,7 @@ class OpenEvseSimulator(ChargerSimulator):
     period_s = 30
 
     def install(self) -> None:
-        self.subscriptions = (f"{self.base}/claim/set",)
+        self.subscriptions = (f"{self.base}/claim/set", f"{self.base}/override/set")
         self.will = Publish(_ANNOUNCE, '{"state":"disconnected"}', retain=True)
         self.is_threephase = self.settings.phases == 3
         self.pause_uses_disabled = False
@@ -21,17 +21,36 @@ class OpenEvseSimulator(ChargerSimulator):
     def boot(self) -> None:
         self.claim: dict[str, Any] = {}
         self.override: dict[str, Any] = {}
+        # An override that ends with an unplugging is not withdrawn from its retained topic.
+        self._last_override: dict[str, Any] = {}
+
+    def press_button(self) -> None:
+        state = "disabled" if self.offer_a else "active"
+        self.override = {} if self.override else {"state": state, "auto_release": True}
+        self._last_override = {}
+        self._published.pop(f"{self.base}/override", None)
 
     def obey(self, topic: str, payload: str) -> None:
-        self.claim = {} if payload == "release" else self.claim | json.loads(payload)
+        if topic.endswith("/claim/set"):
+            self.claim = {} if payload == "release" else self.claim | json.loads(payload)
+        elif payload == "clear" and self.override:
+            self.override, self._last_override = {}, {}
 
     def unplugged(self) -> None:
-        self.override = {}
+        if self.override and self.override.get("auto_release", True):
+            self._last_override, self.override = self.override, {}
         if self.claim.get("auto_release", True):
             self.claim = {}
 
+    def reconnect(self) -> None:
+        self._last_override = {}
+        super().reconnect()
+
+    def repeats(self, topic: str) -> bool:
+        return not self.retains(topic)
+
     def retains(self, topic: str) -> bool:
-        return topic in (_ANNOUNCE, f"{self.base}/claim", f"{self.base}/override")
+        return topic == _ANNOUNCE or topic.rpartition("/")[2] in ("claim", "override", "config")
 
     @property
     def offer_a(self) -> float:
@@ -59,6 +78,8 @@ class OpenEvseSimulator(ChargerSimulator):
                 "power": round(current_a * self.car.voltage * factor, 1),
                 "total_energy": round(self.counter_kwh * factor / self.car.phases, 4),
                 "claim": self.claim or {"state": "null"},
-                "override": self.override or {"state": "null"},
+                "manual_override": int(bool(self.override)),
+                "override": self.override or self._last_override or {"state": "null"},
+                "config": {"is_threephase": self.is_threephase},
             }
         )
