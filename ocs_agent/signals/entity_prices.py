@@ -1,5 +1,6 @@
 """Prices from the Home Assistant integration to which an entity belongs."""
 
+import math
 import re
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
@@ -22,6 +23,7 @@ _WHICH_ENTITY = (
     "market or total price, Energi Data Service's sensor, or Octopus Energy's current day rates"
 )
 _OCTOPUS_ENTITY = re.compile(r"\w+\.(\w+)_(?:current_rate|current_day_rates|next_day_rates)")
+_DEAREST_DAY_PER_KWH = {"EUR": 2, "GBP": 2, "CHF": 2, "USD": 2, "DKK": 20, "NOK": 20, "SEK": 20}
 _TIBBER_ROUNDING = 0.001
 # The action needs the integration's entry, and the device of each sensor is named for its area.
 _NORD_POOL_LOOK_UP = (
@@ -53,22 +55,22 @@ class EntityPrices(PriceFeed):
             raise self._refuse(f"in {self.client.quoted(error)}, which is no known price unit", fix) from None
         self.currency = prices.currency
         # A sensor's template can scale its prices and leave its unit as it was.
-        if prices.periods and (usual := median(p.value for p in prices.periods)) > self.highest_per_kwh / 10:
-            cause = f"at about {usual:.0f} {self.currency or self._settings.currency} for a kWh"
+        currency = self.currency or self._settings.currency
+        usual = median([period.value for period in prices.periods] or [0])
+        if usual > _DEAREST_DAY_PER_KWH.get(currency, math.inf):
+            cause = f"at about {usual:.0f} {currency} for a kWh"
             raise self._refuse(cause, "If that is cents or per MWh, correct the entity's unit")
         return self.present(prices.periods, now)
 
     def _prices(self, now: datetime) -> Prices:
         entity = self._get(self._entity)
         attributes = field(entity, "attributes") or {}
-        if (
-            "mprn" in attributes
-            or attributes.get("is_export")
-            or re.search("octopus.*_export_", self._entity)
-        ):
+        is_gas = "mprn" in attributes
+        is_export = attributes.get("is_export") or re.search("octopus.*_export_", self._entity)
+        if is_gas or is_export:
             raise self._refuse("for gas or export", "Choose the current day rates of your import meter")
         octopus = _OCTOPUS_ENTITY.fullmatch(self._entity)
-        if octopus and {"mpan", "rates"} & attributes.keys():
+        if octopus and ("mpan" in attributes or self._entity.startswith("event.")):
             return self._octopus(octopus[1])
         if "mpan" in attributes:
             raise self._refuse(

@@ -14,7 +14,7 @@ BEHIND = timedelta(days=1)
 AHEAD = timedelta(days=9)
 
 # Markets cap prices at a few euros per kWh. In currencies such as the forint that is thousands.
-_MAX_PER_KWH = dict.fromkeys(("EUR", "GBP", "CHF", "USD"), 20.0) | dict.fromkeys(("DKK", "NOK", "SEK"), 200.0)
+_MAX_PER_KWH = {"EUR": 20.0, "GBP": 20.0, "CHF": 20.0, "USD": 20.0}
 _MAX_PER_KWH_OTHERWISE = 10_000.0
 
 
@@ -28,13 +28,9 @@ class PriceFeed(HttpFeed):
         super().__init__(provider, zone, url, memory)
         self._settings = settings
 
-    @property
-    def highest_per_kwh(self) -> float:
-        return _MAX_PER_KWH.get(self.currency or self._settings.currency, _MAX_PER_KWH_OTHERWISE)
-
     def past(self, market: Periods) -> Update:
         """The possible prices, with the user's fee and VAT."""
-        highest = self.highest_per_kwh
+        highest = _MAX_PER_KWH.get(self.currency or self._settings.currency, _MAX_PER_KWH_OTHERWISE)
         fee, with_vat = self._settings.price_fee, 1 + self._settings.price_vat / 100
         paid = (Period(p.start, p.end, (p.value + fee) * with_vat) for p in market if abs(p.value) <= highest)
         return Update(self.kind, self.key, tuple(paid))

@@ -132,6 +132,12 @@ def test_entsoe_energi_data_service_and_epex_spot(server, attributes, currency):
     assert (update.actual[0].start, update.actual[-1].end, gaps(update.actual)) == (NOON, NOON + HOUR, [])
 
 
+def test_a_currency_of_small_units_may_have_high_prices(server):
+    server.on("/", listing(1445, "IDR/kWh"))
+    update = make_feed(server.url, "price-entity", currency="IDR").poll(NOW)
+    assert (values(update.actual), update.problem) == ([1445], None)
+
+
 def test_epex_spots_rank_is_no_price(server):
     server.on("/", {"state": "3", "attributes": {"data": epex("rank", [3, 1])}})
     update = make_feed(server.url, "price-entity").poll(NOW)
