@@ -5,7 +5,8 @@ import logging
 from concurrent.futures import ProcessPoolExecutor
 
 from ocs_agent.control.plan import deadline
-from tests.support.faults import TOLERANCE_KWH, judge
+from tests.support.faults import judge
+from tests.support.night import TOLERANCE_KWH
 
 
 def prepare(no_deadline_rule):
@@ -23,15 +24,16 @@ def main():
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.charges)
     with ProcessPoolExecutor(initializer=prepare, initargs=(arguments.no_deadline_rule,)) as pool:
         verdicts = list(pool.map(judge, seeds, chunksize=20))
-    avoidable = [verdict for verdict in verdicts if verdict.avoidable_kwh > TOLERANCE_KWH]
-    over_limit = [verdict for verdict in verdicts if verdict.over_limit]
-    for verdict in (avoidable + over_limit)[:20]:
+    failed = [verdict for verdict in verdicts if verdict.failed]
+    for verdict in failed[:40]:
         print(verdict)
     print(f"charges: {len(verdicts)}")
     print(f"short for any cause: {sum(verdict.short_kwh > TOLERANCE_KWH for verdict in verdicts)}")
-    print(f"avoidably short: {len(avoidable)}")
-    print(f"with a command above a limit: {len(over_limit)}")
-    return 1 if avoidable or over_limit else 0
+    print(f"avoidably short: {sum(verdict.avoidable_kwh > TOLERANCE_KWH for verdict in verdicts)}")
+    print(f"with a command above a limit: {sum(verdict.over_limit for verdict in verdicts)}")
+    print(f"with more than 10 starts in an hour: {sum(verdict.restless for verdict in verdicts)}")
+    print(f"beyond the goal: {sum(verdict.beyond_goal for verdict in verdicts)}")
+    return 1 if failed else 0
 
 
 if __name__ == "__main__":

@@ -46,14 +46,20 @@ def replan_s(count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=210)
-    runs = parser.parse_args().runs
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=0)
+    arguments = parser.parse_args()
+    runs, first = arguments.runs, arguments.first_seed
     logging.disable()
     for count in (5, 10, 20, 50):
         print(f"{count} chargers replan in {replan_s(count) * 1000:.0f} ms")
     with ProcessPoolExecutor(initializer=logging.disable) as pool:
-        results = list(pool.map(run_household, range(runs)))
-    short = {seed: round(max(missing), 2) for seed, (_, missing) in enumerate(results) if max(missing) > 0.05}
+        results = list(pool.map(run_household, range(first, first + runs)))
+    short = {
+        seed: round(max(missing), 2)
+        for seed, (_, missing) in enumerate(results, first)
+        if max(missing) > 0.05
+    }
     print(f"households: {runs}, cars: {sum(len(missing) for _, missing in results)}")
     print(f"over the limit: {sum(worst_a > 0.002 for worst_a, _ in results)}")
     print(f"with a car short: {len(short)} (seed: kWh) {short}")

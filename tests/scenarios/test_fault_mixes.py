@@ -3,7 +3,8 @@
 import pytest
 
 from ocs_agent.control.plan import deadline
-from tests.support.faults import TOLERANCE_KWH, judge
+from tests.support.faults import judge
+from tests.support.night import TOLERANCE_KWH
 
 
 @pytest.mark.parametrize("first_seed", range(0, 300, 25))

@@ -1,144 +1,20 @@
-"""One seeded charge under a random mix of faults, and the verdict on it.
+"""The faults that the random mixes draw from. `night.py` runs a charge under them, and judges it."""
 
-Some faults cannot be foreseen, so hindsight is no fair judge. The verdict starts from the last moment at
-which the agent regained control, or could first see the car's true power. If full power from then on would
-have met the goal, it must be met; if not, no more may be missing than full power would have left.
-"""
-
-import math
-import random
-import tempfile
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import timedelta
-from pathlib import Path
 from unittest.mock import patch
 
 from ocs_agent.chargers.sender import LONGEST_RESEND_S
 from ocs_agent.control.plan import policy
-from ocs_agent.series import HOUR, MINUTE, Period, hours_between
+from ocs_agent.series import HOUR, MINUTE, Period
+from ocs_agent.service.process.watchdog import STALLED_CHECKS
 from ocs_agent.simulation.car import Car
-from tests.support.home import EVENING, SECOND, Home, daylight
+from tests.support.home import SECOND, repeating, wake_on_a_renewed_offer
+from tests.support.night import ARRIVAL_PERCENT, BOOT, Night, needs
 
-# Time to measure a car's power, at most twice.
-GRACE = 2 * MINUTE
-# A wrong clock is corrected within this time, and other faults strike after it.
-BOOT = 5 * MINUTE
-TOLERANCE_KWH = 0.05
+MIN_PAUSE = 5 * MINUTE
 JUNK = [b"unavailable", b"nan", b"inf", b"", b"\xff\xfe", b"[" * 30_000, b"-1e30", b"{}"]
-
-
-@dataclass(frozen=True)
-class Verdict:
-    seed: int
-    faults: tuple[str, ...]
-    short_kwh: float
-    avoidable_kwh: float
-    over_limit: bool
-
-
-class Night:
-    def __init__(self, seed, stack):
-        self.rng = rng = random.Random(seed)
-        self.stack, self.events = stack, []
-        self.faults = rng.sample(FAULTS, rng.randint(1, 4))
-        start = EVENING.replace(hour=rng.choice([9, 17, 19, 21, 23]), minute=rng.randrange(60))
-        self.departure = start + rng.randrange(90, 13 * 60) * MINUTE
-        phases, self.max_a = rng.choice([(3, 16), (3, 16), (1, 16), (1, 32)])
-        most_kwh = self.max_a * phases * 0.23 * hours_between(start, self.departure)
-        self.goal_kwh = round(min(most_kwh * rng.uniform(0.05, 1), 60), 1) + 0.5
-        killed = killing in self.faults
-        self.home = home = Home(
-            start,
-            cars=[Car(phases=phases)],
-            folder=Path(stack.enter_context(tempfile.TemporaryDirectory())) if killed else None,
-            phases=phases,
-            max_current=self.max_a,
-            departure=f"{self.departure:%H:%M}",
-            energy_kwh=self.goal_kwh,
-            after_goal="stop",
-            grid_topic="grid",
-            circuit_limit=self.max_a + 12 if house_load_jumps in self.faults else None,
-        )
-        cleanest, swing = rng.randrange(24), rng.uniform(0, 200)
-        home.intensity = lambda moment: 260 - swing * math.cos((moment.hour - cleanest) * math.pi / 12)
-        home.sun_kw, home.step, home.history_hours = (
-            daylight(rng.choice([0, 0, 6])),
-            5 * MINUTE,
-            rng.choice([0, 48]),
-        )
-        # From when the agent is to blame, and what the car held then.
-        self.since, self.since_kwh = start, 0.0
-        self.out_of_control = self.house_jumps = 0
-        self.power_is_hidden = self.over_limit = False
-        home.watchers.append(self._watch)
-
-    def sometime(self):
-        first = self.home.now + BOOT
-        return first + (self.departure - first) * self.rng.random()
-
-    def at(self, moment, action):
-        self.events.append((moment, action))
-
-    def for_a_while(self, begin, end, most=HOUR, in_control=True):
-        start = self.sometime()
-        self.at(start, begin if in_control else lambda: (self.count_outage(1), begin()))
-        self.at(
-            start + most * self.rng.random(), end if in_control else lambda: (end(), self.count_outage(-1))
-        )
-
-    def excuse(self):
-        self.since, self.since_kwh = self.home.now, self.home.car.charged_kwh
-
-    def run(self):
-        home = self.home
-        for fault in self.faults:
-            fault(self)
-        home.start().plug()
-        for moment, action in sorted(self.events, key=lambda event: event[0]):
-            if moment < self.departure:
-                home.run(moment)
-                action()
-                home.settle()
-        home.run(self.departure)
-        if home.store:
-            home.store.close()
-
-    def verdict(self, seed):
-        car = self.home.car
-        # A car that never drew excuses the agent only if it was offered current at the end.
-        if self.out_of_control or (self.power_is_hidden and (self.home.device.offer_a or not car.asleep)):
-            self.excuse()
-        wanted_kwh = min(self.goal_kwh, car.charged_kwh + car.room_kwh)
-        full_kw = min(self.max_a, car.max_current_a) * car.uptake * car.phases * 0.23
-        possible_kwh = self.since_kwh + full_kw * max(hours_between(self.since + GRACE, self.departure), 0)
-        too_high = any(int(payload) > self.max_a for _, _, payload in self.home.commands)
-        return Verdict(
-            seed,
-            tuple(fault.__name__ for fault in self.faults),
-            max(wanted_kwh - car.charged_kwh, 0),
-            max(min(wanted_kwh, possible_kwh) - car.charged_kwh, 0),
-            too_high or self.over_limit,
-        )
-
-    def count_outage(self, change):
-        self.out_of_control += change
-        self.excuse()
-
-    def _watch(self):
-        home = self.home
-        current_a = home.agent.state.chargers["charger"].output.current_a or 0
-        if self.power_is_hidden and current_a and home.device.power_w and home.broker_up:
-            self.power_is_hidden = False
-            self.excuse()
-        limit_a = home.settings.circuit_limit
-        if limit_a and home.meters_on and home.broker_up and not self.out_of_control - self.house_jumps:
-            self.over_limit |= (
-                bool(current_a) and max(home.house_a(home.now)) + current_a > limit_a + self._sun_a() + 0.01
-            )
-
-    def _sun_a(self):
-        return self.home.sun_kw(self.home.now) * 1000 / 230
 
 
 def slow_car(night):
@@ -166,16 +42,8 @@ def full_early(night):
 
 
 def car_sleeps_until_woken(night):
-    home, offered = night.home, []
-    home.car.asleep = night.power_is_hidden = True
-
-    def wake_when_the_offer_is_renewed():
-        if home.device.offer_a and home.car.plugged:
-            offered.append(home.now)
-        elif offered and offered[-1] - offered[0] >= 4 * MINUTE:
-            home.car.asleep = False
-
-    home.watchers.append(wake_when_the_offer_is_renewed)
+    night.home.car.asleep = night.power_is_hidden = True
+    wake_on_a_renewed_offer(night.home)
 
 
 def charger_reboots(night):
@@ -217,7 +85,7 @@ def clock_is_wrong_at_boot(night):
         home.agent.clock_stepped(-error)
         night.count_outage(-1)
 
-    night.at(home.now + BOOT * night.rng.random(), correct)
+    night.at(night.start + BOOT * night.rng.random(), correct)
 
 
 def suspension(night):
@@ -239,19 +107,43 @@ def passing_clouds(night):
     night.home.sun_kw = lambda moment: sky[int(moment.timestamp()) // 240 % 200]
 
 
+@needs("circuit")
 def house_load_jumps(night):
-    def jump(load_a):
-        night.home.house_a = lambda _: (load_a, 0.0, 0.0)
-        night.house_jumps = int(load_a > 0)
+    load_a, start = night.rng.uniform(10, 26), night.sometime()
+    _take_the_circuit(night, [(start, start + HOUR * night.rng.random())], load_a)
 
-    load_a = night.rng.uniform(10, 26)
-    night.for_a_while(lambda: jump(load_a), lambda: jump(0.0), in_control=False)
+
+@needs("circuit")
+def house_load_cycles(night):
+    start, period = night.sometime(), night.rng.uniform(60, 300) * SECOND
+    length = period * night.rng.uniform(0.15, 0.6)
+    spans = [(start + n * period, start + n * period + length) for n in range(15)]
+    _take_the_circuit(night, spans, night.rng.uniform(10, 26))
+
+
+def _take_the_circuit(night, spans, load_a):
+    home = night.home
+
+    def count(change):
+        night.count_outage(change)
+        night.house_jumps += change
+
+    def add(change_a):
+        total_a = home.house_a(home.now)[0] + change_a
+        home.house_a = lambda _: (total_a, 0.0, 0.0)
+
+    night.at(spans[0][0], lambda: count(1))
+    for start, end in spans:
+        night.at(start, lambda: add(load_a))
+        night.at(end, lambda: add(-load_a))
+    # A car that has been cut off keeps its minimum pause.
+    night.at(spans[-1][1] + MIN_PAUSE, lambda: count(-1))
 
 
 def provider_fails(night):
     home = night.home
     night.at(
-        night.rng.choice([home.now, night.sometime()]),
+        night.rng.choice([night.start, night.sometime()]),
         lambda: setattr(home, "api", lambda: ((), (), "Down.")),
     )
 
@@ -274,6 +166,7 @@ def junk_payloads(night):
         night.at(night.sometime(), lambda topic=topic, payload=payload: night.home.publish(topic, payload))
 
 
+@needs("folder")
 def killing(night):
     home, rng = night.home, night.rng
     night.for_a_while(
@@ -294,6 +187,148 @@ def planner_raises(night):
         night.sometime(),
         lambda: night.stack.enter_context(patch.object(policy, "decide", side_effect=ValueError)),
     )
+
+
+@needs("folder")
+def loop_stalls(night):
+    home, start = night.home, night.sometime()
+
+    def restart():
+        home.suspended = False
+        if home.agent:
+            home.kill()
+            home.start()
+        night.count_outage(-1)
+
+    night.at(start, lambda: (night.count_outage(1), setattr(home, "suspended", True)))
+    night.at(start + STALLED_CHECKS * SECOND, restart)
+
+
+def _distort_meter(night, distortion):
+    before = night.home.meter
+    night.home.meter = lambda topic, value: distortion(topic, before(topic, value))
+
+
+def _hide_loads(night, delay):
+    if night.meter_hides is not None:
+        # A late reading waits for the bench's next step, and so does the one that replaces it.
+        night.meter_hides += delay + 2 * night.home.step
+
+
+def clamp_is_reversed(night):
+    _distort_meter(night, lambda _topic, watts: -watts)
+    _hide_loads(night, 0 * MINUTE)
+
+
+def meter_is_a_fridges(night):
+    _distort_meter(night, lambda _topic, _watts: 90 * (night.home.now.minute < 20))
+    night.meter_hides = None
+
+
+def meter_is_late(night):
+    night.home.delays["grid"] = delay = night.rng.uniform(10, 120) * SECOND
+    _hide_loads(night, delay)
+
+
+def meter_repeats_itself(night):
+    period = night.rng.uniform(30, 120) * SECOND
+    _distort_meter(night, repeating(night.home, period))
+    _hide_loads(night, period)
+
+
+@needs("level")
+def level_is_hours_old(night):
+    percent = night.rng.randrange(ARRIVAL_PERCENT + 10, 100)
+    night.preludes.append(lambda: night.home.publish("car/soc", percent, retain=True))
+    night.level_at_plug_in, night.level_reports = None, night.rng.random() < 0.5
+
+
+@needs("level")
+def level_is_late(night):
+    home, delay = night.home, night.rng.uniform(5, 30) * MINUTE
+    if night.level_at_plug_in:
+        # The last level to arrive before the plug-in is from the drive home.
+        night.level_at_plug_in += night.rng.randrange(15)
+        night.at(night.start + delay + 2 * home.step + MINUTE, lambda: night.count_outage(0))
+    night.level_delay = delay
+
+
+@needs("level")
+def level_is_briefly_zero(night):
+    home = night.home
+    night.for_a_while(
+        lambda: home.publish("car/soc", 0),
+        lambda: home.publish("car/soc", home.retained.get("car/soc", b"")),
+        most=5 * MINUTE,
+    )
+
+
+@needs("level")
+def car_has_its_own_limit(night):
+    full_early(night)
+
+
+def another_car_was_here(night):
+    home, earlier = (
+        night.home,
+        Car(phases=night.rng.choice([1, night.home.car.phases]), uptake=night.rng.choice([0.9, 1])),
+    )
+
+    def visit():
+        own = replace(home.car)
+        vars(home.car).update(vars(earlier))
+        home.set("boost", "on")
+        home.plug().run(3 * MINUTE).unplug()
+        vars(home.car).update(vars(own))
+        home.run(MINUTE)
+
+    night.preludes.insert(0, visit)
+
+
+def replug_after_the_goal(night):
+    home = night.home
+
+    def move():
+        if home.agent and not night.out_of_control and home.car.charged_kwh >= night.goal_kwh - 0.01:
+            night.goals = 2
+            home.unplug()
+
+    moment = night.sometime()
+    night.at(moment, move)
+    night.at(moment + night.rng.uniform(15, 300) * SECOND, lambda: night.goals == 2 and home.plug())
+
+
+@needs("go-e")
+def someone_uses_the_wallbox_app(night):
+    def press():
+        night.home.device.frc, night.overruled = night.rng.choice([1, 2]), True
+
+    night.at(night.sometime(), press)
+
+
+@needs("go-e", "switch")
+def phases_switch(night):
+    night.home.device.switch_s = night.rng.uniform(10, 120)
+    sky = [night.rng.choice([0.5, 2.5, 3.0, 7.0]) for _ in range(50)]
+    night.home.sun_kw = lambda moment: sky[int(moment.timestamp()) // 2400 % 50]
+
+
+@needs("go-e", "switch")
+def phase_switch_fails(night):
+    phases_switch(night)
+    night.at(
+        night.rng.choice([night.start, night.sometime()]),
+        lambda: setattr(night.home.device, "switch_fails", True),
+    )
+
+
+@needs("go-e", "switch")
+def car_sleeps_after_a_phase_switch(night):
+    home = night.home
+    phases_switch(night)
+    home.device.car_resumes = False
+    wake_on_a_renewed_offer(home)
+    home.watchers.append(lambda: setattr(night, "power_is_hidden", night.power_is_hidden or home.car.asleep))
 
 
 FAULTS = [
@@ -321,11 +356,27 @@ FAULTS = [
     broker_outage,
     disk_fails,
     planner_raises,
+    house_load_cycles,
+    loop_stalls,
+    clamp_is_reversed,
+    meter_is_a_fridges,
+    meter_is_late,
+    meter_repeats_itself,
+    level_is_hours_old,
+    level_is_late,
+    level_is_briefly_zero,
+    car_has_its_own_limit,
+    another_car_was_here,
+    replug_after_the_goal,
+    someone_uses_the_wallbox_app,
+    phases_switch,
+    phase_switch_fails,
+    car_sleeps_after_a_phase_switch,
 ]
 
 
 def judge(seed):
     with ExitStack() as stack:
-        night = Night(seed, stack)
+        night = Night(seed, FAULTS, stack)
         night.run()
         return night.verdict(seed)

@@ -73,6 +73,8 @@ class Home:
         self.suspended = False
         # Changes or drops (with None) a device's message on its way.
         self.tamper = lambda _topic, payload: payload
+        # What the grid meter makes of each true value.
+        self.meter = lambda _topic, value: value
         # How late the messages on a topic arrive.
         self.delays, self._in_flight = {}, []
         self.retained, self.commands = {}, []
@@ -94,6 +96,10 @@ class Home:
         local = self.now.astimezone(self.settings.timezone)
         moment = local.replace(hour=hour, minute=minute, second=0, microsecond=0)
         return (moment + timedelta(days=days + (moment <= local))).astimezone(UTC)
+
+    def rewind(self, duration):
+        """Before the start: begin this much earlier."""
+        self.now = self._next_hour = self.now - duration
 
     def start(self, order=list):
         """Start the agent. `order` arranges the retained messages that it first hears."""
@@ -286,12 +292,12 @@ class Home:
         settings = self.settings
         if self.meters_on and settings.grid_topic:
             grid_a = self.grid_a()
-            self.publish(settings.grid_topic, round(sum(grid_a) * 230, 1))
+            self.publish(settings.grid_topic, self.meter(settings.grid_topic, round(sum(grid_a) * 230, 1)))
             for topic, current_a in zip(
                 (settings.grid_l1, settings.grid_l2, settings.grid_l3), grid_a, strict=True
             ):
                 if topic:
-                    self.publish(topic, round(current_a, 3))
+                    self.publish(topic, self.meter(topic, round(current_a, 3)))
         if self.meters_on and settings.solar_topic:
             self.publish(settings.solar_topic, round(self.sun_kw(self.now) * 1000))
 
@@ -301,3 +307,42 @@ def daylight(peak_kw):
     return lambda moment: max(
         peak_kw * math.sin((hours_between(hour_start(0), moment) % 24 - 6) / 12 * math.pi), 0
     )
+
+
+def repeating(home, period):
+    """A grid meter that measures only so often, and repeats its last value in between."""
+    last = {}
+
+    def meter(topic, value):
+        if topic not in last or home.now - last[topic][0] >= period:
+            last[topic] = home.now, value
+        return last[topic][1]
+
+    return meter
+
+
+def report_level(home, percent, topic="car/soc"):
+    """Have the car's service publish each new whole value of `percent()`."""
+    sent = [None]
+
+    def report():
+        if (whole := math.floor(percent())) != sent[0]:
+            sent[0] = whole
+            home.publish(topic, whole, retain=True)
+
+    home.watchers.append(report)
+
+
+def wake_on_a_renewed_offer(home):
+    """The car wakes when an offer that it has slept through is taken away."""
+    offered = []
+
+    def watch():
+        if not home.car.asleep:
+            offered.clear()
+        elif home.device.offer_a and home.car.plugged:
+            offered.append(home.now)
+        elif offered and offered[-1] - offered[0] >= timedelta(minutes=4):
+            home.car.asleep = False
+
+    home.watchers.append(watch)

@@ -45,10 +45,12 @@ def remember(past: Past, charge: Charge, config: ChargerConfig) -> Past:
 
 
 def observe(charge: Charge, reading: LevelReading | None, config: ChargerConfig, now: datetime) -> Charge:
-    if reading is None or config.battery_kwh is None:
+    if config.battery_kwh is None:
         return charge
     earlier, delivered_kwh = charge.reports, charge.ledger.delivered_kwh
     reports = replace(earlier, trail=_extended(earlier.trail, delivered_kwh, now))
+    if reading is None:
+        return replace(charge, reports=reports)
     newest, is_news = earlier.newest, False
     # A return to the believed level, after a false one, tells nothing new of the energy since.
     if newest is None or newest.percent != reading.percent:
@@ -139,10 +141,8 @@ def _follow(
     rise_kwh, lag_s = wall_kwh(rise, config), reports.lag_s
     age_s = _age_s(charge, mark.delivered_kwh + rise_kwh, now)
     is_flowing = charge.ledger.power_kw >= DRAWING_KW
-    if lag_s is not None and rise > 0 and is_flowing:
-        # Lag is steady, whereas a wrong battery size looks like more and more of it.
-        lag_s = min(lag_s, age_s)
-    elif lag_s is None and rise > 0 and (is_flowing or age_s):
+    if lag_s is None and rise > 0 and (is_flowing or age_s):
+        # Only the first rise tells lag from a wrong battery size, which looks like more and more of it.
         is_lag = rise <= _SMALL_RISE_PERCENT or rise_kwh < _LEAST_RISE_SHARE * gain_kwh
         lag_s = age_s if is_lag else 0.0
     confirmed = reports.confirmed or (rise > 0 and gain_kwh > rise_kwh * _FITS_SHARE)
