@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from ocs_agent.series import HOUR, Period, hour_number, hour_start, hours_between
 from ocs_agent.service.agent import PREPARE_HAND_BACK_S, Agent
-from ocs_agent.service.charger import MAIN
+from ocs_agent.service.charger import MAIN, OCPP
 from ocs_agent.service.report.reporter import Reporter
 from ocs_agent.service.storage.store import Store
 from ocs_agent.settings.load import load_settings
@@ -18,6 +18,7 @@ from ocs_agent.signals.feed import Update
 from ocs_agent.signals.sources import build_feeds
 from ocs_agent.simulation.car import Car
 from ocs_agent.simulation.chargers import simulate_charger
+from ocs_agent.simulation.chargers.ocpp.wired import WiredOutlet
 from ocs_agent.wire import Message
 
 EVENING = datetime(2026, 1, 13, 22, tzinfo=UTC)
@@ -218,7 +219,7 @@ class Home:
                     self.retained[message.topic] = message.payload
             for watcher in self.watchers:
                 watcher()
-            if not (commands and self.broker_up):
+            if not any(self.broker_up or link == OCPP for link, _ in commands):
                 break
             for _, command in commands:
                 self._command(command)
@@ -275,10 +276,16 @@ class Home:
 
     def _command(self, command):
         assert not command.retain
-        if self.broker_up:
+        if self.broker_up or command.topic.startswith("ocpp/"):
             self.commands.append((self.now, command.topic, command.payload))
             for device in self.devices:
                 device.receive(command, self.now)
+
+    def _hear_over_ocpp(self, device):
+        """Such a charger dials the agent itself, and says nothing while none listens."""
+        device.serve(None if self.suspended else self.agent)
+        for message in device.advance(self.now):
+            self.agent.routes.deliver(OCPP, Message(message.topic, message.payload.encode()), self.agent_now)
 
     def _hear_devices(self):
         for due, *message in self._in_flight:
@@ -286,6 +293,9 @@ class Home:
                 self._deliver(*message)
         self._in_flight = [entry for entry in self._in_flight if entry[0] > self.now]
         for device in self.devices:
+            if isinstance(device, WiredOutlet):
+                self._hear_over_ocpp(device)
+                continue
             for message in device.advance(self.now):
                 if (payload := self.tamper(message.topic, message.payload)) is not None:
                     self.publish(message.topic, payload, message.retain)

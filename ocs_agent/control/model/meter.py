@@ -9,6 +9,7 @@ from ocs_agent.control.model.house import Phases
 # A meter that has not shown a change after this long does not see it.
 LONGEST_LAG = timedelta(minutes=3)
 _LAG_MARGIN = timedelta(seconds=15)
+CERTAIN = 3
 
 Flaw = Literal["reversed", "blind"]
 
@@ -17,15 +18,19 @@ Flaw = Literal["reversed", "blind"]
 class Trust:
     """What experiments have shown. It is stored, so new fields need defaults."""
 
-    # Whether the meter has clearly followed the chargers, and how late it was the last few times.
-    proven: bool = False
+    # How late the meter was the last few times that it followed the chargers.
     lags_s: tuple[float, ...] = ()
     # Whether it has shown a change before the charger itself did.
     chargers_late: bool = False
-    # What was wrong in the last experiments, if anything; whether that is beyond chance; and when.
+    # What was wrong in the last experiments, if anything; the weight of their evidence; and when.
     flaw: Flaw | None = None
-    certain: bool = False
+    evidence: int = 0
     flaw_at: datetime | None = None
+
+    @property
+    def certain(self) -> bool:
+        """Whether the flaw is beyond what clouds and kettles could feign."""
+        return self.evidence >= CERTAIN
 
     @property
     def lag(self) -> timedelta:
@@ -58,8 +63,9 @@ class Experiment:
     before: Sample
     # 1 for a raise, -1 for a cut. The steps are counted in that direction.
     direction: int
-    # How far the meter was straying by itself.
+    # How far the meter was straying by itself before, and the furthest that it has moved since.
     unrest_kw: float
+    strayed_kw: float = 0.0
     meter_led: bool = False
     # When the chargers reported the change, its size then, and its largest size since.
     stepped_at: datetime | None = None

@@ -4,15 +4,15 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Literal
 
-from ocs_agent.control.model.meter import LONGEST_LAG, Experiment, Flaw, MeterWatch, Sample, Trust
+from ocs_agent.control.model.meter import CERTAIN, LONGEST_LAG, Experiment, Flaw, MeterWatch, Sample, Trust
 from ocs_agent.control.model.readings import DRAWING_KW
 from ocs_agent.control.model.timing import SETTLE, lasted, smoothed
 
 _LEAST_STEP_KW = 1.0
 # The meter has shown a step once it has moved by this share of it, and by no more than this multiple.
 _SHOWN, _TOO_FAR = 0.6, 1.5
-# A move the wrong way must match more closely, as a cloud or a kettle could be behind it.
-_MIRRORED, _MIRRORED_TOO_FAR = 0.8, 1.25
+# Any other evidence must match more closely, as a cloud or a kettle could be behind it.
+_CLOSE, _CLOSE_TOO_FAR = 0.8, 1.25
 # A step is clear if it is this many times what the meter was doing by itself.
 _CLEAR = 2.0
 _RAMP = timedelta(seconds=20)
@@ -59,13 +59,13 @@ def observe(
         taken_back = experiment.direction * (sample.commanded_a - last.commanded_a) < 0
         if experiment.meter_led and (experiment.stepped_at or taken_back):
             trust = replace(trust, chargers_late=True)
-        if outcome := _outcome(experiment, sample, read_at or now, measured, now):
+        if outcome := _outcome(experiment, last, sample, read_at or now, measured, now):
             trust = _judged(trust, outcome, experiment, now)
             answered = outcome != "spoilt" and commanded_at == experiment.began_at
             experiment, commanded_at = None, None if answered else commanded_at
     nobody_draws = sample.chargers_kw < DRAWING_KW and experiment is None
     if trust.flaw and not trust.certain and nobody_draws and lasted(trust.flaw_at, now, _SUSPICION_LASTS):
-        trust = replace(trust, flaw=None)
+        trust = replace(trust, flaw=None, evidence=0)
     mean_kw = smoothed(watch.mean_kw, last.grid_kw, elapsed, _MEAN_SPAN) if settled else sample.grid_kw
     unrest_kw = max(smoothed(watch.unrest_kw, 0.0, elapsed, _UNREST_SPAN), abs(sample.grid_kw - mean_kw))
     return MeterWatch(trust, sample, experiment, commanded_at, mean_kw, unrest_kw)
@@ -78,7 +78,8 @@ def is_overdue(watch: MeterWatch, now: datetime) -> bool:
 
 
 def problems(trust: Trust) -> tuple[str, ...]:
-    return (_PROBLEMS[trust.flaw],) if trust.flaw and trust.certain else ()
+    is_likely = trust.certain or (trust.evidence > 1 and not trust.lags_s)
+    return (_PROBLEMS[trust.flaw],) if trust.flaw and is_likely else ()
 
 
 def _follow(experiment: Experiment, sample: Sample, now: datetime) -> Experiment:
@@ -89,11 +90,14 @@ def _follow(experiment: Experiment, sample: Sample, now: datetime) -> Experiment
         return replace(experiment, meter_led=True) if meter_led else experiment
     stepped_at, peak_kw = experiment.stepped_at or now, max(experiment.peak_kw, step_kw)
     first_kw = experiment.step_kw if lasted(stepped_at, now, _RAMP) else peak_kw
-    return replace(experiment, stepped_at=stepped_at, step_kw=first_kw, peak_kw=peak_kw)
+    strayed_kw = max(experiment.strayed_kw, abs(sample.grid_kw - before.grid_kw))
+    return replace(
+        experiment, stepped_at=stepped_at, step_kw=first_kw, peak_kw=peak_kw, strayed_kw=strayed_kw
+    )
 
 
 def _outcome(
-    experiment: Experiment, sample: Sample, read_at: datetime, measured: bool, now: datetime
+    experiment: Experiment, last: Sample, sample: Sample, read_at: datetime, measured: bool, now: datetime
 ) -> _Outcome | None:
     before, direction, step_kw = experiment.before, experiment.direction, experiment.step_kw
     if experiment.stepped_at is None:
@@ -104,9 +108,11 @@ def _outcome(
     )
     if _a_phase_is_mirrored(experiment, sample):
         return "reversed"
-    if any(_SHOWN * step_kw <= move_kw <= _TOO_FAR * experiment.peak_kw for move_kw in moves_kw):
+    # The house may have moved since the start, so one jump of just the step's size counts too.
+    jumped = _CLOSE <= direction * (sample.grid_kw - last.grid_kw) / step_kw <= _CLOSE_TOO_FAR
+    if jumped or any(_SHOWN * step_kw <= move_kw <= _TOO_FAR * experiment.peak_kw for move_kw in moves_kw):
         return "sound"
-    if all(_MIRRORED * step_kw <= -move_kw <= _MIRRORED_TOO_FAR * experiment.peak_kw for move_kw in moves_kw):
+    if all(_CLOSE * step_kw <= -move_kw <= _CLOSE_TOO_FAR * experiment.peak_kw for move_kw in moves_kw):
         return "reversed"
     undone = direction * (sample.chargers_kw - before.chargers_kw) < _SHOWN * step_kw
     if undone or lasted(experiment.began_at, now, _LONGEST_EXPERIMENT):
@@ -126,22 +132,28 @@ def _a_phase_is_mirrored(experiment: Experiment, sample: Sample) -> bool:
     for phase, grid_a in enumerate(sample.grid_a):
         step_a, before_a = sample.chargers_a[phase] - before.chargers_a[phase], before.grid_a[phase]
         counts = experiment.direction * step_a > 1 and min(grid_a, before_a) < 0
-        if counts and _MIRRORED <= (before_a - grid_a) / step_a <= _MIRRORED_TOO_FAR:
+        if counts and _CLOSE <= (before_a - grid_a) / step_a <= _CLOSE_TOO_FAR:
             return True
     return False
 
 
 def _judged(trust: Trust, outcome: _Outcome, experiment: Experiment, now: datetime) -> Trust:
-    is_clear = experiment.step_kw > _CLEAR * experiment.unrest_kw
+    if outcome == "spoilt":
+        return trust
+    noise_kw = max(experiment.unrest_kw, experiment.strayed_kw if outcome == "blind" else 0.0)
+    is_clear = experiment.step_kw > _CLEAR * noise_kw
+    if outcome == "sound" and trust.certain and not is_clear:
+        # One lucky cloud lowers a verdict to a suspicion, and no further.
+        return replace(trust, evidence=CERTAIN - 1, flaw_at=now)
     if outcome == "sound":
         lag_s = (now - (experiment.stepped_at or now)).total_seconds()
-        lags_s = (*trust.lags_s, lag_s)[-_REMEMBERED_LAGS:]
-        if trust.certain and not is_clear:
-            # One lucky cloud lowers a verdict to a suspicion, and no further.
-            return replace(trust, certain=False, flaw_at=now)
-        return Trust(trust.proven or is_clear, lags_s, trust.chargers_late)
-    if outcome == "spoilt" or (trust.proven and not is_clear):
+        return Trust((*trust.lags_s, lag_s)[-_REMEMBERED_LAGS:], trust.chargers_late)
+    # A clear result is enough for a meter that has never been right. One that often has needs two.
+    weight = CERTAIN if is_clear else CERTAIN - 1 if outcome == "reversed" else 1
+    if trust.lags_s:
+        weight -= 1 if is_clear or len(trust.lags_s) == 1 else weight
+    if weight == 0:
         return trust
-    first_is_enough = not trust.proven and (is_clear or outcome == "reversed")
-    certain = trust.flaw is not None or first_is_enough
-    return replace(trust, proven=trust.proven and not certain, flaw=outcome, certain=certain, flaw_at=now)
+    return replace(
+        trust, flaw=outcome, evidence=weight + trust.evidence * (outcome == trust.flaw), flaw_at=now
+    )

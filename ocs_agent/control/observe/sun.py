@@ -36,7 +36,7 @@ def observe(
     credible = trust.flaw is None or meters.solar_kw is not None
     if trust.flaw is None:
         latest_kw = surplus_kw(meters, parts.chargers, config)
-    elif trust.flaw == "blind" and lasted(trust.flaw_at, now, _RETRIAL_AFTER):
+    elif trust.flaw == "blind" and (not trust.certain or lasted(trust.flaw_at, now, _RETRIAL_AFTER)):
         latest_kw = surplus_kw(meters, 0.0, config)
     else:
         latest_kw = surplus_kw(replace(meters, grid_kw=None), 0.0, config) or 0.0
