@@ -10,10 +10,25 @@ from pydantic import BeforeValidator, Field, model_validator
 from ocs_agent.settings.meter_presets import PRESETS, ROLES, Preset, Role
 from ocs_agent.settings.values import AnyCase, Entity, Group, Seconds, Topic, Watts, with_unit
 
+
+def _kinds(role: Role) -> object:
+    """The type of a setting that names a kind of meter for this role."""
+    able = tuple(name for name in PRESETS if role in PRESETS[name])
+
+    def check(name: object) -> object:
+        if isinstance(name, str) and name in PRESETS and name not in able:
+            raise ValueError(f"{name} cannot measure {role} power; these can: {', '.join(able)}")
+        return name
+
+    return Annotated[Literal[*able], BeforeValidator(check), AnyCase]
+
+
 if TYPE_CHECKING:
-    PresetName = str
+    GridKind = str
+    SolarKind = str
+    BatteryKind = str
 else:
-    PresetName = Annotated[Literal[*PRESETS], AnyCase]
+    GridKind, SolarKind, BatteryKind = _kinds("grid"), _kinds("solar"), _kinds("battery")
 
 _UnitCase = BeforeValidator(
     lambda unit: {"w": "W", "kw": "kW", "a": "A"}.get(str(unit).strip().lower(), unit)
@@ -56,7 +71,7 @@ class MeterSource:
 
 class MeterSettings(Group):
     grid_topic: Topic | None = Field(None, description="Grid power, in watts; import is positive.")
-    grid_meter: PresetName | None = Field(
+    grid_meter: GridKind | None = Field(
         None, description="The kind of grid meter; the topic is then its base topic."
     )
     grid_entity: Entity | None = Field(
@@ -79,7 +94,7 @@ class MeterSettings(Group):
     )
 
     solar_topic: Topic | None = Field(None, description="Solar production, in watts unless set otherwise.")
-    solar_meter: PresetName | None = Field(
+    solar_meter: SolarKind | None = Field(
         None, description="The kind of solar meter; the topic is then its base topic."
     )
     solar_entity: Entity | None = Field(
@@ -101,7 +116,7 @@ class MeterSettings(Group):
     battery_topic: Topic | None = Field(
         None, description="The home battery's power, in watts; charging is positive."
     )
-    battery_meter: PresetName | None = Field(
+    battery_meter: BatteryKind | None = Field(
         None, description="The kind of home battery meter; the topic is then its base topic."
     )
     battery_entity: Entity | None = Field(
@@ -152,12 +167,7 @@ class MeterSettings(Group):
             return None
         name = given.get("meter", "homeassistant" if "entity" in given else "plain")
         _check_address(role, name, set(given))
-        preset = PRESETS[name].get(role)
-        if preset is None:
-            able = ", ".join(other for other in PRESETS if role in PRESETS[other])
-            raise ValueError(
-                f"{_setting(role, 'meter')}={name} cannot measure {role} power; these can: {able}"
-            )
+        preset = PRESETS[name][role]
         source = MeterSource(
             role=role,
             preset=preset,

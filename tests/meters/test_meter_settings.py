@@ -8,8 +8,9 @@ import pytest
 from ocs_agent.errors import InputError
 from ocs_agent.meters.level import LevelSource
 from ocs_agent.meters.site import SiteMeters
+from ocs_agent.settings.catalog import choices
 from ocs_agent.settings.load import load_settings
-from ocs_agent.settings.meter_presets import PRESETS
+from ocs_agent.settings.meter_presets import PRESETS, ROLES
 from ocs_agent.simulation.mosquitto import Mosquitto
 from ocs_agent.wire import Message
 from tests.support.meters import MIDNIGHT
@@ -46,6 +47,11 @@ def test_each_row_of_the_device_table_loads_and_matches_its_preset(row):
 def test_every_preset_has_a_row():
     shown = {load(lines_in(row)).meter_sources[0].preset.title for row in ROWS}
     assert shown == {preset.title for roles in PRESETS.values() for preset in roles.values()}
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_the_kinds_listed_for_a_role_are_those_that_can_measure_it(role):
+    assert set(choices(f"{role}_meter")) == {name for name in PRESETS if role in PRESETS[name]}
 
 
 @pytest.mark.parametrize("block", BLOCKS, ids=lambda block: block.split()[0])
