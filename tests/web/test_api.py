@@ -82,3 +82,9 @@ def test_guessing_is_told_how_long_to_wait():
     with Site(http_password="secret") as site:
         answers = [site.post(auth=("me", f"guess {number}")) for number in range(12)]
     assert int(next(answer for answer in answers if answer.status_code == 429).headers["Retry-After"]) > 0
+
+
+def test_a_body_may_come_in_chunks_as_it_does_through_ingress(site):
+    chunks, headers = iter([b'{"value"', b': "on"}']), {"Content-Type": "application/json"}
+    assert requests.post(f"{site.url}/api/chargers/garage/boost", chunks, headers=headers, timeout=30).ok
+    assert site.commands == [("garage", "boost", b"on")]
