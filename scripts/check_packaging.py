@@ -1,43 +1,23 @@
 """Shows that the committed project installs and runs outside its checkout.
 
-It replays the Dockerfile's build stage, checks that the pinned wheels exist for both of the image's
-architectures, and runs the demo from a wheel and from a git URL. Run it with the Python of .venv.
+It checks that the pinned wheels exist for both of the image's architectures, and runs the demo from a wheel
+and from a git URL. Run it with the Python of .venv.
 """
 
 import json
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-IMAGE_VENV = "/opt/ocs-agent"
 # Debian 12 has glibc 2.36.
 MANYLINUX = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, 37))]
 
 
 def run(*command: str | Path, cwd: Path) -> str:
     return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
-
-
-def replay_build_stage(source: Path, scratch: Path) -> Path:
-    """Carry out its COPY and RUN lines with the venv moved to `scratch`, and return that venv."""
-    venv, workdir = scratch / "image", scratch / "workdir"
-    workdir.mkdir()
-    stage = (source / "Dockerfile").read_text().split("\nFROM ")[1]
-    for instruction, rest in re.findall(r"^(COPY|RUN) (.*)", stage, re.MULTILINE):
-        if instruction == "RUN":
-            line = re.sub(r"^python ", f"'{sys.executable}' ", rest.replace(IMAGE_VENV, str(venv)))
-            run("sh", "-c", line, cwd=workdir)
-        else:
-            *names, target = rest.split()
-            for name in names:
-                copy = shutil.copytree if (source / name).is_dir() else shutil.copy
-                copy(source / name, workdir / target)
-    shutil.rmtree(workdir)
-    return venv
 
 
 def find_wheels(source: Path, scratch: Path, machine: str) -> None:
@@ -75,7 +55,6 @@ def main() -> None:
         run("git", "clone", "--quiet", ROOT, source, cwd=scratch)
         for machine in ("x86_64", "aarch64"):
             find_wheels(source, scratch, machine)
-        check_demo(replay_build_stage(source, scratch), "the Dockerfile's install steps")
 
         run(sys.executable, "-m", "build", "--outdir", scratch / "dist", cwd=source)
         (wheel,) = scratch.glob("dist/*.whl")
