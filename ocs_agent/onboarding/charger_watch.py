@@ -5,6 +5,7 @@ from typing import Literal
 
 from ocs_agent.chargers.registry import MODELS, Sighting, proof_of_life
 from ocs_agent.chargers.remote import Remote
+from ocs_agent.control.model.readings import DRAWING_KW
 from ocs_agent.onboarding.findings import Finding
 from ocs_agent.onboarding.survey import USUAL_WAIT_S, Survey
 from ocs_agent.onboarding.watch import Watch
@@ -13,6 +14,10 @@ from ocs_agent.settings.catalog import variable
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.site import Settings
 from ocs_agent.wire import Message
+
+# What a charger that nobody steers may offer, if it does not say.
+_USUAL_CEILING_A = 32
+_POWER_TOLERANCE = 1.3
 
 
 class ChargerWatch(Watch):
@@ -28,25 +33,26 @@ class ChargerWatch(Watch):
         topics = [*remote.subscriptions, proof.topic] if proof else []
         super().__init__(charger.name, broker, topics, remote.entities, wait_s)
 
+    def power_kw(self, now: datetime) -> float | None:
+        # Without a meter the remote estimates the power, which is nothing that was seen.
+        return None if self._is_mapped and not self._mapping("power") else self._remote.reading(now).power_kw
+
     def result(self, now: datetime) -> Finding | None:
-        charger, reading = self._charger, self._remote.reading(now)
+        reading = self._remote.reading(now)
         if self._proof is None:
             return self._finding("note", f"{self._model.title}: it reports nothing, so it cannot be checked")
         complete = self._proven and reading.connected is not None and not self._silent_setting(now)
         if not complete or not reading.online or self.refusals:
             return None
-        if reading.fault:
+        if reading.fault and not self._remote.waiting:
             return self._finding("FAIL", reading.fault, "Clear that on the charger, then check again.")
-        if reading.phases and reading.phases > charger.phases:
-            text = f"the car draws on {reading.phases} phases, but OCS_PHASES is {charger.phases}"
-            return self._finding("FAIL", text, f"Set OCS_PHASES={reading.phases}.")
+        if contradiction := self._contradiction(now):
+            return self._finding("FAIL", *contradiction)
+        if reading.fault:
+            return self._finding("note", reading.fault)
         plug = "car plugged in" if reading.connected else "no car"
         numbers = (
-            # Without a meter the remote estimates the power, which is nothing that was seen.
-            (
-                None if self._is_mapped and not self._mapping("power") else reading.power_kw,
-                "drawing {:.1f} kW",
-            ),
+            (self.power_kw(now), "drawing {:.1f} kW"),
             (reading.offered_a, "offering {:g} A"),
             (reading.limit_a, "own limit {:g} A"),
             (reading.energy_kwh, "counter {:.1f} kWh"),
@@ -82,6 +88,25 @@ class ChargerWatch(Watch):
             return self._finding("FAIL", self._lack(address, waited_s, survey), fix)
         text = f"{device} has not said whether a car is plugged in"
         return self._finding("FAIL", text, f"Check OCS_CHARGER_TOPIC. {hint}")
+
+    def _contradiction(self, now: datetime) -> tuple[str, str | None] | None:
+        """What the charger says that cannot be true with these settings, and the fix."""
+        charger, reading, power_kw = self._charger, self._remote.reading(now), self.power_kw(now) or 0
+        if sentences := self._remote.misconfigured:
+            return sentences, None
+        if reading.phases and reading.phases > charger.phases:
+            text = f"the car draws on {reading.phases} phases, but OCS_PHASES is {charger.phases}"
+            return text, f"Set OCS_PHASES={reading.phases}."
+        if power_kw > DRAWING_KW and not reading.connected and (plug := self._mapping("connected")):
+            text = f"it draws {power_kw:.1f} kW, but {plug[1]} says that no car is plugged in"
+            return text, f"Check {plug[0]} and OCS_CHARGER_UNPLUGGED."
+        most_a = reading.offered_a or max(reading.limit_a or _USUAL_CEILING_A, charger.max_current)
+        if power_kw > _POWER_TOLERANCE * most_a * charger.voltage * charger.phases / 1000:
+            text = (
+                f"it draws {power_kw:.1f} kW, more than {most_a:g} A gives with OCS_PHASES={charger.phases}"
+            )
+            return text, "Check OCS_PHASES, OCS_VOLTAGE and the power's unit."
+        return None
 
     def _not_found(self, topic: str, waited_s: float, survey: Survey | None) -> Finding:
         found = [other for other in (survey.chargers if survey else ()) if other not in self._configured]

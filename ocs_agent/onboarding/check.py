@@ -12,8 +12,11 @@ from pathlib import Path
 
 from ocs_agent.onboarding.findings import Finding, say, show
 from ocs_agent.onboarding.listening import listen
+from ocs_agent.onboarding.network import lan_address
+from ocs_agent.onboarding.ocpp import check_ocpp
 from ocs_agent.onboarding.providers import ask_providers
 from ocs_agent.onboarding.survey import seconds
+from ocs_agent.service.report.notices import ignored_prices
 from ocs_agent.service.storage.store import FeedStore
 from ocs_agent.settings.load import load_settings
 from ocs_agent.settings.site import Settings
@@ -54,7 +57,11 @@ def _findings(settings: Settings, wait_s: float | None) -> Iterator[Finding]:
     with ThreadPoolExecutor(max_workers=1) as worker:
         answers = worker.submit(lambda: list(ask_providers(settings, FeedStore(settings.data_dir), now)))
         yield from listen(settings, wait_s)
+        if settings.ocpp_chargers:
+            yield from check_ocpp(settings, wait_s)
         yield from answers.result()
+    if ignored := ignored_prices(settings):
+        yield Finding("note", "prices", ignored)
 
 
 def _describe_settings(settings: Settings, now: datetime) -> Iterator[Finding]:
@@ -103,4 +110,5 @@ def _check_page(host: str, port: int) -> Finding:
             return Finding("note", "status page", text)
         text = f"cannot listen on {host}, port {port}: {os.strerror(error.errno or 0)}"
         return Finding("FAIL", "status page", text, "Check OCS_HTTP_HOST and OCS_HTTP_PORT.")
-    return Finding("ok", "status page", f"will be at http://{f'[{host}]' if ipv6 else host}:{port}")
+    name = lan_address() if host in ("0.0.0.0", "::") else f"[{host}]" if ipv6 else host
+    return Finding("ok", "status page", f"will be at http://{name}:{port}")

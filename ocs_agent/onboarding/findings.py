@@ -26,11 +26,13 @@ def show(finding: Finding) -> None:
         say(finding.fix, "fix: ".rjust(len(start)))
 
 
-def say(text: str, start: str = "") -> None:
+def say(text: str, start: str = "", wrap: bool = True) -> None:
     """Print a paragraph, wrapped on a terminal, without the control codes that a device may have sent."""
     encoding = sys.stdout.encoding or "utf-8"
     text = "".join(letter if letter.isprintable() else "?" for letter in text)
     text = text.encode(encoding, "backslashreplace").decode(encoding)
-    width = max(shutil.get_terminal_size().columns, _NARROWEST) if sys.stdout.isatty() else sys.maxsize
+    width = (
+        max(shutil.get_terminal_size().columns, _NARROWEST) if wrap and sys.stdout.isatty() else sys.maxsize
+    )
     lines = textwrap.wrap(text, width - len(start), break_long_words=False, break_on_hyphens=False)
     print(start + f"\n{' ' * len(start)}".join(lines), flush=True)

@@ -10,6 +10,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from ocs_agent.meters.level import LevelSource
 from ocs_agent.onboarding.charger_watch import ChargerWatch
+from ocs_agent.onboarding.contradictions import contradictions
 from ocs_agent.onboarding.findings import Finding
 from ocs_agent.onboarding.sensor_watches import CarbonWatch, LevelWatch, MeterWatch
 from ocs_agent.onboarding.survey import CONNECT_TIMEOUT_S, Survey, client_id, no_answer
@@ -31,7 +32,7 @@ class _Connection:
     def __init__(
         self, settings: Settings, broker: Broker | None, watches: list[Watch], wait_s: float | None
     ) -> None:
-        self.awaited = watches
+        self._watches, self.awaited = watches, list(watches)
         self.done = False
         self._broker, self._wait_s = broker, wait_s
         self._started_s = time.monotonic()
@@ -76,9 +77,15 @@ class _Connection:
         # Home Assistant's report follows its states, so the reports are taken first.
         reports = [self._reports.get() for _ in range(self._reports.qsize())]
         for message in (self._messages.get() for _ in range(self._messages.qsize())):
-            for watch in self.awaited:
+            for watch in self._watches:
                 if any(topic_matches_sub(address, message.topic) for address in watch.addresses):
                     watch.receive(message, now)
+        # A meter that has been heard is read on, so that in the end all can be compared at one moment.
+        for watch in self._watches if self._connected_s is not None else ():
+            for request in watch.requests(now):
+                self._link.send(request)
+        if self.done:
+            return
         if problem := next(filter(None, reports), None):
             yield from self._fail(problem, now)
         elif self._connected_s is not None:
@@ -99,8 +106,6 @@ class _Connection:
             elif not finding and listened_s >= wait_s:
                 yield watch.give_up(now, wait_s, self._survey)
             else:
-                for request in watch.requests(now):
-                    self._link.send(request)
                 continue
             self.awaited.remove(watch)
         self.done = not self.awaited
@@ -112,6 +117,7 @@ class _Connection:
 
     def _fail(self, problem: str, now: datetime) -> Iterator[Finding]:
         self.done = True
+        self.stop()
         cause, _, fix = self._owner.renumber(problem).partition(": check ")
         yield Finding("FAIL", self._subject, cause, f"Check {fix or self._suspects}.")
         for watch in self.awaited:
@@ -119,7 +125,7 @@ class _Connection:
 
 
 def _watches(settings: Settings) -> list[Watch]:
-    watches: list[Watch] = [ChargerWatch(settings, charger) for charger in settings.chargers]
+    watches: list[Watch] = [ChargerWatch(settings, c) for c in settings.chargers if c.charger != "ocpp"]
     watches += [LevelWatch(settings, c) for c in settings.chargers if LevelSource(c).configured]
     watches += [MeterWatch(settings, source) for source in settings.meter_sources]
     if settings.carbon_provider == "mqtt" and settings.carbon_topic:
@@ -130,14 +136,19 @@ def _watches(settings: Settings) -> list[Watch]:
 def listen(settings: Settings, wait_s: float | None) -> Iterator[Finding]:
     """Findings as they come. `wait_s` replaces each device's own time to be heard."""
     routes: dict[Broker | None, list[Watch]] = {Broker.main(settings): []}
-    for watch in _watches(settings):
+    watches = _watches(settings)
+    for watch in watches:
         routes.setdefault(watch.broker, []).append(watch)
-    connections = [_Connection(settings, broker, watches, wait_s) for broker, watches in routes.items()]
+    connections = [_Connection(settings, broker, there, wait_s) for broker, there in routes.items()]
     with ExitStack() as stack:
         for connection in connections:
             stack.callback(connection.stop)
             connection.start()
-        while connections := [connection for connection in connections if not connection.done]:
+        while not all(connection.done for connection in connections):
             time.sleep(_TICK_S)
             for connection in connections:
                 yield from connection.step()
+    now = datetime.now(UTC)
+    power_kw = {watch.role: watch.power_kw(now) for watch in watches if isinstance(watch, MeterWatch)}
+    cars_kw = sum(watch.power_kw(now) or 0 for watch in watches if isinstance(watch, ChargerWatch))
+    yield from contradictions(settings, power_kw, cars_kw)

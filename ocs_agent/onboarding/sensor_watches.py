@@ -4,11 +4,13 @@ from datetime import datetime
 
 from ocs_agent.meters.level import LevelSource
 from ocs_agent.meters.meter import Meter
+from ocs_agent.onboarding.contradictions import inverted
 from ocs_agent.onboarding.findings import Finding
 from ocs_agent.onboarding.survey import USUAL_WAIT_S, Survey
 from ocs_agent.onboarding.watch import Watch
 from ocs_agent.service.links.mqtt import Broker
 from ocs_agent.settings.charger import ChargerSettings
+from ocs_agent.settings.meter_presets import Role
 from ocs_agent.settings.meters import MeterSource
 from ocs_agent.settings.site import Settings
 from ocs_agent.signals.mqtt import MqttCarbon
@@ -21,8 +23,13 @@ _FLOWS = {
 }
 
 
+def flow(role: Role, power_kw: float) -> str:
+    return f"{_FLOWS[role][power_kw < 0]} {abs(power_kw):.2f} kW"
+
+
 class MeterWatch(Watch):
     def __init__(self, settings: Settings, source: MeterSource) -> None:
+        self.role = source.role
         self._source, self._kind = source, getattr(settings, f"{source.role}_meter")
         self._configured = {(each.preset.title, each.address) for each in settings.meter_sources}
         self._meter = meter = Meter(source, settings.chargers[0].voltage)
@@ -32,17 +39,18 @@ class MeterWatch(Watch):
     def requests(self, now: datetime) -> list[Publish]:
         return self._meter.poll(now)
 
+    def power_kw(self, now: datetime) -> float | None:
+        """0 for an inverter that has gone to sleep."""
+        power_kw = self._meter.power_kw(now)
+        return 0.0 if power_kw is None and self.heard and self._meter.asleep(now) else power_kw
+
     def result(self, now: datetime) -> Finding | None:
         source, power_kw, phases_a = self._source, self._meter.power_kw(now), self._meter.phases_a(now)
         if power_kw is None or (source.phases and phases_a is None):
             return None
-        text = f"{source.preset.title}: {_FLOWS[source.role][power_kw < 0]} {abs(power_kw):.2f} kW"
+        text = f"{source.preset.title}: {flow(source.role, power_kw)}"
         if source.role == "solar" and power_kw < -0.1:
-            return self._finding(
-                "FAIL",
-                text,
-                f"Panels do not use power: set {source.setting('invert')}={str(not source.invert).lower()}",
-            )
+            return self._finding("FAIL", text, f"Panels do not use power: set {inverted(source)}")
         amps = f" ({', '.join(f'{current:.1f}' for current in phases_a)} A)" if phases_a else ""
         return self._finding("ok", text + amps)
 

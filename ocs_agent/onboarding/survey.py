@@ -35,9 +35,15 @@ def seconds(text: str) -> float:
 
 
 class Survey:
-    """Only listens. It has its own connection, because a broker may refuse `#` and allow the rest."""
+    """It has its own connection, because a broker may refuse `#` and allow the rest."""
 
-    def __init__(self, broker: Broker, report: Callable[[str | None], None] = lambda _: None) -> None:
+    def __init__(
+        self,
+        broker: Broker,
+        report: Callable[[str | None], None] = lambda _: None,
+        overhear: Callable[[Message], None] = lambda _: None,
+    ) -> None:
+        self._overhear = overhear
         # Dictionaries keep the order of arrival, and can be copied while the link's thread adds to them.
         self._topics: dict[str, None] = {}
         self._chargers: dict[Sighting, None] = {}
@@ -68,3 +74,4 @@ class Survey:
         if sighting := recognise(message):
             self._chargers[sighting] = None
         self._meters.update(dict.fromkeys(recognise_meters([message])))
+        self._overhear(message)

@@ -7,3 +7,9 @@ from tests.support.onboarding import Home
 def home(tmp_path, broker):
     with Home(tmp_path, broker) as devices:
         yield devices
+
+
+@pytest.fixture
+def idle_charger(watcher):
+    watcher.publish("charger/connected", "false", retain=True)
+    watcher.publish("charger/power", "0", retain=True)

@@ -1,7 +1,9 @@
 """Questions whose answers are settings. Answers may be typed or piped, one on each line."""
 
 import getpass
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -9,7 +11,7 @@ from pydantic import ValidationError
 
 from ocs_agent.errors import InputError
 from ocs_agent.onboarding.findings import say
-from ocs_agent.settings.catalog import CHARGER_FIELDS, choices, is_secret
+from ocs_agent.settings.catalog import CHARGER_FIELDS, FIELDS, choices, is_secret
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.envfile import clean_value, format_value
 from ocs_agent.settings.load import describe_error
@@ -21,6 +23,9 @@ from ocs_agent.settings.values import Group
 Answers = dict[str, str]
 
 T = TypeVar("T")
+
+_LONGEST_LIST = 9
+_ANSWER_WIDTH = 12
 
 
 def ask_setting(name: str, question: str, default: str | None = None) -> Answers:
@@ -35,7 +40,11 @@ def ask_setting(name: str, question: str, default: str | None = None) -> Answers
             check_setting(name, text)
         return {name: text.lower() if choices(name) else text} if text else {}
 
-    return _ask(question, default or "", read, secret)
+    return ask(question, default or "", read, secret)
+
+
+def ask_with_default(name: str, question: str) -> Answers:
+    return ask_setting(name, question, str(FIELDS[name].default))
 
 
 def check_setting(name: str, text: str) -> None:
@@ -67,24 +76,40 @@ def confirm(question: str, default: bool) -> bool:
             raise ValueError("must be yes or no")
         return answer.strip().lower().startswith("y")
 
-    return _ask(question, "yes" if default else "no", read)
+    return ask(question, "yes" if default else "no", read)
 
 
-def choose(question: str, options: Sequence[tuple[str, T]], default: int) -> T | None:
-    """One of the labelled options by its number, or None for 0."""
+def choose(question: str, options: Sequence[tuple[str, T]], default: int, none: str = "none") -> T | None:
+    """One of the labelled options by its number, or None for 0. Words in place of a number search the list."""
 
-    def read(answer: str) -> T | None:
-        if answer.strip() not in map(str, range(len(options) + 1)):
-            raise ValueError(f"must be a number from 0 to {len(options)}")
-        return options[int(answer) - 1][1] if int(answer) else None
+    def read(answer: str) -> int | list[tuple[str, T]]:
+        if answer.strip().isdecimal():
+            if int(answer) > len(shown):
+                raise ValueError(f"must be a number from 0 to {len(shown)}")
+            return int(answer)
+        words = answer.lower().split()
+        # An entity's whole id is also a part of longer ones.
+        named = [option for option in options if option[0].lower().startswith(f"{words[0]}: ")]
+        found = named or [option for option in options if all(word in option[0].lower() for word in words)]
+        if not found:
+            raise ValueError(f"nothing to choose from has that in its name; 0 is {none}")
+        return found
 
     say(question)
-    for number, label in enumerate(["none", *(label for label, _ in options)]):
-        say(label, f"  {number}) ")
-    return _ask("Number", str(default), read)
+    listed = list(options)
+    while True:
+        shown = listed[:_LONGEST_LIST]
+        for number, label in enumerate([none, *(label for label, _ in shown)]):
+            say(label, f"  {number}) ")
+        if more := len(listed) - len(shown):
+            say(f"and {more} more: type a part of the name to search", "  ")
+        reply = ask("Number", str(default), read)
+        if isinstance(reply, int):
+            return shown[reply - 1][1] if reply else None
+        listed, default = reply, int(len(reply) == 1)
 
 
-def _ask(question: str, default: str, read: Callable[[str], T], secret: bool = False) -> T:
+def ask(question: str, default: str, read: Callable[[str], T], secret: bool = False) -> T:
     prompt = f"{question}{f' [{default}]' if default else ''}{'' if question.endswith('?') else ':'} "
     while True:
         answer = _read_line(prompt, secret)
@@ -97,7 +122,11 @@ def _ask(question: str, default: str, read: Callable[[str], T], secret: bool = F
 def _read_line(prompt: str, secret: bool) -> str:
     try:
         if sys.stdin.isatty():
-            return getpass.getpass(prompt) if secret else input(prompt)
+            # Room is left for the answer, and the terminal does not get to break a word.
+            *above, last = textwrap.wrap(prompt, max(shutil.get_terminal_size().columns - _ANSWER_WIDTH, 40))
+            for line in above:
+                print(line)
+            return (getpass.getpass if secret else input)(f"{last} ")
         answer = input(prompt).removesuffix("\r")
     except EOFError:
         print()

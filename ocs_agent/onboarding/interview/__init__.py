@@ -1,0 +1,1 @@
+"""The questions of `ocs-agent init`, a subject to a file."""
