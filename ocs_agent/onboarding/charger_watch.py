@@ -34,8 +34,9 @@ class ChargerWatch(Watch):
         super().__init__(charger.name, broker, topics, remote.entities, wait_s)
 
     def power_kw(self, now: datetime) -> float | None:
-        # Without a meter the remote estimates the power, which is nothing that was seen.
-        return None if self._is_mapped and not self._mapping("power") else self._remote.reading(now).power_kw
+        """Only what was measured."""
+        reading = self._remote.reading(now)
+        return None if reading.power_estimated else reading.power_kw
 
     def result(self, now: datetime) -> Finding | None:
         reading = self._remote.reading(now)

@@ -90,9 +90,8 @@ def candidates(setting: str, entities: Iterable[Entity]) -> list[Entity]:
         )
 
     def rank(entity: Entity) -> tuple[int, bool, str]:
-        words = f"{entity.id.partition('.')[2]} {entity.name} {entity.device_class} {entity.unit}".lower().replace(
-            "_", " "
-        )
+        about = entity.id.partition(".")[2], entity.name, entity.device_class, entity.unit
+        words = " ".join(about).lower().replace("_", " ")
         score = len(set(re.findall(kind.likely, words))) - len(set(re.findall(kind.unlikely, words)))
         return -score, entity.is_silent, entity.id
 

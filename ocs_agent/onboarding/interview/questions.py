@@ -80,7 +80,7 @@ def confirm(question: str, default: bool) -> bool:
 
 
 def choose(question: str, options: Sequence[tuple[str, T]], default: int, none: str = "none") -> T | None:
-    """One of the labelled options by its number, or None for 0. Words in place of a number search the list."""
+    """One of the labelled options by its number, or None for 0. Words search the list."""
 
     def read(answer: str) -> int | list[tuple[str, T]]:
         if answer.strip().isdecimal():
