@@ -56,6 +56,12 @@ DOUBTS = {
         "--only PriceArea=dk2",
         0.28,
     ),
+    "a column for each country": (
+        {"prices": series("time,Belgien [€/MWh] Stunde,Polen [€/MWh] Stunde", "{t}Z,1,{n}00")},
+        "could each be price",
+        "--column price=Polen",
+        2.8,
+    ),
     "two entities": (
         {"grid": BOTH},
         "'sensor.co2', 'sensor.price'",

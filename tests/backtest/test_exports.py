@@ -85,6 +85,11 @@ PRICES = {
             for m in ("00", "15", "30", "45")
         ),
     ),
+    "ENTSO-E in 2024": series(
+        "MTU (CET/CEST),Area,Day-ahead (EUR/MWh),Energy Price (EUR/MWh)",
+        "{t:%d/%m/%Y %H:%M:%S} - {end:%d/%m/%Y %H:%M:%S},BZN|ES,{n}00,",
+        2,
+    ),
     "SMARD": series(
         "Datum von;Datum bis;Deutschland/Luxemburg [€/MWh] Originalauflösungen;"
         "DE/AT/LU [€/MWh] Originalauflösungen",

@@ -74,9 +74,9 @@ def read_grid(
     hours = series[INTENSITY.name].hours
     grid = Grid(
         hours.start,
-        series[INTENSITY.name].hourly(hours),
-        series[FORECAST.name].hourly(hours) if FORECAST.name in series else None,
-        solar_kwp * np.maximum(series[SOLAR.name].hourly(hours), 0) if solar_kwp else None,
+        series.pop(INTENSITY.name).hourly(hours),
+        series.pop(FORECAST.name).hourly(hours) if FORECAST.name in series else None,
+        solar_kwp * np.maximum(series.pop(SOLAR.name).hourly(hours), 0) if solar_kwp else None,
         series[PRICE.name].periods() if PRICE.name in series else (),
     )
     if gaps := int(np.isnan(grid.intensity).sum()):
@@ -95,10 +95,12 @@ def _read_series(
     samples: dict[str, list[_Samples]] = defaultdict(list)
     used = [role for role in roles if with_sun or role not in (SOLAR, *_IRRADIANCE)]
     for path in paths:
-        for table in _read_tables(path, roles, hints.for_file(path), notes):
-            for name, found in _read_samples(table, used).items():
+        tables = _read_tables(path, roles, hints.for_file(path), notes)
+        # Each is let go as soon as it is read.
+        while tables:
+            for name, found in _read_samples(tables.pop(0), used).items():
                 samples[name].append(found)
-    return {name: _in_order(name, found, notes) for name, found in samples.items()}
+    return {name: _in_order(name, samples.pop(name), notes) for name in list(samples)}
 
 
 def _read_tables(path: Path, roles: Sequence[Role], hints: Hints, notes: Notes) -> list[Table]:
@@ -172,7 +174,8 @@ def _in_order(name: str, files: Sequence[_Samples], notes: Notes) -> Series:
     joined = np.concatenate([samples.columns for samples in files], axis=1)
     order = np.argsort(joined[1], kind="stable")
     sources = np.repeat(np.arange(len(files)), [samples.columns.shape[1] for samples in files])[order]
-    lines, starts, ends, values = joined = joined[:, order]
+    joined = joined[:, order]
+    lines, starts, ends, values = joined
     is_first = np.diff(starts, prepend=-np.inf) > 0
     group = np.cumsum(is_first) - 1
     is_disputed = np.bincount(group, values != values[is_first][group])[group] > 0

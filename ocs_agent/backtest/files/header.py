@@ -9,6 +9,7 @@ from ocs_agent.backtest.files.columns import TIME, Role, candidates, positions
 from ocs_agent.backtest.files.hints import Hints
 from ocs_agent.backtest.files.text import Text, tidy
 from ocs_agent.backtest.files.words import same_words, words
+from ocs_agent.backtest.notes import join
 from ocs_agent.errors import InputError
 
 # Given the roles that were found, it returns those still needed.
@@ -89,17 +90,20 @@ def find_columns(header: Header, roles: Sequence[Role], missing: Missing) -> dic
     for role in roles:
         # A column that the user has given to one role is not recognised as another.
         taken = [chosen[other.name] for other in roles if other is not role and other.name in chosen]
-        found = _candidates(header, role, taken)
-        found = [each for each in found if header.examples(each[0])] or found
+        found = _filled_candidates(header, role, taken)
+        # Where several columns fit, a part of a long heading is enough to choose one.
+        part = words(chosen.get(role.name, ""))
+        picked = [each for each in found if part and f" {part} " in f" {words(header.heading(each))} "]
+        found = picked or found
         names = list(map(header.heading, found))
         if len(found) > 1:
             raise header.error(
-                f"{' and '.join(map(repr, names))} could each be {role.name}; "
+                f"{join(list(map(repr, names)))} could each be {role.name}; "
                 f'choose with --column "{role.name}={names[0]}", or rename one'
             )
         if found:
             columns[role.name] = _with_clock(header, found[0]) if role is TIME else found[0]
-            if same_words(names[0], chosen.get(role.name, "")):
+            if picked or same_words(names[0], chosen.get(role.name, "")):
                 header.hints.matched.add(role.name)
     if absent := missing(columns):
         has_headings = not re.match(r"\d+[-./]\d+[-./]\d", header.headings[0])
@@ -129,6 +133,16 @@ def _header_at(
 def _is_units(row: Sequence[str]) -> bool:
     has_numbers = any(re.match(r"[-+]?\d", cell) for cell in row)
     return not has_numbers and any(_UNIT.search(words(cell)) for cell in row)
+
+
+def _filled_candidates(header: Header, role: Role, taken: Collection[str]) -> list[tuple[int, ...]]:
+    """A column that is empty gives way to another, unless it has the role's name or was chosen."""
+    found = _candidates(header, role, taken)
+    empty = [header.heading(each) for each in found if not header.examples(each[0])]
+    names = (role.name, header.hints.columns.get(role.name, ""))
+    if not empty or any(same_words(heading, name) for heading in empty for name in names):
+        return found
+    return _candidates(header, role, [*taken, *empty]) or found
 
 
 def _candidates(header: Header, role: Role, taken: Collection[str]) -> list[tuple[int, ...]]:

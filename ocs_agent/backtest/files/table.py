@@ -97,6 +97,9 @@ def read_table(
     wanted, named = {**_asked_for(header), **(only or {})}, len(header.headings)
     # Some programs end every row with a separator.
     width = max([named, *(length for length, _ in Counter(map(len, header.sample)).most_common(1))])
+    too_long = table.error(f"it is over the limit of {MOST_ROWS:,} rows; keep fewer years, or split it")
+    if not wanted and text.raw.count(b"\n") > header.last_line + MOST_ROWS:
+        raise too_long
     misfits = 0
     for line, row in text.records(header.separator, header.last_line):
         row += [""] * (named - len(row))
@@ -108,6 +111,8 @@ def read_table(
             misfits += 1
         elif all(tidy(row[at]).casefold() == cell.casefold() for at, cell in wanted.items()):
             _append(table, line, row)
+        if len(table) > MOST_ROWS:
+            raise too_long
     if misfits > len(table):
         raise table.unusable("most rows do not fit the header")
     if wanted and not len(table):
@@ -140,8 +145,6 @@ def _asked_for(header: Header) -> dict[int, str]:
 
 
 def _append(table: Table, line: int, row: Sequence[str]) -> None:
-    if len(table) == MOST_ROWS:
-        raise table.error(f"it is over the limit of {MOST_ROWS:,} rows; keep fewer years, or split it")
     table.lines.append(line)
     table.hashes.append(hash(tuple(map(str.strip, row))))
     for role, columns in table.columns.items():
