@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 
 def columns(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -17,4 +18,6 @@ def show(*paragraphs: Sequence[str]) -> None:
     text = "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
     # Names from users' files may not fit the terminal's encoding.
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    # Whoever pipes it into `head` wants only the answer.
+    with suppress(BrokenPipeError):
+        print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -1,7 +1,6 @@
 """What a backtest tells an owner, also one who has no charges yet."""
 
 import json
-import os
 import re
 from datetime import UTC, datetime, timedelta
 
@@ -21,13 +20,6 @@ from tests.support.http import HttpServer, Reply
 START = datetime(2024, 1, 1, tzinfo=UTC)
 DAY = timedelta(days=1)
 QUICK = ["--max-kw", 5, "--sample", 2]
-
-
-@pytest.fixture(autouse=True)
-def no_agent_here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name in [name for name in os.environ if name.startswith("OCS_")]:
-        monkeypatch.delenv(name)
 
 
 def intensity(moment):

@@ -24,13 +24,6 @@ CHARGE = ("a", START, START + 4 * HOUR, 4)
 BY_HAND = ["--max-kw", 4, "--beta", 20, "--policy", "optimum", "--policy", "asap"]
 
 
-@pytest.fixture(autouse=True)
-def no_agent_here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name in [name for name in os.environ if name.startswith("OCS_")]:
-        monkeypatch.delenv(name)
-
-
 def hourly(values):
     return [(START + number * HOUR, value) for number, value in enumerate(values)]
 

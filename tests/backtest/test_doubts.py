@@ -12,11 +12,6 @@ from ocs_agent.service.web.export import charges_csv
 from tests.support.exports import FIRST, RESTARTED, SESSIONS, figures, run, series
 
 
-@pytest.fixture(autouse=True)
-def in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def history(*entities):
     rows = (series("", f"{entity},{cell},{{t}}Z") for entity, cell in entities)
     return "entity_id,state,last_changed" + "".join(rows)

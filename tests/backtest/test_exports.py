@@ -9,12 +9,6 @@ import pytest
 from tests.support.backtest import command
 from tests.support.exports import RESTARTED, figures, run, series
 
-
-@pytest.fixture(autouse=True)
-def in_a_new_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 CASES = {
     "01": ("money", 2.8),
     "02": ("money", 2.8),
