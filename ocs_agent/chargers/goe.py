@@ -14,6 +14,7 @@ _CHARGING, _CAR_ERROR = 2, 5
 # Values of modelStatus.
 _AWAITS_AUTHORISATION, _FEIGNS_UNPLUGGING, _SWITCHES_PHASES = 2, 22, 23
 _MEANINGS: dict[Value, Manual] = {_NEUTRAL: "start", _FORCED_OFF: "stop", _FORCED_ON: "start"}
+_AUTOMATIC = 0
 _USUAL_GAP_S = 30
 _UNAUTHORISED = "The charger waits for authorisation by card or app."
 
@@ -36,7 +37,7 @@ class GoE(Driver):
     def listen(self) -> None:
         self.gate = "frc"
         self.selector = self._selector = PhaseSelector(
-            "psm", {1: 1, 3: 2}, _USUAL_GAP_S, needs="hardware V3 or later", automatic=(0,)
+            "psm", {1: 1, 3: 2}, _USUAL_GAP_S, needs="hardware V3 or later", automatic=(_AUTOMATIC,)
         )
         self.on_control("amp", "amp", lambda payload: amps(decode_number(payload)))
         self.on_control("frc", "frc", decode_number)
@@ -76,6 +77,9 @@ class GoE(Driver):
         if self._reason != _FEIGNS_UNPLUGGING:
             self.set_plug(_PLUGGED.get(self._car))
         self._selector.fitted = self._selector.fitted or "psm" in self.reported
+        if self.reported.get("psm") == _AUTOMATIC:
+            # One phase may be the car's doing or the charger's, so either count has to be asked for.
+            self._selector.selected = None if self.drawn_phases == 1 else 3
         self._selector.busy = self._reason in (_FEIGNS_UNPLUGGING, _SWITCHES_PHASES)
         self.fault = self._fault()
         self.waiting = self.fault == _UNAUTHORISED

@@ -29,9 +29,9 @@ class _Change:
 class ManualWatch:
     def __init__(self, driver: Driver, monitor: Monitor, sender: Sender, remembered: object) -> None:
         self._driver, self._monitor, self._sender = driver, monitor, sender
-        self.wish: Manual | None = "start" if remembered == "start" else None
-        # A stop counts again only once the charger shows it: the car may have left meanwhile.
-        self._remembers_stop = remembered == "stop"
+        # A stop from before our restart lasts only if the charger still shows it: the car may have left.
+        self._awaits_gate = remembered == "stop" and driver.gate is not None
+        self.wish: Manual | None = "stop" if self._awaits_gate else "start" if remembered == "start" else None
         # Whether a command to us has ended a wish that the device may still hold.
         self.overruled = False
         self._wish_s = 0.0
@@ -47,15 +47,16 @@ class ManualWatch:
 
     @property
     def memory(self) -> Manual | None:
-        return "stop" if self._remembers_stop else self.wish
+        """The wish to store. A stop that the device holds will be seen again."""
+        return None if self._held == "stop" else self.wish
 
     @property
     def keeps_gate_shut(self) -> bool:
         """Whether the pause that the gate shows is someone else's, and so not ours to lift."""
-        return self.memory == "stop" and self._held is None
+        return self.memory == "stop"
 
     def forget(self) -> None:
-        self.wish, self._change, self._remembers_stop = None, None, False
+        self.wish, self._change, self._awaits_gate = None, None, False
 
     def overrule(self) -> None:
         if self.wish or self._change:
@@ -83,8 +84,8 @@ class ManualWatch:
         """Look at the read-backs after a message. One that is not `live` may be of any age."""
         driver = self._driver
         was, now = self._gate_of(before), self._gate_of(driver.reported)
-        if self._remembers_stop and driver.gate in driver.reported:
-            self._remembers_stop, self.wish = False, "stop" if now == "stop" else None
+        if self._awaits_gate and driver.gate in driver.reported:
+            self._awaits_gate, self.wish = False, "stop" if now == "stop" else None
         if now == was:
             return
         self._change, self._under_way = None, self._recent_writes()
@@ -102,7 +103,10 @@ class ManualWatch:
     def watch(self) -> None:
         """Believe what has not been explained away."""
         driver, monitor = self._driver, self._monitor
-        if driver.connected is False or (not driver.senses_plug and self._has_lasted_a_stay()):
+        is_unconfirmed = (
+            self._awaits_gate and driver.connected and monitor.since(monitor.plugged_s) > PATIENCE_S
+        )
+        if driver.connected is False or is_unconfirmed or self._has_outlasted_a_stay():
             self.forget()
         self._watch_hold()
         ordered = self._gate_of(self._sender.wanted)
@@ -119,7 +123,8 @@ class ManualWatch:
 
     def withholds(self, current_a: int) -> bool:
         """Whether setting this current would undo a change that is yet to be judged, or to be reported."""
-        return self._change is not None and (self._change.wish == "start") != (current_a > 0)
+        is_against = self._change is not None and (self._change.wish == "start") != (current_a > 0)
+        return is_against or self._awaits_gate
 
     def _believe(self, wish: Manual) -> None:
         driver = self._driver
@@ -149,8 +154,9 @@ class ManualWatch:
             return True
         return self._monitor.drawing is None and self._monitor.since(self._sender.changed_s) >= PATIENCE_S
 
-    def _has_lasted_a_stay(self) -> bool:
-        return self.wish is not None and self._monitor.since(self._wish_s) > UNSENSED_STAY_S
+    def _has_outlasted_a_stay(self) -> bool:
+        is_open_ended = self.wish is not None and not self._driver.senses_plug
+        return is_open_ended and self._monitor.since(self._wish_s) > UNSENSED_STAY_S
 
     def _recent_writes(self) -> list[tuple[Manual, float]]:
         return [write for write in self._under_way if self._monitor.since(write[1]) < LATE_COMMAND_S]

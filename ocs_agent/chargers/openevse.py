@@ -105,9 +105,8 @@ class OpenEvse(Driver):
 
     def lifting(self, current_a: int, overruled: bool) -> Controls:
         state, own_a = self._override_in_force()
-        offer_a = 0 if state == "disabled" else own_a or current_a or self.highest_a
-        if state is None and not current_a:
-            offer_a = 0
+        is_running = state == "active" if state else current_a > 0
+        offer_a = (own_a or current_a or self.highest_a) if is_running and self.connected else 0
         must_yield = offer_a > self.highest_a or (offer_a > current_a and self.terms.safe_a is not None)
         return {"override": "clear"} if must_yield or (overruled and offer_a != current_a) else {}
 

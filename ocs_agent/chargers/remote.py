@@ -124,6 +124,7 @@ class Remote:
         self._monitor.reconnected()
         self._sender.reconnected()
         self._manual.reconnected()
+        self._switching.reconnected()
         self._fed_s = -KEEPALIVE_S
 
     def problem(self, now: datetime) -> str | None:

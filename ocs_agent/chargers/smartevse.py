@@ -104,7 +104,8 @@ class SmartEvse(Driver):
         return Publish(f"{self.base}/Set/{control}", payload)
 
     def means(self, value: Value) -> Manual | None:
-        return "stop" if value in _STOPPED else "start"
+        # Solar is a wish for sun, not for a charge now.
+        return "stop" if value in _STOPPED else None if value == "Solar" else "start"
 
     def summarise(self) -> None:
         is_held = self.reported.get("Mode") in _STOPPED or self._error == _NO_ROOM

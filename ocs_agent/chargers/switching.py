@@ -110,6 +110,10 @@ class PhaseSwitching:
         if self._switch and self._switch.stage == "resuming":
             self._switch = None
 
+    def reconnected(self) -> None:
+        """The command may have been lost with the connection, so the way back to three need not wait."""
+        self._stay.retry_at_s = -math.inf
+
     def watch(self) -> None:
         """Move on by what the charger has reported."""
         if not (self._allowed or self._selector.boots_on_one):

@@ -214,6 +214,25 @@ def test_warp_without_auto_start_follows_the_plan_once_it_is_started():
     assert (bench.reading.manual, bench.device.offer_a) == (None, 0)
 
 
+@pytest.mark.parametrize("order", [list, reversed])
+def test_a_stop_is_not_undone_while_a_restarted_agent_hears_the_charger_bit_by_bit(tmp_path, order):
+    home = Home(EVENING, charger="go-e", mode="now", folder=tmp_path)
+    home.start().plug().run(5 * MINUTE).device.frc = 1
+    home.run(MINUTE).kill()
+    home.store.close()
+    home.commands.clear()
+    home.start(lambda heard: list(order(heard))).run(5 * MINUTE)
+    home.store.close()
+    assert {payload for _, topic, payload in home.commands if "frc" in topic} <= {"1"}
+    assert not home.device.offer_a
+
+
+def test_smartevse_set_to_solar_is_not_started_on_the_grid():
+    bench = Owner("smartevse", "start")
+    bench.presses["start"] = {"stop": None, "mode": "Solar"}
+    assert bench.press("start").outcome == (None, False)
+
+
 @pytest.mark.parametrize("name", ["go-e", "openevse", "warp", "smartevse", "openwb", "evcc"])
 def test_the_agent_does_not_undo_a_press(name):
     device, _, start, _ = PRESSES[name]

@@ -5,7 +5,7 @@ from itertools import permutations
 
 import pytest
 
-from tests.support.chargers import SWITCHING, Bench
+from tests.support.chargers import SWITCHING, Bench, Wire
 
 every_charger = pytest.mark.parametrize("name", SWITCHING)
 
@@ -206,6 +206,38 @@ def test_goe_gets_its_owners_phase_mode_back(psm, crash):
         bench.restart_agent()
     bench.stop_agent()
     assert bench.device.psm == psm
+
+
+def test_goe_that_chose_one_phase_by_itself_is_told_three():
+    bench = switching("go-e", live_phases=1)
+    bench.run(10, 120, phases=3)
+    assert bench.device.currents_a == [10, 10, 10]
+
+
+@pytest.mark.parametrize("words", [{}, {"charger_one_phase": "ON", "charger_three_phases": "off"}])
+def test_a_switch_entity_may_mean_either_count(words):
+    bench = Bench("homeassistant", phase_switching=True, charger_phases_entity="switch.relay", **words)
+    bench.run(16, 200, phases=1)
+    assert (bench.device.currents_a, bench.device.phase_state) == ([16, 0, 0], "on" if words else "off")
+
+
+def test_a_select_entity_gets_its_owners_third_option_back_and_a_wrong_option_is_named():
+    wire = Wire("homeassistant", phases=3, phase_switching=True, **SWITCHING["homeassistant"])
+
+    def select(state, *options):
+        wire.hear({"select.phase_mode": {"state": state, "attributes": {"options": options}}})
+
+    select("auto", "auto", "one", "three")
+    assert "has no option 1_phase" in wire.remote.misconfigured
+    wire.hear({"sensor.power": {"state": "0", "attributes": {"unit_of_measurement": "W"}}})
+    wire.drive(0, phases=1)
+    wire.wait(10)
+    assert "1_phase" in wire.drive(0, phases=1)[0][1]
+    select("1_phase", "auto", "1_phase", "3_phase")
+    assert wire.remote.misconfigured is None
+    assert wire.short(wire.remote.prepare_hand_back(wire.now)) == [
+        ("select/select_option", '{"entity_id": "select.phase_mode", "option": "auto"}')
+    ]
 
 
 def test_a_slow_switch_is_awaited_and_its_gap_learned():

@@ -45,6 +45,8 @@ def test_the_manual_covers_every_charger_and_every_setting_of_one():
 
 
 HA = "CHARGER=homeassistant HA_URL=http://localhost:8123 HA_TOKEN=t"
+HA_NUMBER = f"{HA} CHARGER_CURRENT_ENTITY=number.a"
+SWITCHED = "CHARGER=generic PHASES=3 PHASE_SWITCHING=true CHARGER_PHASES_TOPIC=p"
 
 
 @pytest.mark.parametrize(
@@ -68,6 +70,19 @@ HA = "CHARGER=homeassistant HA_URL=http://localhost:8123 HA_TOKEN=t"
         ("CHARGER=switch CHARGER_POWER_PATH=power", "needs OCS_CHARGER_POWER_TOPIC"),
         (HA, "needs OCS_CHARGER_CURRENT_ENTITY or OCS_CHARGER_SWITCH_ENTITY"),
         (f"{HA} CHARGER_CURRENT_ENTITY=sensor.amps", "must be a number or input_number entity"),
+        ("CHARGER=evcc PHASE_SWITCHING=true", "OCS_PHASE_SWITCHING needs OCS_PHASES=3"),
+        ("CHARGER=openevse CHARGER_TOPIC=o PHASES=3 PHASE_SWITCHING=true", "openevse cannot switch phases"),
+        ("CHARGER=generic PHASES=3 PHASE_SWITCHING=true", "needs OCS_CHARGER_PHASES_TOPIC"),
+        (f"{SWITCHED} CHARGER_POWER_TOPIC=none", "needs OCS_CHARGER_POWER_TOPIC"),
+        (f"{SWITCHED} CHARGER_ONE_PHASE=3", "OCS_CHARGER_THREE_PHASES must differ"),
+        (f"{SWITCHED} CHARGER_PHASES_READBACK_TOPIC=p", "needs a different OCS_CHARGER_PHASES_TOPIC"),
+        ("CHARGER=evcc CHARGER_PHASES_TOPIC=p", "is for OCS_CHARGER=generic"),
+        ("CHARGER=switch CHARGER_PHASES_TOPIC=p", "is for OCS_CHARGER=generic, not switch"),
+        ("CHARGER=evcc CHARGER_ONE_PHASE=a", "need OCS_CHARGER_PHASES_TOPIC or OCS_CHARGER_PHASES_ENTITY"),
+        (f"{HA_NUMBER} PHASES=3 PHASE_SWITCHING=true", "PHASES_ENTITY and OCS_CHARGER_POWER_ENTITY"),
+        (f"{HA_NUMBER} CHARGER_PHASES_ENTITY=sensor.p", "must be a select, number or switch entity"),
+        (f"{HA_NUMBER} CHARGER_PHASES_ENTITY=switch.p CHARGER_ONE_PHASE=1", "must be on and off"),
+        (f"{HA_NUMBER} CHARGER_PHASES_ENTITY=number.p CHARGER_ONE_PHASE=one", "must be whole numbers"),
     ],
 )
 def test_a_wrong_setting_is_named(load, words, named):
