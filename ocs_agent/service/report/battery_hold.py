@@ -21,7 +21,7 @@ class HoldPublisher:
 
     def report(self, site: Site) -> list[Publish]:
         on = site.battery_hold.on
-        is_due = on != self._sent or (on and lasted(self._sent_at, site.now, REPEAT))
+        is_due = on != self._sent or lasted(self._sent_at, site.now, REPEAT)
         if not (site.config.has_battery and is_due):
             return []
         self._sent, self._sent_at = on, site.now
