@@ -1,6 +1,6 @@
 """What a charger is told, and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 
@@ -24,6 +24,7 @@ class Cause(StrEnum):
     PREHEAT = "preheat"
     NO_SUN = "no sun"
     SUN = "sun"
+    CLOUD = "cloud"
     BLOCKED = "blocked"
     DEADLINE = "deadline"
     MEASURING = "measuring"
@@ -36,6 +37,18 @@ class Cause(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
+class Sky:
+    """What the spare sun has done for one charger, as of `at`."""
+
+    at: datetime | None = None
+    # Its average over the last minutes.
+    lately_kw: float | None = None
+    # Which way it has turned, and what it has fallen short of the least power since.
+    brighter: bool = False
+    lacking_kwh: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
 class Output:
     # None leaves the charger as it is.
     current_a: int | None = None
@@ -44,14 +57,18 @@ class Output:
     limited: bool = False
     changed_at: datetime | None = None
     previous_a: int = 0
-    # Whether the circuit has ever cut a raise short, perhaps taking a late report for the house.
-    may_report_late: bool = False
-    # When it last started or stopped; None where no minimum time applies.
+    # When it last started, stopped or switched phases in a run; None where no minimum time applies.
     switched_at: datetime | None = None
     # Whether the goal was already met at that time.
     after_goal: bool = False
+    # Whether it was the circuit that ended the last run.
+    was_cut: bool = False
+    # When the starts that have been spent are all earned back.
+    starts_earned_at: datetime | None = None
     # Whether the sun counts as enough to charge on, and since when it has looked otherwise.
     sunny: bool = False
     sun_turned_at: datetime | None = None
+    sky: Sky = field(default_factory=Sky)
     # 1 or 3 where the charger is to switch its phases; None leaves them as they are.
     phases: int | None = None
+    phases_at: datetime | None = None

@@ -9,6 +9,7 @@ from ocs_agent.control.model.config import ChargerConfig, Circuit
 from ocs_agent.control.model.house import House, spare_now_a
 from ocs_agent.control.model.site import Charger
 from ocs_agent.control.model.timing import SETTLE, lasted
+from ocs_agent.control.regulate import phases
 
 # A car may still be ramping up to an offer that has just been lowered.
 HANDOVER = timedelta(seconds=6)
@@ -22,6 +23,8 @@ class Claim:
     wanted_a: int
     # Lower ranks go first; within one, least slack.
     rank: int
+    # The phases that the charger is to be on, where they are switched.
+    phases: int | None = None
     # Worked out while the circuit is shared: what it may be drawing, the part of that which no command
     # will take away, and what it gets.
     held_a: float = 0.0
@@ -68,7 +71,7 @@ def share_out(claims: Sequence[Claim], house: House, circuit: Circuit, now: date
             claim.stuck_a = claim.held_a
         _take(free_a, charger.config, claim.held_a)
     in_order = sorted(claims, key=_precedence)
-    _allot(in_order, list(spare_a), house, circuit)
+    _allot(in_order, list(spare_a), house, circuit, now)
     for claim in in_order:
         config = claim.charger.config
         if claim.target_a > claim.present_a:
@@ -83,12 +86,16 @@ def _precedence(claim: Claim) -> tuple[int, float]:
     return claim.rank, claim.slack_h - _TURN_H * math.sqrt(claim.present_a / claim.charger.config.max_a)
 
 
-def _allot(in_order: Sequence[Claim], free_a: list[float], house: House, circuit: Circuit) -> None:
+def _allot(
+    in_order: Sequence[Claim], free_a: list[float], house: House, circuit: Circuit, now: datetime
+) -> None:
     for claim in in_order:
         _take(free_a, claim.charger.config, claim.stuck_a)
     for position, claim in enumerate(in_order):
         config = claim.charger.config
-        most_a = min(claim.wanted_a, _ceiling_a(claim, house, circuit))
+        most_a = min(
+            claim.wanted_a, _ceiling_a(claim, house, circuit), _switching_a(claim, house, circuit, now)
+        )
         room_a = _whole(_room(free_a, config) + claim.stuck_a)
         if 0 < room_a < config.min_a <= most_a and claim.rank == 0:
             # Amps too few for a start would be wasted, so a car that is no worse off makes up the difference.
@@ -116,15 +123,29 @@ def _ceiling_a(claim: Claim, house: House, circuit: Circuit) -> int:
         claim.charger.config,
         claim.charger.socket,
         claim.charger.output,
-        house.split.grid,
+        house.grid_a,
     )
     on_unknown_phase = config.first_phase is None and socket.phases < 3
     if grid_a is None or len(set(grid_a)) == 1 or not on_unknown_phase or max(grid_a) <= circuit.limit_a:
         return config.max_a
-    answered = house.split.at and output.changed_at and output.changed_at >= house.split.at
+    answered = house.grid_at and output.changed_at and output.changed_at >= house.grid_at
     if answered and claim.present_a < output.previous_a:
         return claim.present_a
     return _whole(socket.current_a + circuit.limit_a - max(grid_a))
+
+
+def _switching_a(claim: Claim, house: House, circuit: Circuit, now: datetime) -> int:
+    """Going from an unknown phase to all three: the fullest phase may be all the house's load."""
+    charger, grid_a = claim.charger, house.grid_a
+    on_unknown_phase = charger.config.first_phase is None and grid_a is not None and len(set(grid_a)) > 1
+    if claim.phases != phases.THREE or not on_unknown_phase:
+        return charger.config.max_a
+    fits_a = _whole(circuit.limit_a - max(grid_a or ()))
+    if phases.in_use(charger) == phases.ONE:
+        return fits_a
+    gap = timedelta(seconds=charger.socket.switch_gap_s)
+    settled = lasted(charger.output.phases_at, now, gap + SETTLE)
+    return charger.config.max_a if settled else max(fits_a, claim.present_a)
 
 
 def _held_a(claim: Claim, now: datetime) -> float:

@@ -27,6 +27,7 @@ _PLAIN = {
     Cause.TOPPING_UP: "Topping up until the car stops by itself",
     Cause.BEYOND_GOAL: "Goal reached; charging on until the car is full",
     Cause.SUN: "Charging on spare solar power",
+    Cause.CLOUD: "Charging gently through a cloud, since the goal needs some grid power anyway",
     Cause.NO_SUN: "Waiting for enough spare solar power",
     Cause.MIN_ON: "Charging gently for a few more minutes, to spare the charger a short run",
     Cause.MIN_OFF: "Starting in a few minutes, to spare the charger a short pause",
@@ -106,10 +107,14 @@ def _reason(charger: Charger, charge: Charge, site: Site) -> str:
         return _finished(charger, charge) + preheat
     if output.sun_turned_at and not output.sunny and not output.current_a:
         return "Waiting a moment to see whether the sun lasts"
+    if charger.socket.switching and output.current_a:
+        return f"Switching to {'one phase' if output.phases == 1 else 'three phases'}"
     if output.limited and output.current_a:
         return f"Charging at {output.current_a} A, which is all that the circuit can spare"
     if output.limited:
         return "Waiting: the circuit has no current to spare"
+    if output.cause is Cause.SUN and output.phases == 1:
+        return f"{_PLAIN[Cause.SUN]}, on one phase"
     return _PLAIN.get(output.cause) or _with_figures(charger, charge, site)
 
 
@@ -117,6 +122,8 @@ def _finished(charger: Charger, charge: Charge) -> str:
     added = f"{charge.ledger.delivered_kwh:.1f} kWh added"
     if charge.met:
         return f"Goal reached: {added}"
+    if charger.car.at_own_limit:
+        return f"The car has stopped at its own charge limit: {added}"
     return f"The car is {'full' if charger.config.senses_plug else 'full or away'}: {added}"
 
 

@@ -7,10 +7,10 @@ from datetime import datetime, timedelta
 from ocs_agent.control.model.outlook import SunForecaster
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.site import Charger, Site
-from ocs_agent.control.model.timing import SETTLE, lasted
-from ocs_agent.control.regulate import circuit
+from ocs_agent.control.model.timing import lasted
+from ocs_agent.control.regulate import circuit, phases, sky
 from ocs_agent.control.regulate.battery import hold_battery
-from ocs_agent.control.regulate.contactor import spare_contactor
+from ocs_agent.control.regulate.contactor import may_start, note_start, note_stop, spare_contactor
 from ocs_agent.control.regulate.sun import follow_sun
 from ocs_agent.control.regulate.want import LAST_RANK, Want, firm_want
 
@@ -21,7 +21,7 @@ _Wanting = tuple[Charger, Want]
 
 
 def regulate(site: Site, sun_ahead: SunForecaster) -> Site:
-    wanting = _share_sun(site, [(charger, _want(charger, site)) for charger in site.chargers])
+    wanting = _share_sun(site, [(charger, _want(charger, site)) for charger in site.chargers], sun_ahead)
     currents = _limit(site, wanting)
     chargers = tuple(_apply(charger, want, currents[charger.name], site.now) for charger, want in wanting)
     return hold_battery(replace(site, chargers=chargers))
@@ -42,52 +42,65 @@ def moments(site: Site) -> Iterator[datetime]:
         if charger.charge and output.switched_at:
             yield output.switched_at + (config.min_on if output.current_a else config.min_off)
         if charger.charge and output.sun_turned_at:
-            yield output.sun_turned_at + (config.sun_stop_delay if output.sunny else config.sun_start_delay)
+            yield output.sun_turned_at + (
+                config.sun_start_delay if output.sky.brighter else config.sun_stop_delay
+            )
 
 
 def _want(charger: Charger, site: Site) -> Want:
     config, charge, present_a = charger.config, charger.charge, charger.output.current_a
+    # All but the sun charges on three phases, and each car finds the charger on three.
+    full = phases.THREE if phases.can_switch(charger) else None
     if charge is None:
         if charger.socket.occupied is False:
-            return Want(0, Cause.UNPLUGGED)
+            return Want(0, Cause.UNPLUGGED, phases=full)
         if charger.goal.mode == "off" and not charger.goal.boost:
             return Want(0, Cause.OFF)
         if not lasted(site.started_at, site.now, _AWAIT_CHARGER):
             return Want(None, Cause.STARTING)
         # There may be a car that we cannot see.
         would_charge = charger.goal.boost or (charger.goal.has_deadline and not site.is_blocked)
-        return Want(config.max_a if would_charge else 0, Cause.UNHEARD)
-    # A stored current may be from before the limit was lowered.
-    held_a = present_a and min(max(present_a, config.min_a), config.max_a)
+        return Want(config.max_a if would_charge else 0, Cause.UNHEARD, phases=full)
+    # A stored current may be from before the limit was lowered, or be meant for one phase.
+    most_a = (
+        config.min_a if phases.in_use(charger) > (charger.output.phases or phases.THREE) else config.max_a
+    )
+    held_a = present_a and min(max(present_a, config.min_a), most_a)
     if charge.unplugged_at:
         return Want(held_a, Cause.UNPLUGGED)
     want = firm_want(charger, charge, site.is_blocked, site.now)
     if want.cause is Cause.WAITING and site.awaits_grid:
         return Want(held_a, Cause.STARTING)
-    return want
+    needs_three = want.current_a or not charger.need.one_phase_is_enough
+    return replace(want, phases=full) if needs_three else want
 
 
-def _share_sun(site: Site, wanting: Sequence[_Wanting]) -> list[_Wanting]:
+def _share_sun(site: Site, wanting: Sequence[_Wanting], sun_ahead: SunForecaster) -> list[_Wanting]:
     """Cars that charge anyway use the sun first. The rest goes to one after another, so none counts twice."""
-    now, blocked, spare_kw = site.now, site.is_blocked, site.sun.spare_kw
-    left_kw, shared = (spare_kw or 0.0) - sum(_firm_kw(*pair) for pair in wanting), {}
+    spare_kw, shared = site.sun.spare_kw, {}
+    is_wanted = site.sun.credible and spare_kw is not None and any(want.takes_sun for _, want in wanting)
+    forecast_kw = sky.forecast_kw(sun_ahead(), site.now) if is_wanted else None
+    taken_kw = sum(_drawn_kw(*pair) for pair in wanting)
     for charger, want in sorted(wanting, key=lambda pair: _sun_order(pair[0])):
         if charger.charge and want.cause not in (Cause.STARTING, Cause.UNPLUGGED):
-            config, rate, firm_kw = charger.config, charger.car.kw_per_a, _firm_kw(charger, want)
-            sun_a = None if spare_kw is None else (left_kw + firm_kw) / rate
-            want, output = follow_sun(want, charger.output, sun_a, config, site.config, blocked, now)
-            if not (blocked and not want.current_a):
-                want = spare_contactor(want, output, config, site.config, now)
-            if not charger.car.stopped:
-                left_kw -= (want.current_a or 0) * rate - firm_kw
-            charger = charger if output is charger.output else replace(charger, output=output)
+            taken_kw -= _drawn_kw(charger, want)
+            sun = sky.Sunshine(_less(spare_kw, taken_kw), _less(forecast_kw, taken_kw))
+            want, output = follow_sun(want, charger, site, sun)
+            want = spare_contactor(want, output, charger.config.min_a, site)
+            charger = replace(charger, output=output)
+            taken_kw += _drawn_kw(charger, want)
         shared[charger.name] = charger, want
     return [shared[charger.name] for charger in site.chargers]
 
 
-def _firm_kw(charger: Charger, want: Want) -> float:
-    draws = charger.charge is not None and want.cause is not Cause.FULL and not charger.car.idle
-    return (want.current_a or 0) * charger.car.kw_per_a if draws else 0.0
+def _less(sun_kw: float | None, taken_kw: float) -> float | None:
+    return None if sun_kw is None else max(sun_kw - taken_kw, 0.0)
+
+
+def _drawn_kw(charger: Charger, want: Want) -> float:
+    if charger.charge is None or charger.car.stopped or charger.car.idle:
+        return 0.0
+    return (want.current_a or 0) * phases.kw_per_a(charger, want.phases or phases.in_use(charger))
 
 
 def _sun_order(charger: Charger) -> tuple[bool, bool, float]:
@@ -107,31 +120,30 @@ def _limit(site: Site, wanting: Sequence[_Wanting]) -> Mapping[str, int | None]:
         wanted_a = want.current_a
         if wanted_a is None or (wanted_a and want.cause is Cause.UNHEARD):
             wanted_a = shares[charger.name]
+        if not charger.output.current_a and not may_start(want, charger.output, site):
+            wanted_a = 0
         rank = 0 if charger.need.urgent else want.rank
         if contended and charger.charge:
             # Room that a car cannot use goes to the others.
             wanted_a = min(wanted_a, charger.car.usable_a)
             rank = LAST_RANK if charger.car.unresponsive else rank
-        claims.append(circuit.Claim(charger, wanted_a, rank))
+        claims.append(circuit.Claim(charger, wanted_a, rank, phases.to_ask(charger, want.phases)))
     return circuit.share_out(claims, site.house, limit, site.now)
 
 
 def _apply(charger: Charger, want: Want, current_a: int | None, now: datetime) -> Charger:
     output = charger.output
     limited = (current_a or 0) < (want.current_a or 0)
-    if current_a != output.current_a:
-        cuts_a_raise = max(output.previous_a, current_a or 0) < (output.current_a or 0)
-        if limited and cuts_a_raise and not lasted(output.changed_at, now, SETTLE):
-            output = replace(output, may_report_late=True)
-        # The first command after a start begins no minimum time.
-        if output.current_a is not None and bool(current_a) != bool(output.current_a):
-            output = replace(output, switched_at=now, after_goal=bool(charger.charge and charger.charge.met))
-        output = replace(
-            output,
-            current_a=current_a,
-            changed_at=now,
-            previous_a=output.current_a or 0,
-        )
-    if (want.cause, limited) != (output.cause, output.limited):
-        output = replace(output, cause=want.cause, limited=limited)
-    return charger if output is charger.output else replace(charger, output=output)
+    wished = phases.to_ask(charger, want.phases)
+    switches = wished is not None and wished != phases.in_use(charger)
+    # The first command after a start of the agent begins no minimum time.
+    toggles = output.current_a is not None and bool(current_a) != bool(output.current_a)
+    if current_a and (toggles or switches):
+        output = note_start(output, bool(charger.charge and charger.charge.met), now)
+    elif toggles:
+        output = note_stop(output, limited, charger.socket, now)
+    if current_a != output.current_a or switches:
+        output = replace(output, current_a=current_a, changed_at=now, previous_a=output.current_a or 0)
+    phases_at = now if switches else output.phases_at
+    output = replace(output, cause=want.cause, limited=limited, phases=wished, phases_at=phases_at)
+    return replace(charger, output=output)

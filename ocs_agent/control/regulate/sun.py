@@ -2,41 +2,55 @@
 
 import math
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 
-from ocs_agent.control.model.config import ChargerConfig, SiteConfig
 from ocs_agent.control.model.output import Cause, Output
+from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.timing import lasted
+from ocs_agent.control.regulate import phases, sky
+from ocs_agent.control.regulate.contactor import may_interrupt
 from ocs_agent.control.regulate.want import Want
 
 _SUN_STEP = timedelta(seconds=20)
+# Amps come whole. A current is taken when the sun is this little short of it, and kept until twice that.
+_SHORT_A = 0.2
+_ROUNDING_A = 0.05
 
 
-def follow_sun(
-    want: Want,
-    output: Output,
-    sun_a: float | None,
-    config: ChargerConfig,
-    site: SiteConfig,
-    blocked: bool,
-    now: datetime,
-) -> tuple[Want, Output]:
-    """Raise a want to the surplus, `sun_a`. Starts and stops wait until the sun has made up its mind."""
-    enough = want.takes_sun and sun_a is not None and sun_a >= config.min_a
-    sunny, turned_at = output.sunny, None if enough == output.sunny else output.sun_turned_at or now
-    # A car that is charging anyway needs no start, and blocked hours allow no riding out a cloud on the grid.
-    at_once = bool(output.current_a) if enough else not want.takes_sun or (blocked and sun_a is not None)
-    if turned_at and (
-        at_once or lasted(turned_at, now, site.sun_start_delay if enough else site.sun_stop_delay)
-    ):
-        sunny, turned_at = enough, None
-    if (sunny, turned_at) != (output.sunny, output.sun_turned_at):
-        output = replace(output, sunny=sunny, sun_turned_at=turned_at)
-    if not sunny:
+def follow_sun(want: Want, charger: Charger, site: Site, sun: sky.Sunshine) -> tuple[Want, Output]:
+    """Also returns the charger's output, with what the sun has done."""
+    if want.cause is Cause.WAKING:
+        return want, charger.output
+    if not want.takes_sun:
+        return want, replace(charger.output, sunny=False, sun_turned_at=None)
+    chosen, output = sky.judge(charger, site, sun, _choices(want, charger, site))
+    if chosen == sky.NONE:
         return want, output
-    present_a = output.current_a or 0
-    current_a = present_a if sun_a is None else math.floor(sun_a + 0.05)
-    if output.cause is Cause.SUN and present_a and not lasted(output.changed_at, now, _SUN_STEP):
-        current_a = min(present_a, current_a) if blocked else present_a
-    current_a = min(max(current_a, config.min_a), config.max_a)
-    return (Want(current_a, Cause.SUN) if current_a > (want.current_a or 0) else want), output
+    current_a = _current_a(charger, site, sun.now_kw, chosen)
+    if current_a <= (want.current_a or 0):
+        return want, output
+    cause = Cause.CLOUD if sky.is_riding_out(replace(charger, output=output), site) else Cause.SUN
+    return Want(current_a, cause, phases=chosen), output
+
+
+def _choices(want: Want, charger: Charger, site: Site) -> tuple[int, ...]:
+    if want.phases:
+        return (want.phases,)
+    return phases.choices(charger) if may_interrupt(charger.output, site) else (phases.in_use(charger),)
+
+
+def _current_a(charger: Charger, site: Site, sun_kw: float | None, chosen: int) -> int:
+    output = charger.output
+    on_sun = output.cause in (Cause.SUN, Cause.CLOUD)
+    # A current that was meant for other phases says nothing about these.
+    current_a = present_a = (output.current_a or 0) if chosen == (output.phases or chosen) else 0
+    if sun_kw is not None:
+        sun_a, short_a = (
+            sun_kw / phases.kw_per_a(charger, chosen),
+            _ROUNDING_A if site.is_blocked else _SHORT_A,
+        )
+        if not present_a - 2 * short_a <= sun_a < present_a:
+            current_a = math.floor(sun_a + short_a)
+    if on_sun and present_a and not lasted(output.changed_at, site.now, _SUN_STEP):
+        current_a = min(present_a, current_a) if site.is_blocked else present_a
+    return min(max(current_a, charger.config.min_a), phases.most_a(charger, chosen))

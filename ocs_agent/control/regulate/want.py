@@ -8,9 +8,11 @@ from ocs_agent.control.model.charge import Charge
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.site import Charger
 from ocs_agent.control.model.timing import lasted
+from ocs_agent.control.regulate import phases
 
 # A planned current is changed only when it is off by this much; the rest is carried into the next plan.
 _DEADBAND_A = 0.9
+_ROUNDING_KW = 0.01
 _MEASURE_LIMIT = timedelta(minutes=3)
 LAST_RANK = 3
 _RANKS = {
@@ -26,6 +28,8 @@ class Want:
     cause: Cause
     # Whether solar surplus may raise the current.
     takes_sun: bool = False
+    # The phases that the current is meant for; None for those in use.
+    phases: int | None = None
 
     @property
     def rank(self) -> int:
@@ -94,13 +98,21 @@ def _urgent(charger: Charger, now: datetime) -> Want:
 
 
 def _planned(charger: Charger, now: datetime) -> Want:
-    config, plan, output, rate = charger.config, charger.plan, charger.output, charger.car.kw_per_a
+    config, plan, output = charger.config, charger.plan, charger.output
     if plan is None or not plan.run_start <= now < plan.run_end:
         return Want(0, Cause.WAITING, takes_sun=plan is None or plan.take_surplus)
-    if plan.take_surplus and max(plan.run_kw, config.min_a * rate) <= plan.slots[0].solar_kw:
+    slot, counts = plan.slots[0], phases.choices(charger)
+    # Plans know only the full phases, and so top weak sun up to their least power. One phase need not.
+    tops_up_to_kw = max(slot.solar_kw, phases.least_kw(charger, counts[-1]) + _ROUNDING_KW)
+    has_sun = plan.take_surplus and slot.solar_kw >= phases.least_kw(charger, counts[0])
+    if has_sun and slot.power_kw <= tops_up_to_kw:
         # The plan counts on the sun alone, so the current comes and goes with it.
         return Want(0, Cause.NO_SUN, takes_sun=True)
-    exact_a = config.max_a if plan.run_kw >= plan.full_kw * 0.99 else plan.run_kw / rate
+    exact_a = (
+        config.max_a
+        if plan.run_kw >= plan.full_kw * 0.99
+        else plan.run_kw / phases.kw_per_a(charger, counts[-1])
+    )
     if sum(slot.power_kw > 0 for slot in plan.slots[1:]) <= 1:
         # Little of the plan is left in which to make up for rounding down.
         current_a = math.ceil(exact_a - 0.05)
