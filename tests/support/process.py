@@ -24,13 +24,15 @@ class AgentProcess:
         self._arguments = arguments
         self.process = None
 
-    def start(self):
+    def environment(self):
         environment = {name: value for name, value in os.environ.items() if not name.startswith("OCS_")}
-        environment |= {f"OCS_{k.upper()}": str(v) for k, v in self.settings.items() if v is not None}
+        return environment | {f"OCS_{k.upper()}": str(v) for k, v in self.settings.items() if v is not None}
+
+    def start(self):
         with self.log_file.open("ab") as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", "ocs_agent", "run", *self._arguments],
-                env=environment,
+                env=self.environment(),
                 stdout=log,
                 stderr=log,
             )
