@@ -81,6 +81,12 @@ DOUBTS = {
         "--timezone prices=UTC",
         2.8,
     ),
+    "a column of offsets": (
+        {"prices": series("time,UTC offset,price", "{t},+03:00,0.{n}", 3)},
+        r"--column 'time=time\+UTC offset'",
+        "--column 'time=time+UTC offset'",
+        2.8,
+    ),
     "a bare duration": (
         {"sessions": "Start,Duration,kWh\n2024-06-13T17:00Z,180,7"},
         "--unit duration=",

@@ -107,6 +107,7 @@ PRICES = {
         "8,8.5,2024-06-13T23:30:00Z,2024-06-14T04:30:00Z\n38,40,2024-06-13T04:30:00Z,2024-06-13T23:30:00Z"
     ),
     "a logger that is late": series("time,price", "{t:%Y-%m-%dT%H:%M}:0{n}.5Z,0.{n}"),
+    "a unit in the title": series("Prices in EUR/MWh\ntime,price", "{t}Z,{n}00"),
     "a column of units": series("time,value,unit", "{t}Z,{n}00,EUR/MWh"),
     "Home Assistant with a restart": RESTARTED,
     **{

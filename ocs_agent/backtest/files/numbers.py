@@ -127,11 +127,15 @@ def _stated_unit(table: Table, role: Role, measure: Measure) -> tuple[Unit, str]
     beside = [
         cell for at in header.find(r"units?( of measure(ment)?)?|einheit") for cell in header.examples(at)
     ]
+    # A title may be about anything but a file's one series.
+    titles = [" ".join(row) for row in header.titles if table.has(TIME) and len(table.measures()) == 1]
+    in_titles = {unit for unit in map(measure.read_unit, titles) if unit and "/" in unit.name}
     stated = (
         (option_unit(measure, header.hints.units.get(role.name, "")), "by --unit"),
         (measure.read_unit(table.heading(role)), "by its heading"),
         (measure.read_unit(table.under_heading(role)), "by its row of units"),
         (measure.read_unit(beside[0]) if len(beside) == 1 else None, "by its column of units"),
+        (in_titles.pop() if len(in_titles) == 1 else None, "by its title"),
         (option_unit(measure, header.hints.shared_units.get(role.name, "")), "by --unit"),
         (measure.read_unit(layout.units.get(role.name, "")), layout.basis),
     )

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, tzinfo
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
@@ -41,7 +42,8 @@ def _cells(table: Table, role: Role) -> Iterator[str]:
 
 def _read_column(table: Table, role: Role, order: str | None, earlier: Array) -> Array:
     _check_has_clock(table, role)
-    clock, seconds = clock_of(table, role), np.full(len(table), np.nan)
+    # Not asked for while the cells have offsets.
+    clock, seconds = cache(partial(clock_of, table, role)), np.full(len(table), np.nan)
     # The rows in the hour that the clocks repeat, each with both its readings, and in the one they skip.
     twice: dict[int, list[float]] = {}
     never: list[int] = []
@@ -60,20 +62,20 @@ def _read_column(table: Table, role: Role, order: str | None, earlier: Array) ->
         if moment.tzinfo:
             seconds[row] = moment.timestamp()
             continue
-        possible = _on_clock(table, row, cell, moment, stamp.abbreviation, clock)
+        possible = _on_clock(table, row, cell, moment, stamp.abbreviation, clock())
         if len(possible) == 2:
             twice[row] = possible
         elif possible:
             seconds[row] = possible[0]
         else:
             never.append(row)
-            table.skip(row, f"the clocks skip that time in {clock.zone}", f"{moment:%Y-%m-%d %H:%M}")
+            table.skip(row, f"the clocks skip that time in {clock().zone}", f"{moment:%Y-%m-%d %H:%M}")
     if None in written:
-        table.tell(role, clock.name, clock.basis)
+        table.tell(role, clock().name, clock().basis)
     else:
         table.tell(role, " or ".join(sorted(filter(None, written))), "by its cells")
     if role is TIME:
-        _check_clocks_change(table, clock, never, twice)
+        _check_clocks_change(table, never, twice)
         _settle_by_position(table, seconds, twice)
     elif twice:
         _take_the_earlier(table, role, seconds, twice)
@@ -158,9 +160,7 @@ def _instants(wall: datetime, zone: tzinfo) -> list[float]:
     return [first] if first == second else [first, second] if first < second else []
 
 
-def _check_clocks_change(
-    table: Table, clock: Clock, never: Sequence[int], twice: Mapping[int, list[float]]
-) -> None:
+def _check_clocks_change(table: Table, never: Sequence[int], twice: Mapping[int, list[float]]) -> None:
     """A series with values for the hour that the clocks skip keeps no summer time, whatever was assumed."""
     repeats_an_hour = len({possible[0] for possible in twice.values()}) < len(twice)
     if table.header.hints.file_zone or repeats_an_hour:
@@ -168,8 +168,9 @@ def _check_clocks_change(
     for row in never:
         if any(cells[row] for cells in table.measures()):
             raise table.error(
-                f"the clocks skip {table.cells[TIME.name][row]!r} in {clock.zone}, so the file seems to be "
-                f"in another zone; name it, as in --timezone {table.header.name}=UTC",
+                f"the clocks skip {table.cells[TIME.name][row]!r} in {clock_of(table, TIME).name}, "
+                "so the file seems to be in another zone; "
+                f"name it, as in --timezone {table.header.name}=UTC",
                 row,
             )
 

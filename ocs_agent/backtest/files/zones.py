@@ -70,7 +70,7 @@ def clock_of(table: Table, role: Role) -> Clock:
     if bracketed := re.search(r"[(\[]([A-Z]{2,3}T)[)\]]|(?i:\b(a?est|[cmp]st)\b)", heading.replace("_", " ")):
         abbreviation = (bracketed[1] or bracketed[2]).upper()
         return Clock(zone_using(abbreviation) or header.hints.zone, "by its heading", abbreviation)
-    if zone := _zone_in_column(header):
+    if zone := _zone_in_column(table, role):
         return Clock(zone, "by its column of zones")
     if zone := _zone_in_titles(header):
         return Clock(zone, "by its title")
@@ -106,12 +106,20 @@ def fixed_offset(text: str) -> tzinfo | None:
     return timezone(offset if found[1] == "+" else -offset)
 
 
-def _zone_in_column(header: Header) -> tzinfo | None:
-    cells = {cell for at in header.find(r"((start|end) )?(time ?zone|tz)") for cell in header.examples(at)}
-    zones = {zone_using(cell) for cell in cells}
-    if len(zones - {None}) > 1:
-        raise header.error(f"its rows name several time zones; give --timezone {header.name}=ZONE")
-    return next(iter(zones - {None}), None)
+def _zone_in_column(table: Table, role: Role) -> tzinfo | None:
+    header = table.header
+    for at in header.find(r"(start )?(time ?zone|tz|utc offset)"):
+        zones = set(filter(None, map(zone_using, header.examples(at))))
+        # An offset changes with summer time, perhaps only far down the file.
+        has_offsets = any(map(fixed_offset, header.examples(at)))
+        if len(zones) > 1 or has_offsets:
+            joined = f"{role.name}={table.heading(role)}+{header.headings[at]}"
+            raise header.error(
+                f"{header.headings[at]!r} has a zone for each row; give --column {joined!r}, "
+                f"or --timezone {header.name}=ZONE"
+            )
+        return next(iter(zones), None)
+    return None
 
 
 def _zone_in_titles(header: Header) -> tzinfo | None:
