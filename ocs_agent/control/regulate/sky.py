@@ -53,18 +53,17 @@ def judge(charger: Charger, site: Site, sun: Sunshine, choices: Sequence[int]) -
     chosen = present
     if fitting > present:
         chosen = max(_step_up(charger, site, output, sun, choices), present)
-    elif fitting < present and _cloud_has_won(charger, site, output, sun, present):
+    elif fitting < present and _must_step_down(charger, site, output, sun, would_stop=fitting == NONE):
         chosen = fitting
     turned_at = output.sun_turned_at if chosen == present else None
     return chosen, replace(output, sunny=bool(chosen), sun_turned_at=turned_at)
 
 
-def is_riding_out(charger: Charger, site: Site) -> bool:
-    """Whether a run on the sun goes on through a cloud because the goal needs the grid anyway."""
-    output = charger.output
+def is_break_due(charger: Charger, site: Site, output: Output) -> bool:
+    """Whether a cloud has outlasted the stop delay, and cost more than a break."""
     is_clouded = output.sun_turned_at is not None and not output.sky.brighter
-    outlasts_delay = is_clouded and lasted(output.sun_turned_at, site.now, site.config.sun_stop_delay)
-    return outlasts_delay and _ride_kwh(charger, site) > output.sky.lacking_kwh
+    is_long = is_clouded and lasted(output.sun_turned_at, site.now, site.config.sun_stop_delay)
+    return is_long and output.sky.lacking_kwh >= _break_kwh(charger, site)
 
 
 def _most_phases(charger: Charger, choices: Sequence[int], sun_kw: float) -> int:
@@ -106,16 +105,15 @@ def _step_up(charger: Charger, site: Site, output: Output, sun: Sunshine, choice
     return NONE if likely < fitting == phases.in_use(charger) else likely
 
 
-def _cloud_has_won(charger: Charger, site: Site, output: Output, sun: Sunshine, present: int) -> bool:
+def _must_step_down(charger: Charger, site: Site, output: Output, sun: Sunshine, would_stop: bool) -> bool:
     if site.is_blocked and sun.now_kw is not None:
         return True
-    if not lasted(output.sun_turned_at, site.now, site.config.sun_stop_delay):
-        return False
-    least_kw = phases.least_kw(charger, present)
+    least_kw = phases.least_kw(charger, phases.in_use(charger))
     is_fading = sun.forecast_kw is not None and max(sun.forecast_kw, _usual_kw(output, sun)) < least_kw
     if is_fading or sun.now_kw is None:
-        return True
-    return output.sky.lacking_kwh >= max(_break_kwh(charger, site), _ride_kwh(charger, site))
+        return lasted(output.sun_turned_at, site.now, site.config.sun_stop_delay)
+    rides_out = would_stop and output.sky.lacking_kwh < _ride_kwh(charger, site)
+    return is_break_due(charger, site, output) and not rides_out
 
 
 def _break_kwh(charger: Charger, site: Site) -> float:

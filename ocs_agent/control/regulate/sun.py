@@ -29,7 +29,8 @@ def follow_sun(want: Want, charger: Charger, site: Site, sun: sky.Sunshine) -> t
     current_a = _current_a(charger, site, sun.now_kw, chosen)
     if current_a <= (want.current_a or 0):
         return want, output
-    cause = Cause.CLOUD if sky.is_riding_out(replace(charger, output=output), site) else Cause.SUN
+    # Only a goal that needs the grid anyway keeps a run going once a break is due.
+    cause = Cause.CLOUD if sky.is_break_due(charger, site, output) else Cause.SUN
     return Want(current_a, cause, phases=chosen), output
 
 
