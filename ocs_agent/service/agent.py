@@ -1,6 +1,5 @@
 """The agent without sockets, threads or a clock: messages and news in, commands out."""
 
-import hashlib
 import logging
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -8,7 +7,6 @@ from functools import partial
 
 from ocs_agent.chargers.terms import Terms
 from ocs_agent.control import controller
-from ocs_agent.control.model.config import Circuit, SiteConfig
 from ocs_agent.control.model.footprint import Supply
 from ocs_agent.control.model.inputs import Inputs
 from ocs_agent.control.model.meter import MeterWatch, Trust
@@ -24,6 +22,7 @@ from ocs_agent.meters.level import LevelSource
 from ocs_agent.meters.site import SiteMeters
 from ocs_agent.service.charger import HOME_ASSISTANT, MAIN, ServedCharger
 from ocs_agent.service.commands import COMMANDS
+from ocs_agent.service.configure import grid_meter_key, site_config
 from ocs_agent.service.links.routes import Routes
 from ocs_agent.service.storage.history import History
 from ocs_agent.service.storage.saved_values import read_note, write_note
@@ -40,35 +39,6 @@ Outgoing = tuple[str, Publish]
 
 # The longest that `prepare_hand_back` is given.
 PREPARE_HAND_BACK_S = 15
-
-
-def site_config(settings: Settings) -> SiteConfig:
-    limit_a = settings.circuit_limit
-    circuit = None
-    if limit_a is not None:
-        circuit = Circuit(limit_a, settings.house_reserve_a, settings.circuit_keep_room)
-    return SiteConfig(
-        zone=settings.timezone,
-        tuning=settings.tuning,
-        blocked=settings.blocked_hours,
-        blocked_yields=settings.blocked_hours_yield,
-        circuit=circuit,
-        sun_start_delay=timedelta(seconds=settings.solar_start_delay),
-        sun_stop_delay=timedelta(seconds=settings.solar_stop_delay),
-        min_on=timedelta(seconds=settings.min_on_time),
-        min_off=timedelta(seconds=settings.min_off_time),
-        base_load_kw=settings.base_load / 1000,
-        has_battery=any(source.role == "battery" for source in settings.meter_sources),
-    )
-
-
-def _trust_key(settings: Settings) -> str:
-    own = sorted(
-        (name, str(value))
-        for name, value in settings
-        if name.startswith("grid_") and name in settings.model_fields_set
-    )
-    return f"meter/{hashlib.sha256(repr(own).encode()).hexdigest()[:16]}"
 
 
 class Agent:
@@ -94,8 +64,7 @@ class Agent:
         has_sun = self._meters.has_grid or self._meters.has_solar
         self.history = History(sources, has_sun, settings.tuning, store, now)
         self.state = SiteState({served.name: served.restore(now) for served in self.chargers}, now, now)
-        # Keyed by the meter's settings, so that a verdict ends when they are corrected.
-        self._trust_key = _trust_key(settings)
+        self._trust_key = grid_meter_key(settings)
         if trust := read_note(store, self._trust_key, Trust, now):
             self.state = replace(self.state, meter=MeterWatch(trust))
         self._restored = {state.charge.plugged_in for state in self.state.chargers.values() if state.charge}

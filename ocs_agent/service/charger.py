@@ -1,12 +1,10 @@
 """One charger with all that belongs to it: its driver, its car's level, its goal and its stored state."""
 
-import math
 from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ocs_agent.chargers.remote import Remote
-from ocs_agent.control.model.config import ChargerConfig
 from ocs_agent.control.model.inputs import ChargerInputs
 from ocs_agent.control.model.plan import Plan
 from ocs_agent.control.model.readings import ChargerReading, LevelReading
@@ -15,6 +13,7 @@ from ocs_agent.control.observe.resume import after_restart
 from ocs_agent.meters.level import LevelSource
 from ocs_agent.series import MINUTE
 from ocs_agent.service.commands import Goals
+from ocs_agent.service.configure import charger_config
 from ocs_agent.service.storage.samples import Averager
 from ocs_agent.service.storage.saved_values import read_note, write_note
 from ocs_agent.service.storage.store import Store
@@ -41,25 +40,7 @@ class ServedCharger:
         self.goals = Goals(settings, site.timezone, store, now)
         own_link = f"charger {self.name}" if settings.charger_mqtt_host else MAIN
         self.link = {"homeassistant": HOME_ASSISTANT, "ocpp": OCPP}.get(self.remote.transport, own_link)
-        max_a = int(settings.max_current)
-        self.config = ChargerConfig(
-            name=self.name,
-            # Rounding keeps within both of the user's limits.
-            min_a=max_a if self.remote.on_off else min(math.ceil(settings.min_current), max_a),
-            max_a=max_a,
-            voltage=settings.voltage,
-            phases=settings.phases,
-            reserve=settings.reserve_minutes * MINUTE,
-            after_goal=settings.after_goal,
-            battery_kwh=settings.battery_kwh if self.level.configured else None,
-            efficiency=settings.efficiency / 100,
-            min_soc=settings.min_soc,
-            first_phase=None if settings.first_phase is None else settings.first_phase - 1,
-            senses_plug=self.remote.senses_plug,
-            commanded=not dry_run,
-            min_kwh=settings.min_kwh,
-            preheat=settings.preheat_minutes * MINUTE,
-        )
+        self.config = charger_config(settings, self.remote, self.level.configured, dry_run)
         self.reading = ChargerReading()
         self.past_kw = Timeline(store.samples(_POWER_SERIES + self.name, now - _POWER_MEMORY))
         self._power_means = Averager(5 * MINUTE)

@@ -1,25 +1,42 @@
 """A few hundred of the seeded charges that `benchmarks/faults.py` runs by the thousand."""
 
+from datetime import timedelta
+
 import pytest
 
+from ocs_agent.control.observe import level
 from ocs_agent.control.plan import deadline
+from ocs_agent.control.regulate import contactor, stage
+from tests.support import faults
 from tests.support.faults import judge
-from tests.support.night import TOLERANCE_KWH
 
 
 @pytest.mark.parametrize("first_seed", range(0, 300, 25))
-def test_no_charge_is_avoidably_short_and_no_command_exceeds_a_limit(first_seed):
-    verdicts = [judge(seed) for seed in range(first_seed, first_seed + 25)]
-    assert [
-        verdict for verdict in verdicts if verdict.avoidable_kwh > TOLERANCE_KWH or verdict.over_limit
-    ] == []
+def test_no_charge_is_avoidably_short_above_a_limit_restless_or_beyond_its_goal(first_seed):
+    assert [verdict for verdict in map(judge, range(first_seed, first_seed + 25)) if verdict.failed] == []
 
 
-@pytest.mark.parametrize("seed", [3666, 4639, 7269, 8768, 9253])
-def test_mixes_in_which_a_charger_offers_more_than_it_was_told(seed):
-    assert judge(seed).avoidable_kwh <= TOLERANCE_KWH
+def under(fault, monkeypatch):
+    monkeypatch.setattr(faults, "FAULTS", [fault, *[faults.disk_fails] * 3])
+    return map(judge, range(100))
 
 
 def test_without_the_deadline_rule_charges_are_left_short(monkeypatch):
     monkeypatch.setattr(deadline, "is_urgent", lambda *_: False)
-    assert any(judge(seed).avoidable_kwh > 1 for seed in range(300))
+    assert any(verdict.avoidable_kwh > 1 for verdict in under(faults.one_phase_car, monkeypatch))
+
+
+def test_with_old_levels_believed_charges_are_left_short(monkeypatch):
+    monkeypatch.setattr(level, "_FRESH", timedelta(days=1))
+    assert any(verdict.avoidable_kwh > 1 for verdict in under(faults.level_is_hours_old, monkeypatch))
+
+
+def test_with_late_levels_taken_for_prompt_charges_go_beyond_the_goal(monkeypatch):
+    monkeypatch.setattr(level, "_age_s", lambda *_: 0.0)
+    assert any(verdict.beyond_goal for verdict in under(faults.level_is_late, monkeypatch))
+
+
+def test_without_pauses_a_cycling_load_restarts_the_car_too_often(monkeypatch):
+    for module in (contactor, stage):
+        monkeypatch.setattr(module, "may_start", lambda *_: True)
+    assert any(verdict.restless for verdict in under(faults.house_load_cycles, monkeypatch))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any
 
 from ocs_agent.control.model.config import Circuit
 
@@ -60,10 +59,9 @@ class House:
     lately_a: Phases = NO_LOAD
     usual_a: Phases | None = None
     high_a: float = 0.0
-
-    @property
-    def split(self) -> Any:
-        return Split(self.grid_a, self.grid_at)  # type: ignore[arg-type]
+    # When the house last left too little for any car, and whether it keeps doing so.
+    crowded_at: datetime | None = None
+    crowds_often: bool = False
 
 
 def is_easing(house: House) -> bool:

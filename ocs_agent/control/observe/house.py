@@ -1,9 +1,10 @@
 """Works out the load of the house from the grid meter, less what the chargers draw."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
-from ocs_agent.control.model.config import ALL_PHASES
+from ocs_agent.control.model.config import ALL_PHASES, SiteConfig
 from ocs_agent.control.model.house import NO_LOAD, House, Phases, highest
 from ocs_agent.control.model.meter import MeterWatch, Trust
 from ocs_agent.control.model.readings import MeterReading
@@ -19,15 +20,35 @@ _LATELY_SPAN = timedelta(minutes=10)
 _USUAL_SPAN = timedelta(minutes=30)
 _HIGH_SPAN = timedelta(hours=12)
 _NOISE_A = 0.5
+_OFTEN = timedelta(minutes=30)
 
 
 def observe(
     house: House,
+    config: SiteConfig,
     meters: MeterReading,
     chargers: Sequence[Seen],
     watch: MeterWatch,
     elapsed: timedelta,
     now: datetime,
+) -> House:
+    """The house as it was, where there is no circuit to watch."""
+    if config.circuit is None:
+        return house
+    limit_a, before_a = config.circuit.limit_a, house.latest_a
+    # A load that keeps stopping the car also costs the pause that follows each stop.
+    in_pause = house.crowds_often and not lasted(house.crowded_at, now - elapsed, config.min_off)
+    felt_a = highest(before_a, (limit_a,) * 3) if in_pause else before_a
+    house = _averaged(_windowed(_read(house, meters, chargers, watch, now), now), before_a, felt_a, elapsed)
+    full_a = limit_a - min(charger.config.min_a for charger in chargers)
+    if max(house.latest_a) <= full_a:
+        return house
+    often = house.crowds_often if max(before_a) > full_a else not lasted(house.crowded_at, now, _OFTEN)
+    return replace(house, crowded_at=now, crowds_often=often)
+
+
+def _read(
+    house: House, meters: MeterReading, chargers: Sequence[Seen], watch: MeterWatch, now: datetime
 ) -> House:
     trust = watch.trust
     grid_a = _grid_a(meters, chargers, trust)
@@ -51,30 +72,29 @@ def observe(
         least_a = latest_a = tuple(max(grid_a[phase] - splits[phase].chargers, 0.0) for phase in range(3))
     if trust.flaw == "blind" or meter.is_overdue(watch, now):
         grid_a = None
-    window_a, earlier_a, window_at = highest(house.window_a, latest_a), house.earlier_a, house.window_at
-    if lasted(window_at, now, WINDOW):
-        earlier_a = NO_LOAD if lasted(window_at, now, 2 * WINDOW) else house.window_a
-        window_a, window_at = latest_a, now
-    lately_a, usual_a, high_a = house.lately_a, house.usual_a, house.high_a
-    if grid_a is not None and usual_a is None:
-        lately_a = usual_a = latest_a
-    elif grid_a is not None and usual_a is not None:
-        lately_a = _smoothed(lately_a, house.latest_a, elapsed, _LATELY_SPAN)
-        usual_a = _smoothed(usual_a, house.latest_a, elapsed, _USUAL_SPAN)
-    high_a = max(smoothed(high_a, max(lately_a), elapsed, _HIGH_SPAN), *lately_a)
-    return House(
-        splits,
-        grid_a,
-        meters.grid_at,
-        least_a,
-        latest_a,
-        window_a,
-        earlier_a,
-        window_at,
-        lately_a,
-        usual_a,
-        high_a,
+    return replace(
+        house, splits=splits, grid_a=grid_a, grid_at=meters.grid_at, least_a=least_a, latest_a=latest_a
     )
+
+
+def _windowed(house: House, now: datetime) -> House:
+    if not lasted(house.window_at, now, WINDOW):
+        window_a = highest(house.window_a, house.latest_a)
+        return house if window_a == house.window_a else replace(house, window_a=window_a)
+    earlier_a = NO_LOAD if lasted(house.window_at, now, 2 * WINDOW) else house.window_a
+    return replace(house, window_a=house.latest_a, earlier_a=earlier_a, window_at=now)
+
+
+def _averaged(house: House, held_a: Phases, felt_a: Phases, elapsed: timedelta) -> House:
+    """`held_a` is the load since the last cycle, and `felt_a` what it has taken from the cars."""
+    lately_a, usual_a = house.lately_a, house.usual_a
+    if house.grid_a is not None and usual_a is None:
+        lately_a = usual_a = house.latest_a
+    elif house.grid_a is not None and usual_a is not None:
+        lately_a = _smoothed(lately_a, felt_a, elapsed, _LATELY_SPAN)
+        usual_a = _smoothed(usual_a, held_a, elapsed, _USUAL_SPAN)
+    high_a = max(smoothed(house.high_a, max(lately_a), elapsed, _HIGH_SPAN), *lately_a)
+    return replace(house, lately_a=lately_a, usual_a=usual_a, high_a=high_a)
 
 
 def draws_a(chargers: Sequence[Seen], per_phase: bool, may_be_late: bool, now: datetime) -> list[Draw]:

@@ -26,7 +26,7 @@ def observe(
     seen = [see(given, state.chargers[given.config.name]) for given in inputs.chargers]
     measured = not any(given.reading.power_estimated for given in inputs.chargers)
     watch = meter.observe(state.meter, _sample(meters, seen, now), meters.grid_at, measured, elapsed, now)
-    load = house.observe(state.house, meters, seen, watch, elapsed, now) if config.circuit else state.house
+    load = house.observe(state.house, config, meters, seen, watch, elapsed, now)
     spare = sun.observe(config, state, meters, seen, watch.trust, now)
     surplus_kw, power_kw = spare.latest_kw or 0.0, sum(charger.socket.power_kw or 0.0 for charger in seen)
     solar_share = min(surplus_kw / power_kw, 1.0) if power_kw else 0.0

@@ -51,8 +51,9 @@ def assess(charger: Charger, site: Site) -> Need:
     shortfall_kwh = max(charge.remaining_kwh - usable_h * car.hoped_kw, 0.0)
     in_doubt = not car.rate_shown or (urgent and not car.ceiling_shown)
     untried = in_doubt and open_h - charge.remaining_kwh / car.hoped_kw > _RELEASE_H
-    # Twice the margin at which the rule lets go, so that it does not call the charger straight back.
-    one_phase_kwh = (open_h - 2 * (switch_h + _RELEASE_H)) * car.one_phase_kw
+    # Going to one phase needs more time in hand than staying there, or the charger would go to and fro.
+    in_hand_h = (1.5 if charge.on_one_phase else 3) * (switch_h + _RELEASE_H)
+    one_phase_kwh = (open_h - in_hand_h) * car.one_phase_kw
     finish_by = charge.departure - taper - config.reserve
     return Need(
         hours,
