@@ -96,6 +96,11 @@ class Ocpp(Driver):
         current_a = self.highest_a if limit_a is None else limit_a
         return {"limit": current_a} | ({"start": True} if current_a and self._starter.may_start else {})
 
+    def needed(self, controls: Controls) -> Controls:
+        if self._limiter.holds_for_good(self._parting_wish(controls["limit"])):
+            return {control: value for control, value in controls.items() if control != "limit"}
+        return controls
+
     def wills(self, limit_a: int | None) -> Controls:
         """OCPP has no last will; each limit carries its own end instead."""
         return {}
@@ -103,8 +108,7 @@ class Ocpp(Driver):
     def command(self, control: str, value: Value) -> Publish:
         if control == "start":
             return self._starter.call.addressed_to(self._id)
-        wish = Wish(int(value), 3 if self._switches_phases else None, int(value))
-        return self._limiter.call_for(Limit(wish, self.now, None)).addressed_to(self._id)
+        return self._limiter.call_for(Limit(self._parting_wish(value), self.now, None)).addressed_to(self._id)
 
     def summarise(self) -> None:
         connector, memory, accepted = self._connector, self._memory, self._limiter.accepted
@@ -141,6 +145,9 @@ class Ocpp(Driver):
         phases = (self.selector.ordered or 3) if self._switches_phases else None
         return Wish(current_a, phases, unwatched_a, self.terms.pause_until, on_circuit=safe_a is not None)
 
+    def _parting_wish(self, current_a: Value) -> Wish:
+        return Wish(int(current_a), 3 if self._switches_phases else None, int(current_a))
+
     def _problem(self) -> str | None:
         if not self.online:
             return self._turned_away
@@ -162,10 +169,12 @@ class Ocpp(Driver):
         self._meter.forget()
 
     def _read_boot(self, boot: Payload) -> None:
-        firmware = str(boot.get("firmwareVersion") or "")[:50]
-        if firmware != self._memory.firmware:
-            self._memory.forget_abilities()
-        self._memory.vendor, self._memory.firmware = str(boot.get("chargePointVendor") or "")[:50], firmware
+        memory = self._memory
+        vendor, firmware = (str(boot.get(key) or "")[:50] for key in ("chargePointVendor", "firmwareVersion"))
+        if (vendor, firmware) != (memory.vendor, memory.firmware):
+            memory.vendor, memory.firmware = vendor, firmware
+            memory.forget_abilities()
+            self._begin()
 
     def _read_configuration(self, fields: Payload) -> None:
         self._configuration = configuration = Configuration.of(fields)
@@ -194,8 +203,6 @@ class Ocpp(Driver):
         connector.set_status(status, self.now)
         if status != "Charging":
             self._meter.stopped()
-        elif not self._meter.is_drawing:
-            self._meter.forget()
 
     def _read_sample(self, report: Payload) -> None:
         if whole(report.get("connectorId")) != self._connector.number:

@@ -120,6 +120,12 @@ class Limiter:
         ):
             self._fail(Failure.HELD_BACK, now)
 
+    def holds_for_good(self, wish: Wish) -> bool:
+        limit = self.accepted
+        if limit is None or limit is not self._sent or limit.until or self._failure:
+            return False
+        return (limit.wish.current_a, limit.wish.phases) == (wish.current_a, wish.phases)
+
     def has_just_paused(self, now: datetime) -> bool:
         """A pause starts to act when it is written, or when a transaction runs into it."""
         limit = self._sent or self.accepted

@@ -19,6 +19,8 @@ QUIET_S = 1.5 * HEARTBEAT_S
 _BOOT_WAIT = timedelta(seconds=5)
 _STATUS_WAIT_S = 5
 _SAMPLE_WAIT_S = 75
+# After a change, a charger that samples once a minute would leave its draw to be taken for the house's.
+_FIRST_SAMPLE_WAIT_S = 15
 _REFUSED_SAMPLE_WAIT_S = 900
 # A call on which the charger has hung up this often in a row is left out, unless we cannot do without it.
 _HANG_UPS = 2
@@ -87,7 +89,7 @@ class Session:
         self._tell(frames.LINK, {"open": True})
 
     def closed(self) -> None:
-        if self._in_flight and self._probed_s is None:
+        if self._in_flight and self._in_flight.call.action not in _ESSENTIAL and self._probed_s is None:
             self._hang_ups[repr(self._in_flight.call)] += 1
         self._reset()
         self.is_open = False
@@ -162,9 +164,13 @@ class Session:
             # A boot comes first or not at all.
             self._introduce(booted=False)
         if connector in self._connectors and action in ("StatusNotification", "MeterValues"):
-            self._sample_due_s[connector] = self._steady_s() + _SAMPLE_WAIT_S
-            if action == "StatusNotification":
+            is_status = action == "StatusNotification"
+            self._await_sample(connector, _FIRST_SAMPLE_WAIT_S if is_status else _SAMPLE_WAIT_S)
+            if is_status:
                 self._statuses[connector] = payload.get("status")
+
+    def _await_sample(self, connector: int | None, wait_s: float) -> None:
+        self._sample_due_s[connector] = self._steady_s() + wait_s
 
     def _introduce(self, booted: bool) -> None:
         self._awaits_boot_since, self._asked_for_boot = None, not self._knows_vendor
@@ -192,13 +198,13 @@ class Session:
                 self._own.append(_trigger("StatusNotification"))
         for connector, status in self._statuses.items():
             if status == "Charging" and time_s >= self._sample_due_s[connector]:
-                self._sample_due_s[connector] = time_s + _SAMPLE_WAIT_S
+                self._await_sample(connector, _SAMPLE_WAIT_S)
                 self._own.append(_trigger("MeterValues", connector))
 
     def _call_next(self) -> None:
         while self._in_flight is None and (waiting := self._asked or self._own):
             call = waiting.pop(0)
-            if self._hang_ups[repr(call)] >= _HANG_UPS and call.action not in _ESSENTIAL:
+            if self._hang_ups[repr(call)] >= _HANG_UPS:
                 self._conclude(call, {"status": frames.FAILED})
                 continue
             tag = {"idTag": self._answers.start_tag} if call.action == "RemoteStartTransaction" else {}
@@ -219,10 +225,11 @@ class Session:
         elif connector and call == _trigger("StatusNotification", connector):
             self._status_due_s = self._steady_s() + _STATUS_WAIT_S
         elif call == _trigger("MeterValues", connector) and status != "Accepted":
-            self._sample_due_s[connector] = self._steady_s() + _REFUSED_SAMPLE_WAIT_S
+            self._await_sample(connector, _REFUSED_SAMPLE_WAIT_S)
         elif call.action != "TriggerMessage":
             if call.action == "SetChargingProfile" and not any(_replaces(c, call) for c in self._asked):
                 self._took_limit[call.payload["connectorId"]] = status == "Accepted"
+                self._await_sample(connector, _FIRST_SAMPLE_WAIT_S)
             self._tell(frames.ANSWER, {"action": call.action, "payload": call.payload, "status": status})
 
     def _tell(self, name: str, payload: Payload) -> None:

@@ -38,7 +38,9 @@ class Starter:
             is_time = current_a > 0
         else:
             # In a pause too: without a transaction, the pause's own end would start nothing.
-            is_time = memory.needs_start or lasted(connector.changed_at, now, _GRACE)
+            # After a stop the wait is kept, since the news that the car has left comes a moment later.
+            has_arrived = memory.needs_start and connector.status == "Preparing"
+            is_time = has_arrived or lasted(connector.changed_at, now, _GRACE)
         retry = min(_FIRST_RETRY * 2 ** min(self._tries - 1, 10), _LONGEST_RETRY)
         if not (self.may_start and is_time and lasted(self._tried_at, now, retry)):
             return []

@@ -5,7 +5,7 @@ import logging
 import socket
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -43,7 +43,7 @@ class Connections:
         deliver: Callable[[str, Message], None],
         report: Callable[[str, str | None], None],
         will_reconnected: Callable[[ServedCharger], None],
-        now: Callable[[], datetime] = lambda: datetime.now(UTC),
+        now: Callable[[], datetime],
     ) -> None:
         self._settings = settings = agent.settings
         self._installation = _installation(settings.data_dir)
