@@ -208,12 +208,11 @@ def leavings(name, last_a, limit_a):
         return bench
 
     remote = bench_after_a_charge().remote
-    for commands in (remote.hand_back(limit_a), *permutations(remote.wills(limit_a))):
-        if commands:
-            bench = bench_after_a_charge()
-            bench.send(commands)
-            bench.tick(5, heard=False)
-            yield bench.device.offer_a
+    for commands in (remote.hand_back(limit_a), *filter(None, permutations(remote.wills(limit_a)))):
+        bench = bench_after_a_charge()
+        bench.send(commands)
+        bench.tick(5, heard=False)
+        yield bench.device.offer_a
 
 
 @pytest.mark.parametrize("name", WITH_WILLS)
