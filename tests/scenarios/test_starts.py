@@ -70,3 +70,11 @@ def test_a_command_need_not_wait_for_the_pause():
     assert home.device.offer_a == 0
     home.set("boost", "on")
     assert home.device.offer_a == 13
+
+
+@pytest.mark.parametrize(("period_s", "on_s", "energy_kwh"), [(600, 60, 20), (900, 300, 30), (240, 60, 8)])
+def test_the_car_is_ready_in_spite_of_a_cycling_load(period_s, on_s, energy_kwh):
+    home = with_thermostat(period_s, on_s, energy_kwh=energy_kwh)
+    home.step = MINUTE
+    assert home.run("22:00").plug().run("07:00").car.charged_kwh == pytest.approx(energy_kwh, abs=0.05)
+    assert most_starts_in_an_hour(home) <= 10

@@ -110,6 +110,19 @@ def test_sun_for_three_phases_that_comes_at_once_needs_no_switch():
     assert (home.device.switches, home.device.offer_a) == (0, 8)
 
 
+def test_a_start_that_has_waited_goes_by_the_sun_of_that_moment():
+    home = switching_home({0: 2, 12: 0, 16: 2.5, 22: 9}, min_off_time=900).run(35 * MINUTE)
+    assert (len(home.starts()), home.device.live_phases) == (2, 3)
+
+
+@pytest.mark.parametrize("seconds", [60, 120])
+def test_a_late_meter_does_not_make_it_switch_to_and_fro(seconds):
+    home = switching_home({0: 2.5, 20: 7})
+    home.delays = {"grid": seconds * SECOND}
+    home.run(HOUR)
+    assert (home.device.switches, len(home.starts()), home.device.offer_a) == (2, 2, 10)
+
+
 def test_a_switch_keeps_the_shortest_run():
     home = switching_home({0: 2.5, 3: 9}).run(20 * MINUTE)
     assert stops(home)[0] >= minutes_of(home.starts())[0] + 9.5

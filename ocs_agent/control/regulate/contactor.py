@@ -14,7 +14,9 @@ _PATIENT = {Cause.PLAN, Cause.WAITING, Cause.SUN, Cause.CLOUD, Cause.NO_SUN, Cau
 # most ten in any hour.
 _STARTS_IN_HAND = 4
 _EARNS_A_START = timedelta(minutes=9)
+# A contactor needs this long to close, and a car on standby draws less than this.
 _CLOSING = timedelta(seconds=2)
+_DRAWING_A = 1.0
 
 
 def spare_contactor(want: Want, output: Output, min_a: int, site: Site) -> Want:
@@ -57,7 +59,8 @@ def note_start(output: Output, after_goal: bool, now: datetime) -> Output:
 
 def note_stop(output: Output, by_circuit: bool, socket: Socket, now: datetime) -> Output:
     # An offer that is withdrawn before the car is seen to take it was no run, and needs no pause.
-    ran = socket.power_kw != 0 and lasted(output.switched_at, now, _CLOSING)
+    may_have_drawn = socket.power_kw is None or socket.current_a >= _DRAWING_A
+    ran = may_have_drawn and lasted(output.switched_at, now, _CLOSING)
     return replace(output, switched_at=now, was_cut=by_circuit and ran)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from ocs_agent.control.model.output import Output, Sky
+from ocs_agent.control.model.output import Cause, Output, Sky
 from ocs_agent.control.model.plan import PlanSlot
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.timing import lasted, smoothed
@@ -31,7 +31,9 @@ NONE = 0
 class Sunshine:
     """The spare sun for one charger. None is not known."""
 
+    # Smoothed over some seconds, and as last read.
     now_kw: float | None
+    latest_kw: float | None
     forecast_kw: float | None
 
 
@@ -47,7 +49,9 @@ def judge(charger: Charger, site: Site, sun: Sunshine, choices: Sequence[int]) -
     """The phases among `choices` on which to take the sun, or NONE; and the output that remembers why."""
     output, now = charger.output, site.now
     in_use = phases.in_use(charger)
-    present = in_use if output.sunny and in_use in choices else NONE
+    # A start that has to wait is judged afresh until it is made.
+    is_running = bool(output.current_a) or output.cause is Cause.WAKING
+    present = in_use if output.sunny and is_running and in_use in choices else NONE
     fitting = _most_phases(charger, choices, sun.now_kw or 0.0)
     output = _watch(charger, now, sun, present, fitting)
     chosen = present
@@ -55,7 +59,7 @@ def judge(charger: Charger, site: Site, sun: Sunshine, choices: Sequence[int]) -
         chosen = max(_step_up(charger, site, output, sun, choices), present)
     elif fitting < present and _must_step_down(charger, site, output, sun, would_stop=fitting == NONE):
         chosen = fitting
-    turned_at = output.sun_turned_at if chosen == present else None
+    turned_at = None if is_running and chosen != present else output.sun_turned_at
     return chosen, replace(output, sunny=bool(chosen), sun_turned_at=turned_at)
 
 
@@ -106,9 +110,11 @@ def _step_up(charger: Charger, site: Site, output: Output, sun: Sunshine, choice
 
 
 def _must_step_down(charger: Charger, site: Site, output: Output, sun: Sunshine, would_stop: bool) -> bool:
+    least_kw = phases.least_kw(charger, phases.in_use(charger))
+    if (sun.latest_kw or 0.0) >= least_kw:
+        return False
     if site.is_blocked and sun.now_kw is not None:
         return True
-    least_kw = phases.least_kw(charger, phases.in_use(charger))
     is_fading = sun.forecast_kw is not None and max(sun.forecast_kw, _usual_kw(output, sun)) < least_kw
     if is_fading or sun.now_kw is None:
         return lasted(output.sun_turned_at, site.now, site.config.sun_stop_delay)

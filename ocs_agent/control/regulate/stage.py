@@ -62,10 +62,8 @@ def _want(charger: Charger, site: Site) -> Want:
         would_charge = charger.goal.boost or (charger.goal.has_deadline and not site.is_blocked)
         return Want(config.max_a if would_charge else 0, Cause.UNHEARD, phases=full)
     # A stored current may be from before the limit was lowered, or be meant for one phase.
-    most_a = (
-        config.min_a if phases.in_use(charger) > (charger.output.phases or phases.THREE) else config.max_a
-    )
-    held_a = present_a and min(max(present_a, config.min_a), most_a)
+    has_left_one = charger.output.phases == phases.ONE != phases.in_use(charger)
+    held_a = present_a and min(max(present_a, config.min_a), config.min_a if has_left_one else config.max_a)
     if charge.unplugged_at:
         return Want(held_a, Cause.UNPLUGGED)
     want = firm_want(charger, charge, site.is_blocked, site.now)
@@ -84,7 +82,7 @@ def _share_sun(site: Site, wanting: Sequence[_Wanting], sun_ahead: SunForecaster
     for charger, want in sorted(wanting, key=lambda pair: _sun_order(pair[0])):
         if charger.charge and want.cause not in (Cause.STARTING, Cause.UNPLUGGED):
             taken_kw -= _drawn_kw(charger, want)
-            sun = sky.Sunshine(_less(spare_kw, taken_kw), _less(forecast_kw, taken_kw))
+            sun = sky.Sunshine(*(_less(kw, taken_kw) for kw in (spare_kw, site.sun.latest_kw, forecast_kw)))
             want, output = follow_sun(want, charger, site, sun)
             want = spare_contactor(want, output, charger.config.min_a, site)
             charger = replace(charger, output=output)
