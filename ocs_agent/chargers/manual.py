@@ -75,9 +75,12 @@ class ManualWatch:
     def wrote(self, controls: Controls, lifted: bool = False) -> None:
         self._lifted |= lifted
         wish = self._gate_of(controls)
-        recent = self._recent_writes()
-        may_find = {self._gate_of(self._driver.reported), *(earlier for earlier, _ in recent[-1:])}
-        if wish and may_find != {wish}:
+        recent, shown = self._recent_writes(), self._gate_of(self._driver.reported)
+        last, last_s = recent[-1] if recent else (shown, -math.inf)
+        changes_nothing = wish == last == shown
+        # A write that follows its twin at once takes effect with it, and so shows only once.
+        is_twin = wish == last and self._monitor.since(last_s) < self._driver.settle_s / 2
+        if wish and not changes_nothing and not is_twin:
             self._under_way = [*recent, (wish, self._monitor.time_s)]
 
     def notice(self, before: Controls, live: bool) -> None:

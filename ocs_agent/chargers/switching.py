@@ -17,7 +17,7 @@ REST_S = 10
 LONGEST_SWITCH_S = 600
 FIRST_RETRY_S, LONGEST_RETRY_S = 300, 3600
 # A meter may still show a higher current for this long.
-METER_LAG_S = 180
+METER_LAG_S = 600
 
 _NAMES = {1: "one phase", 3: "three phases"}
 
@@ -221,6 +221,7 @@ class PhaseSwitching:
             # Three phases may pass for one while a car ramps up, but never one for three.
             self._stuck_on = None if drawn == 3 else self._stuck_on
             return
+        proof.agreed &= drawn == 1
         is_fresh = proof.stopped or monitor.since(proof.since_s) > selector.gap_s + PATIENCE_S
         if not is_fresh or self._stuck_on or not selector.selected:
             return

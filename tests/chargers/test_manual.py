@@ -197,6 +197,18 @@ def test_it_is_not_overwritten_by_a_command_that_was_decided_before_it_was_seen(
     assert (wire.drive(0), wire.reading.manual) == ([], "start")
 
 
+def test_a_command_that_was_sent_twice_at_once_does_not_hide_a_later_stop():
+    wire = Wire("go-e")
+    wire.hear({"car": "2", "frc": "0"})
+    assert wire.drive(0) == [("frc/set", "1")]
+    wire.remote.reconnected(wire.now)
+    assert wire.drive(0) == [("frc/set", "1")]
+    wire.hear({"frc": "1"})
+    wire.drive(16)
+    wire.hear({"frc": "2"})
+    assert wire.hear({"frc": "1"}).manual == "stop"
+
+
 def test_openevse_override_is_left_alone_unless_a_limit_or_a_command_needs_it_gone():
     bench = Bench("openevse", ceiling_a=32, override={"state": "active"})
     assert {command.topic for command in bench.run(0, 600)} == {"openevse-1a2b/claim/set"}
