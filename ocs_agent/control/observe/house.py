@@ -11,6 +11,7 @@ from ocs_agent.control.model.readings import MeterReading
 from ocs_agent.control.model.timing import lasted, smoothed
 from ocs_agent.control.observe import meter
 from ocs_agent.control.observe.chargers_part import Draw, split
+from ocs_agent.control.observe.response import is_idle
 from ocs_agent.control.observe.socket import Seen
 
 # A rise counts at once, a fall only after one to two windows. That also covers meters and chargers
@@ -106,7 +107,8 @@ def draws_a(chargers: Sequence[Seen], per_phase: bool, may_be_late: bool, now: d
         if per_phase:
             times, where = 1, config.house_phases[: 3 if config.first_phase is None else socket.phases]
         offer_a: float = (output.current_a or 0) * bool(socket.occupied)
-        if not may_be_late:
+        charge = charger.state.charge
+        if not may_be_late or (charge and is_idle(charge.response, now)):
             # A rise that the charger does not own up to is the house's.
             offer_a = min(offer_a, socket.current_a)
         draw = Draw.of(socket.current_a * times, offer_a * times, output, now)

@@ -55,9 +55,11 @@ def observe(
         settled = False
     if experiment:
         experiment = _follow(experiment, sample, now)
-        # The meter's lead counts once the chargers have followed, or the change has been taken back for it.
-        taken_back = experiment.direction * (sample.commanded_a - last.commanded_a) < 0
-        if experiment.meter_led and (experiment.stepped_at or taken_back):
+        # The meter's lead counts once the chargers have followed, or it has at once followed an undoing too.
+        before = experiment.before
+        undone = sample.commanded_a == before.commanded_a and not lasted(commanded_at, now, _RAMP)
+        followed_back = undone and abs(sample.grid_kw - before.grid_kw) < _LEAST_STEP_KW
+        if experiment.meter_led and (experiment.stepped_at or followed_back):
             trust = replace(trust, chargers_late=True)
         if outcome := _outcome(experiment, last, sample, read_at or now, measured, now):
             trust = _judged(trust, outcome, experiment, now)
