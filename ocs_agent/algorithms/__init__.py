@@ -7,11 +7,14 @@ from ocs_agent.algorithms.advice import ro_advice_max, ro_advice_min, trust_for
 from ocs_agent.algorithms.guard import Guard
 from ocs_agent.algorithms.offline import optimum_max, optimum_min
 from ocs_agent.algorithms.problem import Bounds, Slot, total_cost, total_profit
+from ocs_agent.algorithms.regret import Position, RegretGuard
 from ocs_agent.algorithms.roro import Roro
 
 __all__ = [
     "Bounds",
     "Guard",
+    "Position",
+    "RegretGuard",
     "Roro",
     "Slot",
     "optimum_max",

@@ -1,6 +1,7 @@
 """RO-Advice: a fixed blend of untrusted advice and RORO, each of which keeps its own progress."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 from ocs_agent.algorithms.guard import Guard, Progress
 from ocs_agent.algorithms.problem import Bounds, Prices, Slot, as_slots, room_after
@@ -30,6 +31,13 @@ def ro_advice_max(prices: Prices, advice: Sequence[float], bounds: Bounds, trust
     return _blend(_follow(as_slots(prices), advice, None), Roro.selling(bounds).run(prices), trust)
 
 
+def left_after_each(slots: Sequence[Slot], advice: Sequence[float]) -> list[float]:
+    """The share that the advice means to have left after each slot."""
+    if len(advice) != len(slots) or not all(share >= -1e-6 for share in advice):
+        raise ValueError(f"the advice needs a share of at least 0 for each of the {len(slots)} slots")
+    return [1 - bought for bought in accumulate(min(share, 1.0) for share in advice)]
+
+
 def _blend(advice: Sequence[float], roro: Sequence[float], trust: float) -> list[float]:
     if not 0 <= trust <= 1:
         raise ValueError(f"trust must be between 0 and 1, not {trust}")
@@ -38,12 +46,12 @@ def _blend(advice: Sequence[float], roro: Sequence[float], trust: float) -> list
 
 def _follow(slots: Sequence[Slot], advice: Sequence[float], guard: Guard | None) -> list[float]:
     """The advice, made feasible and, with a guard, safe. What it falls behind by is caught up at once."""
-    if len(advice) != len(slots) or not all(share >= -1e-6 for share in advice):
-        raise ValueError(f"the advice needs a share of at least 0 for each of the {len(slots)} slots")
     shares: list[float] = []
-    progress, advised_left = Progress(), 1.0
-    for slot, advised, later in zip(slots, advice, room_after(slots), strict=True):
-        left, advised_left = progress.left, advised_left - min(advised, 1.0)
+    progress = Progress()
+    for slot, advised_left, later in zip(
+        slots, left_after_each(slots, advice), room_after(slots), strict=True
+    ):
+        left = progress.left
         share = clip(max(left - advised_left, left - later), 0.0, min(slot.limit, left))
         if guard is None:
             progress = Progress(left=left - share)

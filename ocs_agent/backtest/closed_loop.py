@@ -1,6 +1,7 @@
 """The live controller against a simulated car, on a backtest's data."""
 
 import math
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -13,6 +14,7 @@ from ocs_agent.control.model.footprint import Supply
 from ocs_agent.control.model.inputs import ChargerInputs, Inputs
 from ocs_agent.control.model.outlook import Outlook
 from ocs_agent.control.model.readings import ChargerReading, MeterReading
+from ocs_agent.control.model.site import Charger
 from ocs_agent.control.model.state import ChargerState, SiteState
 from ocs_agent.daytime import Departures
 from ocs_agent.errors import InputError
@@ -24,8 +26,13 @@ from ocs_agent.simulation.car import Car
 _LONGEST_STEP = timedelta(minutes=10)
 
 
-def run_closed_loop(grid: Grid, session: Session, setup: Setup) -> Schedule:
-    """The live defaults, for a car that has charged here before and that takes nothing beyond its goal."""
+def run_closed_loop(
+    grid: Grid, session: Session, setup: Setup, watcher: Callable[[Charger], None] | None = None
+) -> Schedule:
+    """The live defaults, for a car that has charged here before and that takes nothing beyond its goal.
+
+    `watcher` is shown the charger after each cycle.
+    """
     max_a = math.floor(setup.max_kw * 1000 / (setup.voltage * setup.phases) + 1e-9)
     if max_a < setup.min_current_a:
         raise InputError(f"{setup.max_kw:g} kW is less than the minimum current of {setup.min_current_a} A")
@@ -49,6 +56,8 @@ def run_closed_loop(grid: Grid, session: Session, setup: Setup) -> Schedule:
         if step.planner_error:
             raise step.planner_error
         state, own = step.state, step.site.chargers[0]
+        if watcher:
+            watcher(own)
         if own.charge and own.charge.met:
             return [*schedule, (now, 0.0)]
         if (own.output.current_a or 0) != current_a:

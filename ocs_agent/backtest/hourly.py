@@ -10,7 +10,7 @@ from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
 from ocs_agent.control.model.outlook import Outlook
 from ocs_agent.control.plan.horizon import Horizon, build_horizon
 from ocs_agent.control.plan.outlook import build_outlook
-from ocs_agent.forecast.carbon import daily_swing
+from ocs_agent.forecast.seen import daily_swing
 from ocs_agent.forecast.timeline import HISTORY_HOURS, fill_gaps
 from ocs_agent.series import Array, Trace, hour_number, hour_start, hours_between
 

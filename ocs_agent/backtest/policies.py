@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocs_agent.algorithms.offline import solve
+from ocs_agent.algorithms.regret import Position
 from ocs_agent.backtest.hourly import (
     FORECAST_HOURS,
     goal_kwh,
@@ -19,6 +20,7 @@ from ocs_agent.backtest.hourly import (
     window,
 )
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
+from ocs_agent.control.plan import guard
 from ocs_agent.control.plan.horizon import Horizon
 from ocs_agent.control.plan.policy import begin, decide, offline_problem
 from ocs_agent.series import Array, hour_number
@@ -57,13 +59,17 @@ def _agent(**changes: Any) -> Callable[[Grid, Session, Setup], Schedule]:
     """The live agent's policy, with some of its tuning changed."""
 
     def run(grid: Grid, session: Session, setup: Setup) -> Schedule:
-        tuning = replace(setup.tuning, **changes)
-        state, elapsed_h = begin(goal_kwh(session, setup)), 0.0
+        setup, goal = replace(setup, tuning=replace(setup.tuning, **changes)), goal_kwh(session, setup)
+        state, elapsed_h, promise, books = begin(goal), 0.0, None, Position(goal, goal)
 
         def rule(horizon: Horizon, remaining_kwh: float) -> float:
-            nonlocal state, elapsed_h
-            decision = decide(tuning, state, horizon, remaining_kwh, elapsed_h)
-            state, elapsed_h = decision.state, float(horizon.hours[0])
+            nonlocal state, elapsed_h, promise, books
+            watch = guard.watch(
+                setup.tuning, promise, books, horizon, float(horizon.intensity[0]), guard.Terms()
+            )
+            decision = decide(setup.tuning, state, horizon, remaining_kwh, elapsed_h, watch=watch)
+            state, elapsed_h, promise = decision.state, float(horizon.hours[0]), watch.promise
+            books = books.after(watch.slot, decision.power_kw * elapsed_h)
             return decision.power_kw
 
         return run_hourly(grid, session, setup, rule)

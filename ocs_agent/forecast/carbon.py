@@ -10,21 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocs_agent.forecast.regression import Term, later_by, predict
+from ocs_agent.forecast.seen import UNKNOWN_INTENSITY, spikes, without_false_zeros
 from ocs_agent.forecast.timeline import DAY, HISTORY_HOURS, daily_profile, fill_gaps, line_up
 from ocs_agent.series import Array, Trace
 
-# Stands in while nothing at all is known. Being flat, it favours no hour.
-UNKNOWN_INTENSITY = 300.0
 _FITTED_LEADS = 48
-_NEAR_ZERO = 20.0
 _HOPE = 0.9
-_MOST_OF_A_DAY = 2 / 3
-# As a share of the mean intensity.
-_USUAL_SWING = 0.4
 # The rule of thumb: this much of a departure from the usual day is left an hour later,
 _PERSISTENCE = 0.97
 # and this much of what a provider expects beyond its own usual day comes true.
 _PROVIDER_CREDIT = 0.7
+# Of a spike, this much is left an hour later.
+_SPIKE_PERSISTENCE = 0.5
+_SPIKE_STANDS_H = 2
 
 
 @dataclass(frozen=True)
@@ -35,36 +33,34 @@ class CarbonForecast:
     upper: float
     # False if the present hour is an estimate too.
     measured: bool
+    # Whether the latest reading is far above anything seen.
+    spiking: bool
 
 
 def forecast_carbon(trace: Trace, hours: int, typical: float | None = None) -> CarbonForecast:
     """`typical` is the grid's usual intensity, where the user has said."""
-    history, provider = map(_without_false_zeros, line_up(trace, hours))
-    known = np.flatnonzero(~np.isnan(history))
+    readings, provider = map(without_false_zeros, line_up(trace, hours))
+    is_spike, known = spikes(readings, provider), np.flatnonzero(~np.isnan(readings))
+    history, excess = np.where(is_spike, np.nan, readings), 0.0
     if len(known):
-        # After an outage the forecast starts from the last reading, and its leads are that much longer.
-        age = HISTORY_HOURS - 1 - int(known[-1])
-        gap = np.full(age, np.nan)
-        path = _path(np.concatenate((gap, history[: known[-1] + 1])), np.concatenate((gap, provider)))
-        intensity = path[age:]
+        # After an outage or a spike the forecast starts from the last sound reading, with longer leads.
+        last = int(np.flatnonzero(~np.isnan(history))[-1])
+        gap = np.full(HISTORY_HOURS - 1 - last, np.nan)
+        path = _path(np.concatenate((gap, history[: last + 1])), np.concatenate((gap, provider)))
+        since_reading = path[known[-1] - last :]
+        excess = float(readings[known[-1]] - since_reading[0])
+        intensity = (since_reading + excess * _SPIKE_PERSISTENCE ** np.arange(len(since_reading)))[-hours:]
         if len(known) < DAY and np.isnan(provider[HISTORY_HOURS:]).all():
             intensity = intensity + _first_day_drift(history[known], typical, hours)
     elif np.isnan(provider).all():
         intensity = np.full(hours, UNKNOWN_INTENSITY)
     else:
         intensity = fill_gaps(provider)[HISTORY_HOURS - 1 :]
-    lower, upper = _bounds(history[known], intensity)
-    return CarbonForecast(np.clip(intensity, lower / 2, upper * 2), lower, upper, not np.isnan(history[-1]))
-
-
-def daily_swing(history: Array) -> float:
-    """The mean range of a day in the last 30. Until a day has been seen, a guess from the grid's level."""
-    days = _without_false_zeros(line_up(Trace(history), 1)[0]).reshape(-1, DAY)
-    known = ~np.isnan(days)
-    seen = days[known.sum(axis=1) > DAY * _MOST_OF_A_DAY]
-    if len(seen):
-        return float(np.mean(np.nanmax(seen, axis=1) - np.nanmin(seen, axis=1)))
-    return _USUAL_SWING * (float(days[known].mean()) if known.any() else UNKNOWN_INTENSITY)
+    lower, upper = _bounds(readings[known], intensity)
+    spiking = excess > 0 and known[-1] >= HISTORY_HOURS - _SPIKE_STANDS_H
+    return CarbonForecast(
+        np.clip(intensity, lower / 2, upper * 2), lower, upper, not np.isnan(readings[-1]), bool(spiking)
+    )
 
 
 def _first_day_drift(readings: Array, typical: float | None, hours: int) -> Array:
@@ -74,17 +70,6 @@ def _first_day_drift(readings: Array, typical: float | None, hours: int) -> Arra
         typical = min(UNKNOWN_INTENSITY, _HOPE * level)
     fade: Array = 1 - _PERSISTENCE ** np.arange(hours, dtype=float)
     return (typical - level) * (1 - len(readings) / DAY) * fade
-
-
-def _without_false_zeros(values: Array) -> Array:
-    """Services report 0 when they have no data. Believe it only of a grid that is seen to get there."""
-    zero = values == 0
-    if not zero.any():
-        return values
-    comes_close = ((values > 0) & (values < _NEAR_ZERO)).any()
-    # A marginal rate drops straight to zero whenever renewables are curtailed, but often and for hours.
-    drops_often = np.count_nonzero(zero[2:] & zero[1:-1] & (values[:-2] > 0)) >= 4
-    return values if comes_close or drops_often else np.where(zero, np.nan, values)
 
 
 def _bounds(readings: Array, forecast: Array) -> tuple[float, float]:

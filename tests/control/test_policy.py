@@ -4,12 +4,14 @@ from random import Random
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
-from ocs_agent.algorithms import Bounds, Roro, Slot, total_cost
+from ocs_agent.algorithms import Bounds, Roro, Slot
 from ocs_agent.control.model.plan import PolicyState
 from ocs_agent.control.model.tuning import CARBON_ONLY, PRICE_ONLY, Tuning
 from ocs_agent.control.plan.horizon import build_horizon
 from ocs_agent.control.plan.policy import begin, decide
+from ocs_agent.series import hours_between
 from tests.support.instances import hard_prices, random_bounds
 from tests.support.planning import at, outlook, play, stepped, two_rate
 
@@ -24,7 +26,7 @@ def _charge(tuning, view, goal_kwh, start=0.0, end=8.0, blocked=(), **car):
 
 
 def _kwh(steps):
-    return np.array([decision.power_kw * horizon.hours[0] for horizon, decision in steps])
+    return np.array([decision.power_kw * horizon.hours[0] for horizon, decision, _ in steps])
 
 
 def _first(tuning=None, view=None, goal_kwh=6, start=0, blocked=(), min_kw=0):
@@ -66,58 +68,57 @@ def test_what_a_slow_car_leaves_is_planned_again(policy):
     assert _kwh(steps).sum() > 18
 
 
-def test_the_bound_holds_against_a_lying_forecast():
-    random, checked, closest = Random(1), 0, 0.0
-    for _ in range(120):
-        bounds = random_bounds(random)
-        truth = np.array(hard_prices(random, bounds))
-        tuning = Tuning(beta=bounds.beta, trust=random.choice((0.5, 0.95, 1)), guard=random.uniform(0.2, 0.8))
+def _lied_to(random, tuning):
+    """A charge whose forecast is wrong in the worst ways. Returns its regret and its first promise."""
+    bounds = random_bounds(random)
+    truth = np.array([*hard_prices(random, bounds), bounds.upper])
+    lie = random.choice((bounds.lower + bounds.upper - truth, bounds.lower - 1, bounds.upper + 1))
+    sun_kw = random.choice((0, 0, 3, 9)) * (np.arange(len(truth)) >= random.randrange(len(truth)))
+    start, end = at(random.random()), at(len(truth) - 0.9 * random.random())
 
-        def horizon_from(now, truth=truth, bounds=bounds, tuning=tuning):
-            lie = np.where(np.arange(len(truth)) == now.hour, truth, bounds.lower + bounds.upper - truth)
-            view = outlook(lie, bounds=(bounds.lower, bounds.upper))
-            return build_horizon(view, now, at(len(truth)), 7, tuning)
+    def horizon_from(now):
+        present = np.arange(len(truth)) == int(hours_between(at(0), now))
+        view = outlook(np.where(present, truth, lie), sun_kw * present, bounds=(bounds.lower, bounds.upper))
+        return build_horizon(replace(view, most_surplus_kw=1.0 * sun_kw), now, end, 7, tuning)
 
-        steps = play(tuning, horizon_from, at(0), 7)
-        if (bound := steps[-1][1].bound) is not None:
-            cost = total_cost(truth.tolist(), _kwh(steps) / 7, bounds.beta)
-            allowed = bound * truth.min() + 2 * bounds.beta * (1 - tuning.trust)
-            checked, closest = checked + 1, max(closest, cost / allowed)
-    assert checked > 80
-    assert 0.98 < closest <= 1 + 1e-6
-
-
-@pytest.mark.parametrize(
-    ("case", "cause"),
-    [
-        ({"goal_kwh": 20}, "more than an hour"),
-        ({"start": 0.5}, "within an hour"),
-        ({"min_kw": 1.4}, "minimum current"),
-        ({"blocked": [(at(2), at(3))]}, "blocked"),
-        ({"view": outlook([200] * 8, bounds=(200, 200))}, "too narrow"),
-        ({"view": outlook(VALLEY, bounds=(0, 300))}, "zero"),
-        ({"view": outlook(VALLEY, bounds=(50, 250))}, "outside"),
-        ({"tuning": Tuning(guard=0)}, "too tight"),
-        ({"tuning": Tuning(carbon_value=100), "view": outlook(VALLEY, prices=two_rate(0, 1))}, "prices"),
-    ],
-)
-def test_no_bound_is_claimed_beyond_the_proofs(case, cause):
-    decision = _first(**case)
-    assert decision.bound is None
-    assert decision.bound_note.startswith("No bound applies")
-    assert cause in decision.bound_note
+    goal_kwh = random.uniform(0.02, 0.9) ** 2 * 7 * hours_between(start, end)
+    steps = play(tuning, horizon_from, start, goal_kwh)
+    slots = [(h.intensity[0], min(h.solar_kw[0], 7), h.hours[0], d.power_kw) for h, d, _ in steps]
+    grams = sum(intensity * max(kw - sun, 0) * hours for intensity, sun, hours, kw in slots)
+    rooms = [room for i, sun, hours, _ in slots for room in ((0, sun * hours), (i, (7 - sun) * hours))]
+    least = linprog(
+        [i for i, _ in rooms], A_eq=[[1] * len(rooms)], b_eq=[goal_kwh], bounds=[(0, k) for _, k in rooms]
+    )
+    assert {promise.published_g for *_, promise in steps} == {steps[0][2].published_g}
+    return grams - least.fun, steps[0][2].published_g
 
 
-@pytest.mark.parametrize(
-    ("tuning", "bound"), [(Tuning("roro", 20), 2.5305), (Tuning(beta=20), 4.5585)]
-)
-def test_the_bound_blends_the_guards_and_roros(tuning, bound):
-    assert _first(tuning).bound == pytest.approx(bound, abs=1e-3)
+@pytest.mark.parametrize("guard", [0.1, 0.5, None])
+def test_the_first_promise_holds_against_a_lying_forecast(guard):
+    random, used = Random(1), []
+    for _ in range(60):
+        tuning = Tuning(beta=random.choice(("auto", 0, 20)), trust=random.choice((0.5, 0.95, 1)), guard=guard)
+        regret_g, promise_g = _lied_to(random, tuning)
+        used.append(regret_g / promise_g)
+    assert 0.95 < max(used) <= 1 + 1e-4
 
 
-def test_a_bound_that_was_lost_does_not_come_back():
-    steps = _charge(Tuning(), outlook([280, 400, 200, 120, 110, 130, 220, 280]), 6)
-    assert [decision.bound is None for _, decision in steps] == [False] + [True] * 7
+@pytest.mark.parametrize("scale", [0.1, 1, 5])
+def test_an_automatic_beta_plans_alike_on_grids_of_any_size(scale):
+    def kwh(scale):
+        view = outlook(
+            scale * np.array([280, 260, 121, 120, 119, 130, 220, 280]), bounds=(50 * scale, 300 * scale)
+        )
+        return _kwh(_charge(Tuning(), replace(view, swing=250 * scale), 12, min_kw=1.4))
+
+    assert kwh(scale) == pytest.approx(kwh(2))
+    assert kwh(scale)[2:5].sum() == pytest.approx(12)
+
+
+def test_a_flat_grid_gets_a_low_and_steady_current():
+    assert _kwh(_charge(Tuning(), outlook([200] * 8, bounds=(200, 200)), 16, min_kw=1.4)) == pytest.approx(
+        [2] * 8
+    )
 
 
 @pytest.mark.parametrize("min_kw", [1.4, 4.1, 7])
@@ -151,7 +152,7 @@ def test_a_known_cheap_window_is_used_to_the_minute(policy, cheap, goal_kwh, in_
     # The grid is at its cleanest just outside the window.
     view = outlook([50] * 4 + [300] * 5 + [50] * 3, prices=two_rate(-1, 2, cheap), first=-3)
     steps = _charge(Tuning(policy, carbon_value=carbon_value), view, goal_kwh, start=-3)
-    inside = [at(0.5) <= horizon.edges[0] < at(5.5) for horizon, _ in steps]
+    inside = [at(0.5) <= horizon.edges[0] < at(5.5) for horizon, *_ in steps]
     assert (_kwh(steps).sum(), _kwh(steps)[inside].sum()) == pytest.approx((goal_kwh, in_window_kwh))
 
 
@@ -182,7 +183,7 @@ def test_every_plan_is_feasible():
     for _ in range(150):
         tuning = Tuning(
             random.choice(("ro-advice", "roro")),
-            beta=random.choice((0, 20, 1000)),
+            beta=random.choice(("auto", 0, 20, 1000)),
             trust=random.choice((0, 0.5, 0.95, 1)),
             guard=random.choice((None, 0, 0.5)),
             carbon_value=random.choice((CARBON_ONLY, 100, PRICE_ONLY)),
@@ -205,9 +206,10 @@ def test_every_plan_is_feasible():
             )
 
         steps = play(tuning, horizon_from, at(random.random()), goal_kwh, min_kw)
-        for horizon, decision in steps:
+        left_kwh = goal_kwh - np.cumsum([0, *_kwh(steps)])
+        for (horizon, decision, _), remaining_kwh in zip(steps, left_kwh, strict=False):
             cap_kw = horizon.max_kw * (horizon.max_kw >= min_kw)
-            fits_kwh = min(decision.state.remaining_kwh, cap_kw @ horizon.hours)
+            fits_kwh = min(remaining_kwh, cap_kw @ horizon.hours)
             assert ((decision.expected_kw >= 0) & (decision.expected_kw <= cap_kw)).all()
             assert decision.expected_kw @ horizon.hours == pytest.approx(fits_kwh, abs=1e-5)
             json.dumps(asdict(decision.state), allow_nan=False)

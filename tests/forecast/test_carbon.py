@@ -131,3 +131,35 @@ def test_whatever_is_missing_no_hour_is_priced_at_zero():
         assert len(forecast.intensity) == hours
         assert 0 < forecast.intensity.min() <= forecast.intensity.max() < 1000
         assert 0 < forecast.lower <= forecast.upper
+
+
+@pytest.mark.parametrize("factor", [3, 0.1])
+@pytest.mark.parametrize("hours", [1, 3])
+def test_a_reading_far_outside_anything_seen_is_not_projected_over_the_night(factor, hours):
+    spiked = _trace(NOW)
+    spiked.history[-hours:] *= factor
+    forecast, plain = forecast_carbon(spiked, 12), forecast_carbon(_trace(NOW), 12)
+    assert forecast.intensity[0] == pytest.approx(spiked.history[-1])
+    assert forecast.intensity[5:] == pytest.approx(plain.intensity[5:], rel=0.12)
+    assert (forecast.spiking, plain.spiking) == (factor > 1, False)
+
+
+def test_what_lasts_half_a_day_or_was_foreseen_is_no_spike():
+    lasting, foreseen = _trace(NOW), _trace(NOW, 720, 48)
+    lasting.history[-12:] += 600
+    foreseen.history[-1] += 600
+    foreseen.provider_past[-1] += 600
+    assert not forecast_carbon(lasting, 12).spiking
+    assert not forecast_carbon(foreseen, 12).spiking
+
+
+def test_the_providers_forecast_makes_up_for_a_late_reading():
+    def error(ahead_h):
+        errors = []
+        for now in range(750, 1600, 7):
+            trace = _trace(now, 720, ahead_h)
+            trace.history[-1] = np.nan
+            errors.append(forecast_carbon(trace, 2).intensity[0] - GRID.intensity[now])
+        return np.abs(errors).mean()
+
+    assert error(48) < error(0) < 0.7 * np.abs(np.diff(GRID.intensity[750:1600])).mean()

@@ -75,6 +75,28 @@ def test_only_a_real_change_within_the_hour_calls_for_a_new_plan(value, is_news)
     assert known.update(Update("carbon", "grid", (period(0.5, 1, value),)), NOON + 30 * MINUTE) == is_news
 
 
+def test_a_late_reading_is_moved_on_by_the_providers_forecast_without_its_bias():
+    known = history(Store(None))
+    forecast = (period(-1, 0, 400), *(period(hour, hour + 1, 300) for hour in range(8)))
+    known.update(
+        Update("carbon", "grid", (period(-1, 0, 200), forecast[1]), forecast, measured_until=NOON), NOON
+    )
+    assert 100 <= known.intensity_now(NOON) < 150
+    assert known.outlook_for_plan(8, None, NOON).intensity[0] == pytest.approx(
+        known.intensity_now(NOON), abs=0.1
+    )
+    assert hour_number(NOON) not in known.intensity.means
+    assert known.intensity_now(NOON + 3 * HOUR) is None
+
+
+def test_a_late_reading_that_moves_the_estimate_calls_for_a_new_plan():
+    known = history(Store(None))
+    known.update(Update("carbon", "grid", (period(-2, -1, 300),)), NOON)
+    known.outlook_for_plan(8, None, NOON)
+    assert not known.update(Update("carbon", "grid", (period(-1, 0, 301),)), NOON + 10 * MINUTE)
+    assert known.update(Update("carbon", "grid", (period(-1, 0, 200),)), NOON + 20 * MINUTE)
+
+
 def test_the_forecast_error_compares_what_was_expected_six_hours_before():
     known = history(Store(None))
     known.update(Update("carbon", "grid", (period(0, 1, 300),)), NOON)

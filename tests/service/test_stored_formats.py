@@ -1,6 +1,7 @@
 """A database of each released format must open whole. The files in fixtures/databases are never edited.
 
 format-1.db holds a go-e charger with two finished charges, and a third cut off on 15 January at 04:00.
+format-2.db holds the same story, with hindsight's least CO2 and a promise.
 """
 
 import shutil

@@ -4,7 +4,9 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from ocs_agent.algorithms import Position
 from ocs_agent.control.model.outlook import Outlook
+from ocs_agent.control.plan import guard
 from ocs_agent.control.plan.policy import begin, decide
 from ocs_agent.series import Period, hour_number
 
@@ -32,12 +34,16 @@ def two_rate(first_day, days, cheap=0.08):
 
 
 def play(tuning, horizon_from, start, goal_kwh, min_kw=0.0, uptake=1.0):
-    """Replan at each slot until the last. Returns each slot's horizon and decision."""
+    """Replan at each slot until the last. Returns each slot's horizon, decision and promise."""
     state, remaining_kwh, elapsed_h, steps = begin(goal_kwh), goal_kwh, 0.0, []
+    promise, books = None, Position(goal_kwh, goal_kwh)
     while not steps or len(steps[-1][0].hours) > 1:
         horizon = horizon_from(start)
-        decision = decide(tuning, state, horizon, remaining_kwh, elapsed_h, min_kw)
-        steps.append((horizon, decision))
+        terms = guard.Terms(least_run_kwh=min_kw / 6)
+        watch = guard.watch(tuning, promise, books, horizon, horizon.intensity[0], terms)
+        decision = decide(tuning, state, horizon, remaining_kwh, elapsed_h, min_kw, watch=watch)
+        steps.append((horizon, decision, promise := watch.promise))
         state, start, elapsed_h = decision.state, horizon.edges[1], horizon.hours[0]
         remaining_kwh -= uptake * decision.power_kw * elapsed_h
+        books = books.after(watch.slot, books.left - remaining_kwh)
     return steps

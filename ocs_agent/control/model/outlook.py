@@ -22,6 +22,13 @@ class Outlook:
     intensity_known: bool = True
     # From the lowest to the highest intensity of a usual day, in g/kWh.
     swing: float = 0.0
+    # How low and how high each hour's intensity, and how high its sun, may turn out. None means L and U,
+    # and the sun that is expected.
+    lowest: Array | None = None
+    highest: Array | None = None
+    most_surplus_kw: Array | None = None
+    # Whether the latest reading is far above anything seen.
+    spiking: bool = False
 
 
 # The forecast for this many hours from the present one, given the spare sun now.

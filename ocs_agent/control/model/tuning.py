@@ -8,9 +8,9 @@ CARBON_ONLY = math.inf
 PRICE_ONLY = 0.0
 
 # An automatic beta is this share of the grid's daily swing, so that it weighs the same on every grid.
-_BETA_SHARE = 0.03
+_BETA_SHARE = 0.015
 # On a flat grid, this much still gives a low and steady current.
-_LEAST_BETA = 0.2
+_LEAST_BETA = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,11 @@ class Tuning:
     carbon_value: float = CARBON_ONLY
     # Money per kWh that exported solar earns.
     feed_in_price: float = 0.0
+
+    @property
+    def guards(self) -> bool:
+        """RORO alone runs as in the paper."""
+        return self.guard is not None and self.policy == "ro-advice"
 
     def beta_for(self, swing: float) -> float:
         """Beta on a grid whose usual day swings by this many g/kWh."""

@@ -2,7 +2,7 @@
 
 from ocs_agent.control.model.charge import Charge
 from ocs_agent.control.model.config import ChargerConfig, Goal
-from ocs_agent.control.model.footprint import Footprint, Supply
+from ocs_agent.control.model.footprint import Footprint, Room, Supply
 from ocs_agent.control.model.record import FinishedCharge
 
 # The at-once charge is followed in steps of this size, up to more than any car holds.
@@ -28,7 +28,31 @@ def advance(
         if at_once.energy_kwh - marks[-1][0] >= _STEP_KWH and not at_once.unrated_kwh:
             marks = (*marks, (at_once.energy_kwh, at_once.co2_g, at_once.cost))
     priced = footprint.priced or supply.price is not None
-    return Footprint(actual, at_once, marks, supply, solar_share, surplus_kw, priced)
+    room = _room(footprint, actual.energy_kwh - footprint.actual.energy_kwh, hours, full_kw)
+    return Footprint(
+        actual,
+        at_once,
+        marks,
+        supply,
+        solar_share,
+        surplus_kw,
+        priced,
+        room,
+        full_kw,
+        promise=footprint.promise,
+    )
+
+
+def _room(footprint: Footprint, drawn_kwh: float, hours: float, full_kw: float) -> Room:
+    room, room_kwh = footprint.room, full_kw * max(hours, 0.0)
+    if not footprint.full_kw:
+        # A charge that was stored without its room has had hours of which nothing is known.
+        room = Room(unrated_h=footprint.at_once.energy_kwh / full_kw)
+    if footprint.limit_kw is not None:
+        # What the car has drawn was possible, whatever the limit.
+        room_kwh = min(max(footprint.limit_kw * hours, drawn_kwh, 0.0), room_kwh)
+    sun_kwh = min(max(footprint.surplus_kw - footprint.others_kw, 0.0) * max(hours, 0.0), room_kwh)
+    return room.add(sun_kwh, (room_kwh - sun_kwh) / full_kw, footprint.supply.intensity)
 
 
 def record(charge: Charge, config: ChargerConfig, goal: Goal) -> FinishedCharge:
@@ -47,4 +71,5 @@ def record(charge: Charge, config: ChargerConfig, goal: Goal) -> FinishedCharge:
         asap_co2_g=asap_co2_g,
         cost=actual.cost if priced else None,
         asap_cost=asap_cost if priced else None,
+        least_co2_g=charge.footprint.least_co2_g(charge.uptake.peak_kw),
     )

@@ -40,6 +40,10 @@ class Horizon:
     priced: bool
     # Grams that a change of 1 kW is worth avoiding.
     beta: float
+    # The lowest and highest intensity that the promise allows for, from the outlook's start to the end.
+    band: tuple[float, float]
+    most_solar_kw: Array
+    spiking: bool
 
 
 def build_horizon(
@@ -86,4 +90,10 @@ def build_horizon(
         solar_signal=grams_per_money * tuning.feed_in_price,
         priced=grams_per_money > 0,
         beta=tuning.beta_for(outlook.swing),
+        band=(
+            outlook.lower if outlook.lowest is None else float(outlook.lowest[: hour[-1] + 1].min()),
+            outlook.upper if outlook.highest is None else float(outlook.highest[: hour[-1] + 1].max()),
+        ),
+        most_solar_kw=solar_kw if outlook.most_surplus_kw is None else outlook.most_surplus_kw[hour],
+        spiking=outlook.spiking,
     )

@@ -10,13 +10,13 @@ import numpy as np
 
 from ocs_agent.control.model.charge import Charge
 from ocs_agent.control.model.house import spare_usually_a
-from ocs_agent.control.model.outlook import Forecaster
+from ocs_agent.control.model.outlook import Forecaster, Outlook
 from ocs_agent.control.model.plan import Plan, PlanSlot
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.timing import lasted
-from ocs_agent.control.plan import policy
+from ocs_agent.control.plan import guard, policy, promise
 from ocs_agent.control.plan.horizon import Horizon, build_horizon
-from ocs_agent.series import Array, hour_number, hours_between
+from ocs_agent.series import HOUR, Array, hour_number, hours_between
 
 _LONGEST_PLAN = timedelta(days=7)
 # How far the facts may drift from a plan before it is made again.
@@ -24,8 +24,6 @@ _GOAL_DRIFT_KWH = 0.5
 _POWER_DRIFT = 0.08
 _SUN_DRIFT_KW = 0.4
 _SUN_DRIFT_AFTER = timedelta(minutes=10)
-# Beyond this change in the goal, the policy starts afresh.
-_NEW_GOAL_SHARE = 0.1
 # A small amount gets a start of its own only if it fills this long, or is this much of what remains.
 _OWN_RUN_H = 0.5
 _OWN_RUN_SHARE = 0.3
@@ -54,16 +52,19 @@ def is_outdated(request: Request, surplus_kw: float, now: datetime) -> bool:
     )
 
 
-def plan_all(requests: Sequence[Request], site: Site, forecaster: Forecaster) -> dict[str, Plan]:
-    """Plan the cars in turn, each on the current and the sun that those before it leave."""
+def plan_all(requests: Sequence[Request], site: Site, forecaster: Forecaster) -> dict[str, Charger]:
+    """Plan the cars in turn, each on the current and the sun that those before it leave.
+
+    A car whose time is up gets a promise, but no plan.
+    """
     now, circuit = site.now, site.config.circuit
-    last_end = min(max(request.finish_by for request in requests), now + _LONGEST_PLAN)
+    last_end = min(max(request.charge.departure for request in requests), now + _LONGEST_PLAN)
     outlook = forecaster(hour_number(last_end) - hour_number(now) + 1, site.sun.latest_kw)
     spare_a = spare_usually_a(site.house, circuit) if circuit else None
     # All cars' slots start at the same instants, so a start names a slot.
     used_a: dict[tuple[datetime, int], float] = defaultdict(float)
     used_sun_kw: dict[datetime, float] = defaultdict(float)
-    plans = {}
+    planned = {}
     for request in requests:
         config, car, end = request.charger.config, request.charger.car, min(request.finish_by, last_end)
         horizon = build_horizon(outlook, now, end, car.expected_kw, site.config.tuning, site.blocked)
@@ -74,16 +75,37 @@ def plan_all(requests: Sequence[Request], site: Site, forecaster: Forecaster) ->
             room_a = [min(spare_a[p] - used_a[start, p] for p in config.house_phases) for start in starts]
             max_kw = np.minimum(max_kw, np.maximum(np.floor(room_a), 0.0) * rate)
         horizon = replace(horizon, solar_kw=solar_kw, max_kw=max_kw)
-        plan = _plan(request, site, horizon)
-        for slot in plan.slots:
+        watch = _watch(request, site, horizon, outlook)
+        plan = _plan(request, site, horizon, watch) if end > now else None
+        for slot in plan.slots if plan else ():
             used_sun_kw[slot.start] += min(slot.power_kw, slot.solar_kw)
             for phase in config.house_phases:
                 used_a[slot.start, phase] += slot.power_kw / rate
-        plans[request.charger.name] = plan
-    return plans
+        footprint = replace(request.charge.footprint, promise=watch.promise if watch else None)
+        charge = replace(request.charge, footprint=footprint)
+        planned[config.name] = replace(request.charger, charge=charge, plan=plan)
+    return planned
 
 
-def _plan(request: Request, site: Site, horizon: Horizon) -> Plan:
+def _watch(request: Request, site: Site, horizon: Horizon, outlook: Outlook) -> guard.Watch | None:
+    charge, charger, tuning = request.charge, request.charger, site.config.tuning
+    if site.supply.intensity is None:
+        return None
+    config, need, car = charger.config, charger.need, charger.car
+    reserve = build_horizon(
+        outlook, horizon.edges[-1], charge.departure, car.expected_kw, tuning, site.blocked
+    )
+    low_battery = charger.percent is not None and charger.percent < config.min_soc
+    by_hand = charger.goal.boost or charger.socket.manual is not None
+    at_once = low_battery or charge.ledger.delivered_kwh < config.min_kwh
+    in_a_hurry = need.urgent and not need.untried
+    least_run_kwh = min(config.min_a * car.kw_per_a, car.expected_kw) * (site.config.min_on / HOUR)
+    terms = guard.Terms(reserve, least_run_kwh, overruled=by_hand or at_once or in_a_hurry)
+    books = promise.books(charge, horizon.band[0])
+    return guard.watch(tuning, charge.footprint.promise, books, horizon, site.supply.intensity, terms)
+
+
+def _plan(request: Request, site: Site, horizon: Horizon, watch: guard.Watch | None) -> Plan:
     charge, charger, earlier, now = request.charge, request.charger, request.charger.plan, site.now
     full_kw, rate = charger.car.expected_kw, charger.car.kw_per_a
     min_kw = min(charger.config.min_a * rate, full_kw)
@@ -93,12 +115,15 @@ def _plan(request: Request, site: Site, horizon: Horizon) -> Plan:
     else:
         state, elapsed_h = policy.begin(charge.remaining_kwh, running_kw), 0.0
     decision = policy.decide(
-        site.config.tuning, state, horizon, charge.remaining_kwh, elapsed_h, min_kw, running_kw
+        site.config.tuning, state, horizon, charge.remaining_kwh, elapsed_h, min_kw, running_kw, watch
     )
     if not np.isfinite(decision.expected_kw).all():
         raise ArithmeticError("the policy gave a power that is not a number")
     slots = _slots(horizon, decision.expected_kw, site.supply.intensity is not None)
     run_start, run_end, run_kw = _run(slots, min_kw, running_kw > 0, charge.remaining_kwh, site.config.min_on)
+    run_kwh = run_kw * hours_between(run_start, run_end)
+    if watch and watch.safe_kwh(run_kwh) != run_kwh:
+        run_start, run_end, run_kw = _exact_run(slots[0], min_kw, running_kw > 0)
     return Plan(
         slots=slots,
         run_start=run_start,
@@ -106,8 +131,6 @@ def _plan(request: Request, site: Site, horizon: Horizon) -> Plan:
         run_kw=run_kw,
         take_surplus=decision.take_surplus,
         policy=decision.state,
-        bound=decision.bound,
-        bound_note=decision.bound_note,
         departure=charge.departure,
         goal_kwh=charge.goal_kwh,
         full_kw=full_kw,
@@ -116,7 +139,7 @@ def _plan(request: Request, site: Site, horizon: Horizon) -> Plan:
 
 
 def _continues(earlier: Plan, charge: Charge, now: datetime) -> bool:
-    same_goal = abs(earlier.goal_kwh - charge.goal_kwh) <= _NEW_GOAL_SHARE * charge.goal_kwh
+    same_goal = abs(earlier.goal_kwh - charge.goal_kwh) <= guard.NEW_GOAL_SHARE * charge.goal_kwh
     return same_goal and earlier.departure == charge.departure and earlier.slots[0].start <= now
 
 
@@ -142,20 +165,23 @@ def _run(
 ) -> tuple[datetime, datetime, float]:
     """When, and at what power, to serve the present slot. What is left out goes into the next plan."""
     slot = slots[0]
+    exact = start, end, _ = _exact_run(slot, min_kw, running)
+    run_h = hours_between(start, end)
+    next_runs = len(slots) > 1 and slots[1].power_kw >= min_kw * _NEARLY
+    finishes = run_h * min_kw >= remaining_kwh * _NEARLY
+    bridges = running and next_runs and slot.power_kw >= min_kw * _BRIDGE_SHARE
+    if finishes or bridges:
+        return slot.start, slot.end, exact[2]
+    worth_a_start = run_h >= _OWN_RUN_H or run_h * min_kw >= remaining_kwh * _OWN_RUN_SHARE
+    whole_slot = (start, end) == (slot.start, slot.end)
+    if whole_slot or running or next_runs or (worth_a_start and end - start >= min_on):
+        return exact
+    return slot.start, slot.start, 0.0
+
+
+def _exact_run(slot: PlanSlot, min_kw: float, running: bool) -> tuple[datetime, datetime, float]:
+    """Less than the minimum is a shorter run: now if the car runs, else last, where the next can join it."""
     if slot.power_kw >= min_kw * _NEARLY:
         return slot.start, slot.end, slot.power_kw
     length = (slot.end - slot.start) * (slot.power_kw / min_kw)
-    run_h = length / timedelta(hours=1)
-    next_runs = len(slots) > 1 and slots[1].power_kw >= min_kw * _NEARLY
-    if run_h * min_kw >= remaining_kwh * _NEARLY or (
-        running and next_runs and slot.power_kw >= min_kw * _BRIDGE_SHARE
-    ):
-        return slot.start, slot.end, min_kw
-    if running:
-        return slot.start, slot.start + length, min_kw
-    if next_runs:
-        return slot.end - length, slot.end, min_kw
-    if length >= min_on and (run_h >= _OWN_RUN_H or run_h * min_kw >= remaining_kwh * _OWN_RUN_SHARE):
-        # At the end, where the next slot's share can join it.
-        return slot.end - length, slot.end, min_kw
-    return slot.start, slot.start, 0.0
+    return (slot.start, slot.start + length, min_kw) if running else (slot.end - length, slot.end, min_kw)

@@ -8,6 +8,7 @@ import numpy as np
 from ocs_agent.control.model.outlook import Outlook
 from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.control.plan.outlook import build_outlook
+from ocs_agent.forecast.carbon import forecast_carbon
 from ocs_agent.forecast.solar import forecast_surplus
 from ocs_agent.series import HOUR, Array, Period, Trace, hour_number, hour_start
 from ocs_agent.service.storage.samples import MEMORY_H, Averager, Hourly
@@ -54,7 +55,10 @@ class _Forecasts:
         if not self.latest.means:
             return Trace(history)
         past = self.early.array(hour + 1 - len(history), len(history))
-        past[-1] = self.latest.means.get(hour, np.nan)
+        # The change since the last reading must come from one forecast, not from two of different ages.
+        known = np.flatnonzero(~np.isnan(history[-LEAD_H:]))
+        lately = LEAD_H - int(known[-1]) if len(known) else 1
+        past[-lately:] = self.latest.array(hour + 1 - lately, lately)
         return Trace(history, past, self.latest.array(hour + 1, hours))
 
 
@@ -75,6 +79,7 @@ class History:
         self._surplus_means = Averager(HOUR)
         self._outlook: Outlook | None = None
         self._sun_ahead: tuple[object, tuple[float, ...]] = None, ()
+        self._estimate: tuple[object, float] = None, 0.0
         self._planned_on: float | None = None
         # Rises with each update.
         self.revision = 0
@@ -90,8 +95,11 @@ class History:
             return self._add_prices(update.actual)
         news = self._forecasts[update.kind].add(update.forecast, now)
         if update.kind == "carbon":
-            news |= len(self.intensity.add(update.actual)) > _NEWS_HOURS
-            present, before = self._rest_of_hour(now), self._planned_on
+            # A feed's own stand-ins for late readings carry its forecast's bias. Ours do not.
+            until = update.measured_until
+            measured = [period for period in update.actual if until is None or period.start < until]
+            news |= len(self.intensity.add(measured)) > _NEWS_HOURS
+            present, before = self._present(now), self._planned_on
             news |= present is not None and (before is None or abs(present - before) > _NEWS_SHARE * before)
         return news
 
@@ -100,11 +108,9 @@ class History:
             self.surplus.add(ended)
 
     def intensity_now(self, now: datetime) -> float | None:
-        """The present value, or the newest one of a provider that lags."""
-        if (present := self.intensity.recent.at(now)) is not None:
-            return present
-        lately = self.intensity.recent.between(now - _VALUE_STANDS, now)
-        return lately[-1].value if lately else None
+        """The present value, or our estimate of it where readings come late."""
+        present = self.intensity.recent.at(now)
+        return self._made_up_for(now) if present is None else present
 
     def intensity_guess(self, now: datetime) -> float | None:
         """For the accounts while the source is down: the last outlook's word on this hour."""
@@ -118,7 +124,7 @@ class History:
         )
 
     def outlook_for_plan(self, hours: int, surplus_kw: float | None, now: datetime) -> Outlook:
-        self._planned_on = self._rest_of_hour(now)
+        self._planned_on = self._present(now)
         return self.outlook(hours, surplus_kw, now)
 
     def outlook(self, hours: int, surplus_kw: float | None, now: datetime) -> Outlook:
@@ -169,6 +175,20 @@ class History:
                 self._price_key, self.prices.between(changed[0].start - HOUR, changed[-1].end + HOUR)
             )
         return bool(changed)
+
+    def _present(self, now: datetime) -> float | None:
+        rest = self._rest_of_hour(now)
+        return self._made_up_for(now) if rest is None else rest
+
+    def _made_up_for(self, now: datetime) -> float | None:
+        """The last reading, moved on by the usual day and the provider's forecast; None if it is too old."""
+        if not self.intensity.recent.between(now - _VALUE_STANDS, now):
+            return None
+        key = hour_number(now), self.revision
+        if key != self._estimate[0]:
+            trace = self._trace("carbon", self.intensity, None, key[0], LEAD_H)
+            self._estimate = key, round(float(forecast_carbon(trace, LEAD_H).intensity[0]), 1)
+        return self._estimate[1]
 
     def _rest_of_hour(self, now: datetime) -> float | None:
         return self.intensity.recent.mean(now, hour_start(hour_number(now) + 1))
