@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import cache
 from urllib.parse import quote
 
+import pytest
 from ocpp.messages import get_validator
 from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import connect
@@ -65,6 +66,21 @@ class OcppBench(Bench):
     @property
     def profiles(self):
         return [call["csChargingProfiles"] for call in self.calls("SetChargingProfile")]
+
+
+def follows(bench, *wishes_a, seconds=120):
+    """Whether the car gets each current in turn, and the agent sees its power and counts its energy."""
+    bench.run(0, 60)
+    first_kwh, charged_kwh = bench.reading.energy_kwh, bench.car.charged_kwh
+    for wish_a in wishes_a or (10, 0, 16, 8, 0):
+        bench.run(wish_a, seconds)
+        assert bench.device.offer_a == wish_a
+        assert bench.reading.power_kw == pytest.approx(bench.device.power_w / 1000, abs=0.1)
+        assert (bench.reading.fault, bench.reading.offered_a) == (None, wish_a)
+    if first_kwh is not None and not bench.device.quirks.register_restarts:
+        counted_kwh = bench.reading.energy_kwh - first_kwh
+        assert counted_kwh == pytest.approx(bench.car.charged_kwh - charged_kwh, abs=0.01)
+    return True
 
 
 def dial(port, path, password=None, user=None, scheme="ws", **options):

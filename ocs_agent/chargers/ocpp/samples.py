@@ -90,11 +90,16 @@ class ChargerClock:
         previous, self._previous = self._previous, (lag_s, now)
         if abs(lag_s) <= _RECENT_S:
             self._behind_s = 0.0
-        elif previous and abs(lag_s - previous[0]) < min(_STEADY_S, (now - previous[1]).total_seconds() / 2):
-            # A queue catches up as it empties, while a wrong clock stays wrong by the same.
+        elif previous and _is_clocks_fault(lag_s - previous[0], (now - previous[1]).total_seconds()):
             self._behind_s = lag_s
         overtaken = self._newest is not None and 0 < (self._newest - at).total_seconds() <= 2 * _RECENT_S
         if overtaken or abs(self.age_s(at, now)) > _RECENT_S:
             return False
         self._newest = at
         return True
+
+
+def _is_clocks_fault(lag_growth_s: float, gap_s: float) -> bool:
+    """A queue comes in a burst and catches up. A wrong clock keeps its lag, and a stopped one adds to it."""
+    most_growth_s = _STEADY_S + (gap_s if gap_s <= _RECENT_S else 0)
+    return gap_s >= _STEADY_S and -min(_STEADY_S, gap_s / 4) < lag_growth_s < most_growth_s

@@ -1,28 +1,12 @@
-"""Each make's known quirk, on a simulated charger that has it. No test sets a quirk in the agent."""
+"""Each make's quirks with limits, starts and connections, on a simulated charger that has them."""
 
 from datetime import timedelta
 
 import pytest
 
-from tests.support.ocpp import OcppBench
+from tests.support.ocpp import OcppBench, follows
 
 WATTS = {"ChargingScheduleAllowedChargingRateUnit": "power"}
-ENERGY, POWER, CURRENT = "Energy.Active.Import.Register", "Power.Active.Import", "Current.Import"
-
-
-def follows(bench, *wishes_a, seconds=120):
-    """Whether the car gets each current in turn, and the agent sees its power and counts its energy."""
-    bench.run(0, 60)
-    first_kwh, charged_kwh = bench.reading.energy_kwh, bench.car.charged_kwh
-    for wish_a in wishes_a or (10, 0, 16, 8, 0):
-        bench.run(wish_a, seconds)
-        assert bench.device.offer_a == wish_a
-        assert bench.reading.power_kw == pytest.approx(bench.device.power_w / 1000, abs=0.1)
-        assert (bench.reading.fault, bench.reading.offered_a) == (None, wish_a)
-    if first_kwh is not None and not bench.device.quirks.register_restarts:
-        counted_kwh = bench.reading.energy_kwh - first_kwh
-        assert counted_kwh == pytest.approx(bench.car.charged_kwh - charged_kwh, abs=0.01)
-    return True
 
 
 def pause_ends_by_itself(bench):
@@ -33,22 +17,11 @@ def pause_ends_by_itself(bench):
     return paused and bench.device.offer_a == 16
 
 
-def changes(bench, key):
-    return [call["value"] for call in bench.calls("ChangeConfiguration") if call["key"] == key]
-
-
 @pytest.mark.parametrize("advertised", ["1", "3", "16"], ids=["wallbox 5", "abb terra", "abb with a display"])
 def test_an_advertised_stack_level_that_is_refused(advertised):
     bench = OcppBench(top_level=0, configuration={"ChargeProfileMaxStackLevel": advertised})
     assert follows(bench)
     assert len(bench.profiles) == bench.device.flash_writes
-
-
-@pytest.mark.parametrize("claimed_a", [11, 90], ids=["wallbox 5", "evbox elvi"])
-def test_a_false_offer_is_not_believed(claimed_a):
-    bench = OcppBench(claims_offer_a=claimed_a)
-    assert follows(bench)
-    assert bench.problems == []
 
 
 def test_wallbox_6_sends_no_boot_and_gets_relative_profiles_from_the_start():
@@ -82,28 +55,11 @@ def test_wallbox_pulsar_jumping_after_a_write_causes_no_further_write():
     assert (bench.device.offer_a, len(bench.profiles), bench.problems) == (10, 1, [])
 
 
-def test_abb_terra_is_asked_for_no_measurand_that_makes_it_reboot():
-    bench = OcppBench(reboots_on_rare_measurands=True)
-    assert follows(bench)
-    bench.device.reboot()
-    assert follows(bench)
-
-
 def test_easee_takes_no_relative_profile_and_samples_slowly():
     bench = OcppBench(refuses=("Relative", "TxProfile"), least_interval_s=30)
     assert follows(bench)
-    assert changes(bench, "MeterValueSampleInterval") == ["10", "30"]
+    assert bench.device.box.firmware.keys["MeterValueSampleInterval"] == "30"
     assert pause_ends_by_itself(bench)
-
-
-def test_zaptec_sends_each_value_in_an_entry_of_its_own():
-    assert follows(OcppBench(entry_per_value=True))
-
-
-def test_zaptec_with_a_wrapped_register_is_counted_by_its_power():
-    bench = OcppBench(register_offset_wh=4_296_000_000)
-    assert follows(bench)
-    assert bench.reading.energy_kwh is None
 
 
 @pytest.mark.parametrize(
@@ -151,16 +107,6 @@ def test_watts_give_the_right_current_to_one_car_after_another(by_car):
         bench.run(0)
 
 
-def test_mennekes_spells_its_keys_in_lower_case_and_samples_once_a_minute():
-    bench = OcppBench(lower_case_keys=True, least_interval_s=60)
-    assert follows(bench, seconds=180)
-    assert changes(bench, "metervaluessampleddata") == [f"{ENERGY},{POWER},{CURRENT}"]
-    bench.restart_agent()
-    asked = len(bench.calls("ChangeConfiguration"))
-    bench.run(10)
-    assert len(bench.calls("ChangeConfiguration")) == asked
-
-
 def test_autel_ocular_and_beny_never_lose_the_transaction_that_they_cannot_start_again():
     bench = OcppBench(starts_itself=False, starts_after_stop=False, ocpp_remote_start=True)
     assert follows(bench)
@@ -171,18 +117,6 @@ def test_evbox_autel_and_timxon_need_no_maximum_profile_and_no_transaction_profi
     bench = OcppBench(refuses=("ChargePointMaxProfile", "TxProfile"))
     assert follows(bench)
     assert len(bench.profiles) == bench.device.flash_writes
-
-
-def test_evbox_elvi_without_a_meter_is_estimated_and_its_zero_counter_is_not_used():
-    bench = OcppBench(measures=())
-    assert follows(bench)
-    assert (bench.reading.energy_kwh, bench.problems) == (None, [])
-
-
-def test_evbox_elvi_is_asked_only_for_the_measurands_that_it_lists():
-    bench = OcppBench(configuration={"evb_SupportedMeasurands": f"{ENERGY},{CURRENT}"})
-    assert follows(bench)
-    assert changes(bench, "MeterValuesSampledData") == [f"{ENERGY},{CURRENT}"]
 
 
 @pytest.mark.parametrize("reaction", ["silence", "Rejected", "hang up"], ids=["evbox", "sungrow", "en+"])
@@ -198,25 +132,6 @@ def test_a_charger_that_dislikes_change_availability_is_asked_once_at_most(react
 def test_alfen_is_started_with_its_own_tag():
     alfen = {"only_tag": "EXAMPLETAG", "configuration": {"PlugAndChargeIdentifier": "EXAMPLETAG"}}
     assert follows(OcppBench(starts_itself=False, ocpp_remote_start=True, **alfen))
-
-
-@pytest.mark.parametrize("most", [1, 2])
-def test_schneider_refusing_a_list_of_measurands_gets_a_shorter_one(most):
-    bench = OcppBench(most_measurands=most)
-    assert follows(bench)
-    assert bench.device.box.firmware.measurands == [ENERGY, POWER][:most]
-
-
-def test_grizzl_e_garbles_its_configuration_and_restarts_its_register():
-    bench = OcppBench(garbles_configuration=True, register_restarts=True)
-    assert follows(bench, seconds=240)
-    assert bench.calls("GetConfiguration") == [{}]
-
-
-def test_a_charger_that_reboots_on_being_asked_for_its_configuration_is_asked_no_more():
-    bench = OcppBench(reactions={"GetConfiguration": "hang up"})
-    assert follows(bench, seconds=240)
-    assert len(bench.calls("GetConfiguration")) == 2
 
 
 def test_grizzl_e_mini_ignoring_six_amps_is_paused_instead():
@@ -243,17 +158,6 @@ def test_en_plus_is_started_in_a_pause_before_preparing_times_out():
     assert follows(bench)
 
 
-def test_en_plus_replaying_samples_from_1970_does_not_reset_the_counter():
-    bench = OcppBench(replays_1970=True)
-    bench.run(16, 600)
-    bench.device.reconnect()
-    counts_kwh = []
-    deliver = bench.deliver
-    bench.deliver = lambda publish: (deliver(publish), counts_kwh.append(bench.reading.energy_kwh))
-    bench.run(16, 20)
-    assert min(counts_kwh) > 1.7
-
-
 def test_go_e_dropping_its_profile_with_the_link_gets_it_again_without_a_boot():
     bench = OcppBench(forgets_on=("disconnect",))
     bench.run(8)
@@ -272,30 +176,10 @@ def test_go_e_ignoring_a_schedule_of_several_periods_gets_one_period_and_that_is
     assert follows(bench, seconds=20)
 
 
-def test_ocular_garbles_the_tag_and_samples_after_the_stop():
-    bench = OcppBench(garbles_tag=True, samples_after_stop=True)
-    bench.run(16)
-    bench.car.plugged = False
-    bench.run(16, 10)
-    assert (bench.reading.connected, bench.reading.power_kw) == (False, 0)
-
-
 def test_necharge_rounding_down_is_not_disobedience():
     bench = OcppBench(steps_a=(6, 8, 10, 13, 16))
     bench.run(15, 900)
     assert (bench.device.offer_a, len(bench.profiles), bench.problems) == (13, 1, [])
-
-
-@pytest.mark.parametrize("ahead_h", [1, -5])
-def test_growatt_repeats_the_start_value_gives_power_by_phase_and_keeps_local_time(ahead_h):
-    assert follows(OcppBench(repeats_start_value=True, power_by_phase=True, local_time_h=ahead_h))
-
-
-@pytest.mark.parametrize("phases", [1, 3])
-def test_injet_gives_kilowatts_and_one_current_on_neutral(phases):
-    bench = OcppBench(kilowatts_and_neutral=True, phases=phases)
-    assert follows(bench)
-    assert bench.reading.phases == phases
 
 
 def test_legrand_reports_an_error_code_of_its_own():

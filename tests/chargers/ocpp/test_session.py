@@ -174,6 +174,15 @@ def test_a_backlog_is_not_taken_for_the_present():
         assert (reading.energy_kwh, reading.power_kw) == (9, 0)
 
 
+@pytest.mark.parametrize("pace", [1, 0], ids=["wrong", "stopped"])
+def test_samples_from_a_bad_clock_are_believed_from_the_second_on(pace):
+    talk, counts_kwh = Talk(), []
+    for count in range(30):
+        talk.time_s += 10
+        counts_kwh.append(talk.sample(value(count * 10), age_s=1e9 + (1 - pace) * talk.time_s).energy_kwh)
+    assert counts_kwh == [None, *(count / 100 for count in range(1, 30))]
+
+
 @pytest.mark.parametrize(
     ("values", "energy_kwh"),
     [
