@@ -158,13 +158,13 @@ class Limiter:
         return wish.is_high or wish.phases == 1 or (wish.pace < 1 and lingers)
 
     def _paced(self, wish: Wish, now: datetime) -> Wish:
-        """A start, a reduction and what the deadline needs go out at once; another rise may have to wait."""
+        """A start, a reduction and the full current go out at once; another rise may have to wait."""
         if self._sent is None or self._sent.wish.phases != wish.phases:
             return wish
         present_a = self._sent.current_a(now)
         is_late = wish.start_by is not None and wish.start_by <= now
         is_full = wish.current_a >= int(self._settings.max_current)
-        may_rise = (is_late and is_full) or self._flash.allows_rise(is_late or is_full, now)
+        may_rise = is_full or self._flash.allows_rise(is_late, now)
         return replace(wish, current_a=present_a) if 0 < present_a < wish.current_a and not may_rise else wish
 
     def _clearing(self) -> list[Call]:

@@ -88,7 +88,7 @@ def test_a_restless_wish_is_followed_down_at_once_and_up_ever_more_slowly():
         bench.run(wish_a, 30)
         assert 6 <= bench.device.offer_a <= wish_a
     assert 25 < bench.device.flash_writes < 80
-    bench.run(16, 30, pause_until=bench.now)
+    bench.run(16, 30)
     assert bench.device.offer_a == 16
 
 
