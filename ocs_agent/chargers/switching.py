@@ -151,20 +151,21 @@ class PhaseSwitching:
 
     def _begin_or_cancel(self, asked: int | None) -> None:
         selector, stay, time_s = self._selector, self._stay, self._monitor.time_s
-        wish = asked if self.available else 3 if self._is_due_back_on_three() else None
+        asked = asked if self.available else None
+        wish = asked or (3 if self._is_due_back_on_three() else None)
         if self._switch:
-            is_unwanted = self.available and wish != self._switch.phases
-            if is_unwanted and self._switch.stage == "lowering":
+            if asked and asked != self._switch.phases and self._switch.stage == "lowering":
                 self._switch = None
         elif wish and (wish != selector.selected or self._stuck_on):
             self._switch = _Switch(wish, time_s, interrupts=bool(self._monitor.drawing))
-            if not self.available:
+            if not asked:
                 stay.retry_at_s = time_s + stay.retry_wait_s
                 stay.retry_wait_s = min(2 * stay.retry_wait_s, LONGEST_RETRY_S)
 
     def _is_due_back_on_three(self) -> bool:
         driver, selector, monitor = self._driver, self._selector, self._monitor
-        is_ours_to_mend = (self._allowed and self._stay.ended) or (selector.boots_on_one and driver.connected)
+        may_have_booted = selector.boots_on_one and driver.connected and selector.ordered != 1
+        is_ours_to_mend = self._stay.ended or may_have_booted
         is_off_three = 1 in (selector.selected, self._stuck_on) and not selector.locked
         may_try = monitor.online and monitor.time_s >= self._stay.retry_at_s
         return bool(is_ours_to_mend) and is_off_three and may_try and driver.settings.phases == 3

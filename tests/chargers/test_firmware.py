@@ -156,8 +156,9 @@ def test_openevse_whose_own_schedule_outranks_the_claim_says_so():
 
 
 @pytest.mark.parametrize("when", ["charging", "paused", "unplugged"])
-def test_openwb_secondary_is_back_on_three_phases_after_a_reboot(when):
-    bench = Bench("openwb secondary")
+@pytest.mark.parametrize("may_switch", [False, True])
+def test_openwb_secondary_is_back_on_three_phases_after_a_reboot(when, may_switch):
+    bench = Bench("openwb secondary", phase_switching=may_switch)
     for _ in range(2):
         bench.run(16, 600)
         bench.car.plugged = when != "unplugged"
