@@ -154,8 +154,9 @@ class Remote:
             return None
         if selector.stops_first and driver.terms.safe_a is None:
             return self._send(self._sender.current_a or 0, own, now)
-        may_select = own.keys() <= self._sender.wanted.keys() or self._switching.may_select
-        return self._send(0, own if may_select and self._sender.current_a == 0 else {}, now)
+        has_begun = own.keys() <= self._sender.wanted.keys()
+        is_at_rest = self._sender.current_a == 0 and (has_begun or self._switching.may_select)
+        return self._send(0, own if is_at_rest else {}, now)
 
     def hand_back(self, limit_a: int | None) -> list[Publish]:
         self._sender.resync()
