@@ -59,6 +59,7 @@ def charger_config(
         min_soc=settings.min_soc,
         first_phase=None if settings.first_phase is None else settings.first_phase - 1,
         senses_plug=remote.senses_plug,
+        reports_late=remote.transport != "mqtt",
         commanded=not dry_run,
         min_kwh=settings.min_kwh,
         preheat=settings.preheat_minutes * MINUTE,

@@ -47,9 +47,7 @@ def test_the_words_above_the_tables_match_the_code():
 def test_the_pages_error_is_the_real_one(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     path = Path("ocs-agent.env")
-    path.write_text(
-        re.findall(r"```ini\n(.*?)```", PAGE, re.DOTALL)[0] + "OCS_MAX_CURRENT=160\nOCS_DEPATURE=7\n"
-    )
+    path.write_text("OCS_CHARGER=generic\nOCS_CARBON_PROVIDER=neso\n\nOCS_MAX_CURRENT=160\nOCS_DEPATURE=7\n")
     with pytest.raises(InputError) as refusal:
         load_settings(path, {"OCS_SOC_TOPIC": "car"})
     assert f"ocs-agent run: {refusal.value}\n```" in PAGE

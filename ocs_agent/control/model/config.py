@@ -56,6 +56,8 @@ class ChargerConfig:
     # The house phase, counted from 0, on the charger's L1.
     first_phase: int | None = None
     senses_plug: bool = True
+    # Whether its power is sampled or polled, and so trails the grid meter.
+    reports_late: bool = False
     # False in a dry run, where the car's draw says nothing about our offer.
     commanded: bool = True
     # Energy that is added at once on plug-in, and how long before departure current is on offer.

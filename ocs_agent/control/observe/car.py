@@ -136,7 +136,7 @@ def _learn(
 ) -> Uptake:
     """`phases` is what the charger reports. Without it, the power of just one phase means one phase."""
     rate, phase_rate = power_kw / offer_a, config.voltage / 1000
-    if rate > config.kw_per_a * HIGH_VOLTAGE:
+    if rate > (phases or config.phases) * phase_rate * HIGH_VOLTAGE:
         # The charger is not keeping to the offer, so this says nothing about the car.
         return uptake
     if phases is None:

@@ -108,7 +108,8 @@ def draws_a(chargers: Sequence[Seen], per_phase: bool, may_be_late: bool, now: d
             times, where = 1, config.house_phases[: 3 if config.first_phase is None else socket.phases]
         offer_a: float = (output.current_a or 0) * bool(socket.occupied)
         charge = charger.state.charge
-        if not may_be_late or (charge and is_idle(charge.response, now)):
+        is_late = may_be_late or config.reports_late or socket.power_kw is None
+        if not is_late or (charge and is_idle(charge.response, now)):
             # A rise that the charger does not own up to is the house's.
             offer_a = min(offer_a, socket.current_a)
         draw = Draw.of(socket.current_a * times, offer_a * times, output, now)

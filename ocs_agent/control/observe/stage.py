@@ -62,6 +62,8 @@ def moments(site: Site) -> Iterator[datetime]:
             yield site.now + timedelta(hours=min(stay.remaining_kwh / stay.ledger.power_kw, 1.0))
         if stay.response.woken_at:
             yield stay.response.woken_at + response.WAKE_PAUSE
+        if stay.rephased_at:
+            yield stay.rephased_at + SETTLE
         if stay.unplugged_at:
             yield stay.unplugged_at + charge.unplug_delay(stay)
 
