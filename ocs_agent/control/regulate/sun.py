@@ -26,7 +26,7 @@ def follow_sun(want: Want, charger: Charger, site: Site, sun: sky.Sunshine) -> t
     chosen, output = sky.judge(charger, site, sun, _choices(want, charger, site))
     if chosen == sky.NONE:
         return want, output
-    current_a = _current_a(charger, site, sun.now_kw, chosen)
+    current_a = _current_a(charger, site, sun, chosen)
     if current_a <= (want.current_a or 0):
         return want, output
     # Only a goal that needs the grid anyway keeps a run going once a break is due.
@@ -40,16 +40,15 @@ def _choices(want: Want, charger: Charger, site: Site) -> tuple[int, ...]:
     return phases.choices(charger) if may_interrupt(charger.output, site) else (phases.in_use(charger),)
 
 
-def _current_a(charger: Charger, site: Site, sun_kw: float | None, chosen: int) -> int:
+def _current_a(charger: Charger, site: Site, sun: sky.Sunshine, chosen: int) -> int:
     output = charger.output
     on_sun = output.cause in (Cause.SUN, Cause.CLOUD)
     # A current that was meant for other phases says nothing about these.
     current_a = present_a = (output.current_a or 0) if chosen == (output.phases or chosen) else 0
-    if sun_kw is not None:
-        sun_a, short_a = (
-            sun_kw / phases.kw_per_a(charger, chosen),
-            _ROUNDING_A if site.is_blocked else _SHORT_A,
-        )
+    if sun.now_kw is not None and sun.latest_kw is not None:
+        # A fall counts at once and a rise gradually, since a late cut is paid for from the grid.
+        sun_a = min(sun.now_kw, sun.latest_kw) / phases.kw_per_a(charger, chosen)
+        short_a = _ROUNDING_A if site.is_blocked else _SHORT_A
         if not present_a - 2 * short_a <= sun_a < present_a:
             current_a = math.floor(sun_a + short_a)
     if on_sun and present_a and not lasted(output.changed_at, site.now, _SUN_STEP):
