@@ -75,7 +75,7 @@ def test_two_chargers_a_cars_level_and_a_meter_with_two_clamps(home, watcher):
     ("charger", "topic", "phases", "question"),
     [
         ("go-e", "go-e/1", "3", "It can switch to one phase"),
-        ("smartevse", "SmartEVSE/1", "3", "If it is built to switch"),
+        ("smartevse", "SmartEVSE/1", "3", "Can yours"),
         ("go-e", "go-e/1", "1", None),
         ("openevse", "openevse-1a2b", "3", None),
     ],

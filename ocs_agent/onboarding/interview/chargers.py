@@ -49,9 +49,9 @@ class ChargerInterview:
     def _ask_device(self) -> Answers:
         say(f"The charger is one of {allowed('charger')}. Most wallboxes without MQTT speak ocpp.")
         answers = ask_setting("charger", "Charger")
-        say(MODELS[answers["charger"]].hint, "  ")
         if answers["charger"] == "ocpp":
             return answers | ask_ocpp(self._ocpp_wait_s)
+        say(MODELS[answers["charger"]].hint, "  ")
         if answers["charger"] == "homeassistant":
             return answers | self._ask_entities()
         if answers["charger"] == "openwb":
@@ -92,7 +92,7 @@ class ChargerInterview:
     def _wants_switching(self, charger: Answers, gain: str) -> bool:
         able = self._devices.can_switch_phases(_own(charger))
         if able is None:
-            return confirm(f"If it is built to switch to one phase, shall it, {gain}?", default=False)
+            return confirm(f"Some can switch to one phase, {gain}. Can yours, and may it?", default=False)
         return able and confirm(f"It can switch to one phase, {gain}. Allow that?", default=False)
 
     def _ask_goal(self) -> Answers:
