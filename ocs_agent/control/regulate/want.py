@@ -108,12 +108,9 @@ def _planned(charger: Charger, now: datetime) -> Want:
     if has_sun and slot.power_kw <= tops_up_to_kw:
         # The plan counts on the sun alone, so the current comes and goes with it.
         return Want(0, Cause.NO_SUN, takes_sun=True)
-    exact_a = (
-        config.max_a
-        if plan.run_kw >= plan.full_kw * 0.99
-        else plan.run_kw / phases.kw_per_a(charger, counts[-1])
-    )
-    if sum(slot.power_kw > 0 for slot in plan.slots[1:]) <= 1:
+    rate = phases.kw_per_a(charger, counts[-1])
+    exact_a = config.max_a if plan.run_kw >= plan.full_kw * 0.99 else plan.run_kw / rate
+    if sum(later.power_kw > 0 for later in plan.slots[1:]) <= 1:
         # Little of the plan is left in which to make up for rounding down.
         current_a = math.ceil(exact_a - 0.05)
     elif output.cause is Cause.PLAN and output.current_a and abs(exact_a - output.current_a) < _DEADBAND_A:
