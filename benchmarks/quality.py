@@ -7,14 +7,18 @@ from functools import cache
 import numpy as np
 from traces import CLOSED_LOOP, HOME_KW, WORKPLACE_KW, Traces, main, print_table, schedule
 
+from ocs_agent.backtest.closed_loop import run_closed_loop
+from ocs_agent.backtest.hourly import goal_kwh, hindsight
 from ocs_agent.backtest.model import Grid, Session, Setup
 from ocs_agent.backtest.policies import POLICIES
 from ocs_agent.backtest.scoring import Score, score
-from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
+from ocs_agent.control.model.promise import Promise
+from ocs_agent.control.model.site import Charger
 from ocs_agent.control.model.tuning import CARBON_ONLY, PRICE_ONLY, Tuning
 from ocs_agent.series import HOUR, Period, hour_number, hour_start
 
 DEFAULT = Tuning()
+EVCC = "cheapest-slots"
 Rows = Iterator[Sequence[str]]
 
 
@@ -24,25 +28,49 @@ class Case:
     grid: Grid
     sessions: Sequence[Session]
     max_kw: float
+    delay_h: int = 0
 
-    def without_provider(self) -> "Case":
-        return replace(self, grid=replace(self.grid, forecast=None))
+    def setup(self, tuning: Tuning = DEFAULT) -> Setup:
+        return Setup(self.max_kw, tuning, delay_h=self.delay_h)
 
 
 @cache
-def _cases(traces: Traces) -> list[Case]:
+def _california(traces: Traces) -> list[Case]:
     home, workplace = traces.sessions("home"), traces.sessions("workplace")
     return [
         Case("Home", traces.grid(), home, HOME_KW),
         Case("Home, 5 kWp", traces.grid(5), home, HOME_KW),
-        Case("Workplace", traces.grid(), workplace, WORKPLACE_KW),
-        Case("Workplace, 10 kWp", traces.grid(10), workplace, WORKPLACE_KW),
+        Case("Work", traces.grid(), workplace, WORKPLACE_KW),
+        Case("Work, 10 kWp", traces.grid(10), workplace, WORKPLACE_KW),
     ]
 
 
 @cache
+def _world(traces: Traces) -> list[Case]:
+    return [
+        Case(name, traces.grid(name=f"world/grid_{name}.csv"), traces.sessions(name, "world"), HOME_KW)
+        for name in traces.world()
+    ]
+
+
+@cache
+def _live(case: Case, tuning: Tuning) -> list[tuple[Score, list[Promise]]]:
+    """Each charge in closed loop, with the promise after each cycle."""
+
+    def run(session: Session) -> tuple[Score, list[Promise]]:
+        seen: list[Charger] = []
+        steps = run_closed_loop(case.grid, session, case.setup(tuning), seen.append)
+        promises = [c.charge.footprint.promise for c in seen if c.charge and c.charge.footprint.promise]
+        return score(case.grid, session, case.setup(tuning), steps), promises
+
+    return [run(session) for session in case.sessions]
+
+
+@cache
 def _scores(case: Case, policy: str, tuning: Tuning) -> list[Score]:
-    setup = Setup(case.max_kw, tuning)
+    if policy == CLOSED_LOOP:
+        return [result for result, _ in _live(case, tuning)]
+    setup = case.setup(tuning)
     return [score(case.grid, s, setup, schedule(policy, case.grid, s, setup)) for s in case.sessions]
 
 
@@ -50,136 +78,110 @@ def _each(figure: str, case: Case, policy: str, tuning: Tuning = DEFAULT) -> np.
     return np.array([getattr(result, figure) for result in _scores(case, policy, tuning)], dtype=float)
 
 
-def _ratio(case: Case, policy: str = "ro-advice", tuning: Tuning = DEFAULT, year: int | None = None) -> str:
-    chosen = [year in (None, session.arrival.year) for session in case.sessions]
-    cost, least = _each("cost", case, policy, tuning)[chosen], _each("cost", case, "optimum")[chosen]
-    short = int(_each("short", case, policy, tuning).sum())
-    return f"{cost.sum() / least.sum():.3f}" + (f" ({short} short)" if short else "")
+def _share(case: Case, policy: str) -> float:
+    at_once = _each("co2_g", case, "asap").sum()
+    return (at_once - _each("co2_g", case, policy).sum()) / (
+        at_once - _each("least_co2_g", case, "asap").sum()
+    )
 
 
-def _starts(case: Case, policy: str, tuning: Tuning = DEFAULT) -> str:
-    return f"{_each('starts', case, policy, tuning).mean():.2f}"
+def _starts(case: Case, policy: str) -> float:
+    return _each("starts", case, policy).mean()
+
+
+def _print_short(cases: Sequence[Case]) -> None:
+    print(f"\nShort in closed loop: {sum(_each('short', case, CLOSED_LOOP).sum() for case in cases):.0f}")
+
+
+def world(traces: Traces) -> None:
+    cases, policies = _world(traces), (CLOSED_LOOP, EVCC)
+    late = [replace(case, delay_h=1) for case in cases]
+    shares = np.array(
+        [[_share(c, p) for c in pair for p in policies] for pair in zip(cases, late, strict=True)]
+    )
+    saved = [
+        1 - _each("co2_g", case, CLOSED_LOOP).sum() / _each("co2_g", case, "asap").sum() for case in cases
+    ]
+    table = np.column_stack((saved, shares))
+    starts = (np.mean([_starts(case, p) for case in group]) for group in (cases, late) for p in policies)
+    rows = [(case.name, *(f"{cell:.0%}" for cell in row)) for case, row in zip(cases, table, strict=True)]
+    rows += [
+        ("Mean", *(f"{cell:.1%}" for cell in table.mean(axis=0))),
+        ("Starts", "", *(f"{mean:.2f}" for mean in starts)),
+    ]
+    print_table(("Grid", "CO2 saved", "Share", f"`{EVCC}`", "Share, late", f"`{EVCC}`, late"), rows)
+    _print_short(cases + late)
+
+
+def california(traces: Traces) -> None:
+    cases = _california(traces)
+
+    def rows() -> Rows:
+        for name, policy in (("At once", "asap"), (f"`{EVCC}`", EVCC), ("Live controller", CLOSED_LOOP)):
+            yield (
+                name,
+                *(f"{_each('co2_g', c, policy).sum() / 1000:.1f}, {_starts(c, policy):.2f}" for c in cases),
+            )
+        yield "Hindsight", *(f"{_each('least_co2_g', c, 'asap').sum() / 1000:.1f}" for c in cases)
+        worse = (_each("co2_g", c, CLOSED_LOOP) > 1.01 * _each("co2_g", c, "asap") + 1 for c in cases)
+        yield "Charges over 1% worse than at once", *(f"{charges.mean():.0%}" for charges in worse)
+
+    print_table(("kg, starts", *(case.name for case in cases)), rows())
+    _print_short(cases)
+
+
+def _promise_row(name: str, cases: Sequence[Case]) -> Sequence[str]:
+    def facts(case: Case, session: Session, result: Score, promises: Sequence[Promise]) -> tuple[float, ...]:
+        first, intensity = promises[0], hindsight(case.grid, session, case.setup()).intensity
+        in_band = first.lower <= intensity.min() and intensity.max() <= first.upper
+        regret_g, goal = result.co2_g - result.least_co2_g, goal_kwh(session, case.setup())
+        # A gram is allowed for the watt-hours by which the goal is missed or passed.
+        return in_band, regret_g <= first.published_g + 1, regret_g, first.published_g, goal
+
+    rows = [facts(c, s, *run) for c in cases for s, run in zip(c.sessions, _live(c, DEFAULT), strict=True)]
+    in_band, kept, regret_g, promised_g, kwh = np.array(rows).T
+    counts = (len(rows), in_band.sum(), (in_band * kept).sum(), ((1 - in_band) * kept).sum())
+    return (
+        name,
+        *(f"{count:.0f}" for count in counts),
+        *(f"{g.sum() / kwh.sum():.0f}" for g in (promised_g, regret_g)),
+    )
+
+
+def promise(traces: Traces) -> None:
+    groups = [("All ten grids", _world(traces)), *((case.name, [case]) for case in _california(traces))]
+    head = ("Case", "Charges", "In band", "Kept", "Kept out of band", "Promised, g/kWh", "Real, g/kWh")
+    print_table(head, (_promise_row(*group) for group in groups))
 
 
 def ratios(traces: Traces) -> None:
-    cases = _cases(traces)
+    cases, paper = _california(traces), Tuning(beta=20)
 
-    def rows() -> Rows:
-        for policy in POLICIES[1:]:
-            yield f"`{policy}`", *(_ratio(case, policy) for case in cases)
-        yield (
-            "`ro-advice` without a provider's forecast",
-            *(_ratio(case.without_provider()) for case in cases),
-        )
-        yield (
-            "The advice alone: trust 1, guard off",
-            *(_ratio(c, tuning=Tuning(trust=1, guard=None)) for c in cases),
-        )
+    def row(name: str, policy: str, tuning: Tuning = paper) -> Sequence[str]:
+        costs = ((_each("cost", c, policy, tuning), _each("cost", c, "optimum", paper)) for c in cases)
+        return name, *(f"{cost.sum() / least.sum():.3f}" for cost, least in costs)
 
-    print_table(("Policy", *(case.name for case in cases)), rows())
-
-
-def closed_loop(traces: Traces) -> None:
-    rows = ((case.name, _ratio(case, CLOSED_LOOP), _starts(case, CLOSED_LOOP)) for case in _cases(traces)[:2])
-    print_table(("Closed loop", "Ratio", "Starts a charge"), rows)
-
-
-def co2(traces: Traces) -> None:
-    cases = _cases(traces)
-
-    def cell(case: Case, policy: str, tuning: Tuning = DEFAULT) -> str:
-        grams, theirs = (
-            _each("co2_g", case, policy, tuning).sum(),
-            _each("co2_g", case, "cheapest-slots").sum(),
-        )
-        change = "" if policy == "cheapest-slots" else f" ({grams / theirs - 1:+.1%})"
-        return f"{grams / 1000:.0f} kg{change}, {_starts(case, policy, tuning)}"
-
-    def rows() -> Rows:
-        for policy in ("cheapest-slots", "asap"):
-            yield f"`{policy}`", *(cell(case, policy) for case in cases)
-        for beta in (20, 5, 0):
-            yield f"`ro-advice`, beta {beta}", *(cell(case, "ro-advice", Tuning(beta=beta)) for case in cases)
-        yield "`optimum`, beta 0", *(cell(case, "optimum", Tuning(beta=0)) for case in cases)
-
-    print_table(("CO2, starts a charge", *(case.name for case in cases)), rows())
-
-
-def losses(traces: Traces) -> None:
-    cases = _cases(traces)
-
-    def worse(figure: str, rival: str) -> list[str]:
-        return [
-            f"{np.mean(_each(figure, c, 'ro-advice') > 1.01 * _each(figure, c, rival) + 1):.0%}"
-            for c in cases
-        ]
-
-    each = [_each("cost", case, "ro-advice") / _each("cost", case, "optimum") for case in cases]
-    rows = (
-        ("Charges with over 1% more CO2 than `cheapest-slots`", *worse("co2_g", "cheapest-slots")),
-        ("Charges with over 1% more CO2 than `asap`", *worse("co2_g", "asap")),
-        ("Charges with over 1% more cost than `cheapest-slots`", *worse("cost", "cheapest-slots")),
-        ("Ratio of one charge, 95th percentile", *(f"{np.percentile(ratio, 95):.2f}" for ratio in each)),
-        ("Ratio of one charge, worst", *(f"{ratio.max():.2f}" for ratio in each)),
-    )
-    print_table(("`ro-advice`", *(case.name for case in cases)), rows)
-
-
-def _wind_grid(days: int) -> Grid:
-    """No daily shape at all. The provider reads high, and its errors last half a day."""
-    random, hours = np.random.default_rng(7), 24 * days
-    weather, error = (
-        np.convolve(random.normal(0, np.sqrt(1 - kept**2), hours + 299), kept ** np.arange(300), "valid")
-        for kept in (0.975, 0.92)
-    )
-    intensity = 220 - 170 * np.tanh(0.8 * weather)
-    return Grid(0, intensity, np.maximum(1.1 * intensity + 20 + 35 * error, 1))
+    rows = [row(f"`{policy}`", policy) for policy in POLICIES[1:]]
+    rows.append(row("Trust 1, guard off", "ro-advice", replace(paper, trust=1, guard=None)))
+    print_table(("Policy", *(case.name for case in cases)), rows)
 
 
 def _with_history(case: Case, days: int) -> float:
-    """The ratio if each charge were the first of an agent with only this much history."""
-    cost = 0.0
+    """The share of the saving if each charge were the first of an agent with only this much history."""
+    grams = 0.0
     for session in case.sessions:
         skipped = max(hour_number(session.arrival) - 24 * days - case.grid.first_hour, 0)
-        columns = (case.grid.intensity, case.grid.forecast, case.grid.solar_kw)
+        columns = (case.grid.intensity, case.grid.forecast)
         young = Grid(case.grid.first_hour + skipped, *(None if c is None else c[skipped:] for c in columns))
-        cost += _each("cost", replace(case, grid=young, sessions=[session]), "ro-advice")[0]
-    return cost / _each("cost", case, "optimum").sum()
-
-
-def elsewhere(traces: Traces) -> None:
-    cases = _cases(traces)
-    usual = {session.id for session in cases[2].sessions}
-    others = [session for session in traces.sessions("workplace_all") if session.id not in usual][11::26]
-    wind, mixed = _wind_grid(365), synthetic_grid(hour_start(0), 365, seed=11, solar_kwp=5)
-    unseen = (
-        *(
-            replace(case, name=f"{case.name}: {len(others)} other charges", sessions=others)
-            for case in cases[2:]
-        ),
-        Case("Synthetic: wind alone", wind, synthetic_sessions(wind, 250), HOME_KW),
-        Case("Synthetic: wind and sun, 5 kWp", mixed, synthetic_sessions(mixed, 250), HOME_KW),
-    )
-    print_table(
-        ("Case", "`ro-advice`", "Without a provider's forecast", "`cheapest-slots`", "`asap`"),
-        (
-            (c.name, _ratio(c), _ratio(c.without_provider()), _ratio(c, "cheapest-slots"), _ratio(c, "asap"))
-            for c in unseen
-        ),
-    )
-    print_table(
-        ("Year", *(case.name for case in cases)),
-        ((str(year), *(_ratio(case, year=year) for case in cases)) for year in (2019, 2020)),
-    )
+        grams += _each("co2_g", replace(case, grid=young, sessions=[session]), "ro-advice")[0]
+    at_once = _each("co2_g", case, "asap").sum()
+    return (at_once - grams) / (at_once - _each("least_co2_g", case, "asap").sum())
 
 
 def history(traces: Traces) -> None:
-    home, sunny = (replace(case, sessions=case.sessions[::2]) for case in _cases(traces)[:2])
-    cases = (home, home.without_provider(), sunny, sunny.without_provider())
-    print_table(
-        ("Days of history", home.name, "No provider's forecast", sunny.name, "No provider's forecast"),
-        ((str(days), *(f"{_with_history(case, days):.3f}" for case in cases)) for days in (0, 1, 7, 30)),
-    )
+    ages = (0, 1, 7, 30)
+    shares = (np.mean([_with_history(case, days) for case in _world(traces)]) for days in ages)
+    print_table(("Days of history", *map(str, ages)), [("Share", *(f"{share:.0%}" for share in shares))])
 
 
 def _two_rate(grid: Grid) -> tuple[Period, ...]:
@@ -192,7 +194,7 @@ def _two_rate(grid: Grid) -> tuple[Period, ...]:
 
 
 def money(traces: Traces) -> None:
-    home = _cases(traces)[0]
+    home = _california(traces)[0]
     case = replace(home, grid=replace(home.grid, prices=_two_rate(home.grid)))
     price_only = Tuning(carbon_value=PRICE_ONLY)
     least = _each("money", case, "optimum", price_only).sum()
@@ -203,13 +205,7 @@ def money(traces: Traces) -> None:
 
     def rows() -> Rows:
         yield row("Charging at once", "asap", DEFAULT)
-        for name, value in (
-            ("carbon-only", CARBON_ONLY),
-            ("10000", 1e4),
-            ("3000", 3e3),
-            ("1000", 1e3),
-            ("100", 100),
-        ):
+        for name, value in (("carbon-only", CARBON_ONLY), ("3000", 3e3), ("1000", 1e3)):
             yield row(f"`{name}`", "ro-advice", Tuning(carbon_value=value))
         yield row("`price-only`", "ro-advice", price_only)
         yield row("`price-only`, closed loop", CLOSED_LOOP, price_only)
@@ -218,5 +214,5 @@ def money(traces: Traces) -> None:
 
 
 if __name__ == "__main__":
-    sections = (ratios, closed_loop, co2, losses, elsewhere, history, money)
-    main(__doc__, {section.__name__.replace("_", "-"): section for section in sections})
+    sections = (world, california, promise, ratios, history, money)
+    main(__doc__, {section.__name__: section for section in sections})

@@ -8,9 +8,10 @@ from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 from traces import CLOSED_LOOP, HOME_KW, Traces, main, print_table, schedule
 
-from ocs_agent.algorithms import Bounds, Roro, Slot
+from ocs_agent.algorithms import Bounds, Position, Roro, Slot
 from ocs_agent.backtest.hourly import horizon_at
 from ocs_agent.backtest.model import Session, Setup
+from ocs_agent.control.plan import guard
 from ocs_agent.control.plan.policy import begin, decide
 from ocs_agent.series import HOUR, hour_start
 
@@ -50,9 +51,13 @@ def replan(traces: Traces) -> None:
     def once(hour: int, hours: int, min_kw: float) -> float:
         now = hour_start(grid.first_hour + hour)
         session = Session("", now, now + hours * HOUR, 30)
-        return _seconds(
-            lambda: decide(setup.tuning, begin(30), horizon_at(grid, now, session, setup), 30, 0, min_kw)
-        )
+
+        def plan() -> None:
+            horizon, terms = horizon_at(grid, now, session, setup), guard.Terms(least_run_kwh=min_kw / 6)
+            watch = guard.watch(setup.tuning, None, Position(30, 30), horizon, horizon.intensity[0], terms)
+            decide(setup.tuning, begin(30), horizon, 30, 0, min_kw, watch=watch)
+
+        return _seconds(plan)
 
     def rows() -> Iterator[tuple[str, ...]]:
         for hours in (12, 48, 168):

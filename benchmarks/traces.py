@@ -3,7 +3,7 @@
 import argparse
 import csv
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
@@ -23,21 +23,28 @@ CLOSED_LOOP = "closed loop"
 class Traces:
     folder: Path
 
-    def grid(self, solar_kwp: float = 0) -> Grid:
-        rows = self._rows("grid_caiso.csv")
-        intensity, forecast, sun = (
-            np.array([float(row[name]) for row in rows])
-            for name in ("carbon_intensity", "forecast", "solar_kw_per_kwp")
-        )
-        grid = Grid(hour_number(datetime.fromisoformat(rows[0]["time"])), intensity, forecast)
-        return replace(grid, solar_kw=solar_kwp * sun) if solar_kwp else grid
+    def grid(self, solar_kwp: float = 0, name: str = "grid_caiso.csv") -> Grid:
+        rows = self._rows(name)
+        hours = np.array([hour_number(datetime.fromisoformat(row["time"])) for row in rows])
 
-    def sessions(self, name: str) -> list[Session]:
+        def column(heading: str) -> np.ndarray:
+            values = np.full(hours[-1] - hours[0] + 1, np.nan)
+            values[hours - hours[0]] = [float(row[heading] or "nan") for row in rows]
+            return values
+
+        forecast = column("forecast") if "forecast" in rows[0] else None
+        sun_kw = solar_kwp * column("solar_kw_per_kwp") if solar_kwp else None
+        return Grid(int(hours[0]), column("carbon_intensity"), forecast, sun_kw)
+
+    def sessions(self, name: str, folder: str = ".") -> list[Session]:
         moment = datetime.fromisoformat
         return [
             Session(row["id"], moment(row["arrival"]), moment(row["departure"]), float(row["energy_kwh"]))
-            for row in self._rows(f"sessions_{name}.csv")
+            for row in self._rows(f"{folder}/sessions_{name}.csv")
         ]
+
+    def world(self) -> list[str]:
+        return sorted(path.stem.removeprefix("grid_") for path in self.folder.glob("world/grid_*.csv"))
 
     def _rows(self, name: str) -> list[dict[str, str]]:
         with (self.folder / name).open(newline="", encoding="utf-8") as file:
@@ -59,7 +66,7 @@ def print_table(head: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
 
 def main(purpose: str | None, sections: Mapping[str, Callable[[Traces], None]]) -> None:
     parser = argparse.ArgumentParser(description=purpose)
-    parser.add_argument("data", type=Path, help="the folder with grid_caiso.csv and the sessions_*.csv files")
+    parser.add_argument("data", type=Path, help="the folder with grid_caiso.csv, sessions_*.csv and world/")
     parser.add_argument("--only", action="append", choices=sections, help="may be repeated; default all")
     arguments = parser.parse_args()
     if not (arguments.data / "grid_caiso.csv").is_file():

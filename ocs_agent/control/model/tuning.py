@@ -8,7 +8,7 @@ CARBON_ONLY = math.inf
 PRICE_ONLY = 0.0
 
 # An automatic beta is this share of the grid's daily swing, so that it weighs the same on every grid.
-_BETA_SHARE = 0.015
+_BETA_SHARE = 0.01
 # On a flat grid, this much still gives a low and steady current.
 _LEAST_BETA = 0.05
 
@@ -33,7 +33,7 @@ class Tuning:
     @property
     def guards(self) -> bool:
         """RORO alone runs as in the paper."""
-        return self.guard is not None and self.policy == "ro-advice"
+        return self.guard is not None and self.policy == "ro-advice" and self.trust > 0
 
     def beta_for(self, swing: float) -> float:
         """Beta on a grid whose usual day swings by this many g/kWh."""
