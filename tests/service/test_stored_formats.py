@@ -1,7 +1,7 @@
 """A database of each released format must open whole. The files in fixtures/databases are never edited.
 
 format-1.db holds a go-e charger with two finished charges, and a third cut off on 15 January at 04:00.
-format-2.db holds the same story, with hindsight's least CO2 and a promise.
+format-2.db holds the same charger with one finished charge, and a second cut off at the same time.
 """
 
 import shutil
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from ocs_agent.series import HOUR, hour_number
+from ocs_agent.series import HOUR, MINUTE, hour_number
 from ocs_agent.service.storage import schema
 from ocs_agent.service.storage.archive import read_archive
 from tests.support.home import Home
@@ -75,4 +75,28 @@ def test_format_1_resumes_its_charge_with_the_goals_and_the_users_own_current(fo
     assert "13" in [will.payload for _, will in home.agent.wills()]
     assert home.store.load("example") == {"calls": [1.5]}
     assert not [key for key in schema.read_notes(home.store._database) if key.startswith("unreadable")]
+    assert home.state()["promise_g"] > 0
     assert home.run("06:30").state()["delivered_kwh"] == pytest.approx(24, abs=0.02)
+    home.unplug()
+    assert [charge.least_co2_g for charge in home.run(2 * MINUTE).store.charges()] == [None] * 3
+    assert schema.version_of(home.store._database) == schema.VERSION
+
+
+def test_format_1_is_read_without_being_changed(format_1):
+    before = (format_1 / schema.FILE_NAME).read_bytes()
+    assert [charge.least_co2_g for charge in read_archive(format_1).charges] == [None, None]
+    assert (format_1 / schema.FILE_NAME).read_bytes() == before
+
+
+def test_format_2_keeps_hindsight_and_the_promise(tmp_path):
+    shutil.copy(DATABASES / "format-2.db", tmp_path / schema.FILE_NAME)
+    (first,) = read_archive(tmp_path).charges
+    assert (first.energy_kwh, first.co2_g, first.least_co2_g) == pytest.approx((20, 2417.9, 2353.9), rel=1e-3)
+    home = Home(KILLED, folder=tmp_path, **SETTINGS)
+    home.device.counter_kwh, home.car.plugged = 26.969, True
+    state = home.start().state()
+    assert (state["goal_kwh"], state["promise_g"], state["problems"]) == (24, 5419, [])
+    assert not [key for key in schema.read_notes(home.store._database) if key.startswith("unreadable")]
+    home.run("07:00").unplug()
+    second = home.run(2 * MINUTE).store.charges()[0]
+    assert (second.energy_kwh, second.least_co2_g) == pytest.approx((24, 24 * 120), rel=0.02)

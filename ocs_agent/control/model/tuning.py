@@ -31,9 +31,9 @@ class Tuning:
     feed_in_price: float = 0.0
 
     @property
-    def guards(self) -> bool:
-        """RORO alone runs as in the paper."""
-        return self.guard is not None and self.policy == "ro-advice" and self.trust > 0
+    def looseness(self) -> float | None:
+        """The guard's setting, or None without a guard. RORO alone runs as in the paper."""
+        return self.guard if self.policy == "ro-advice" and self.trust > 0 else None
 
     def beta_for(self, swing: float) -> float:
         """Beta on a grid whose usual day swings by this many g/kWh."""

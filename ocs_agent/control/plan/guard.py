@@ -1,14 +1,16 @@
 """The regret guard in kWh and grams: makes a promise, keeps it true, and checks each step."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocs_agent.algorithms.problem import Bounds, Slot
+from ocs_agent.algorithms.problem import TINY, Bounds, Slot
 from ocs_agent.algorithms.regret import Position, RegretGuard
 from ocs_agent.control.model.promise import Promise
 from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.control.plan.horizon import Horizon
+from ocs_agent.series import Array
 
 # Beyond this change in the goal, the charge counts as a new problem.
 NEW_GOAL_SHARE = 0.1
@@ -52,38 +54,51 @@ def watch(
     tuning: Tuning, promise: Promise | None, books: Position, horizon: Horizon, intensity: float, terms: Terms
 ) -> Watch:
     """`books` holds the measured totals, and `intensity` is what the next kWh will be booked at."""
-    room_kwh = np.where(horizon.blocked, 0.0, horizon.max_kw * horizon.hours)
+    room_kwh, hours = _firm_kwh(horizon), float(horizon.hours[0])
     sun_kwh = np.minimum(horizon.most_solar_kw * horizon.hours, room_kwh)
-    hours = float(horizon.hours[0])
     slot = Slot(intensity, float(horizon.max_kw[0]) * hours, hours, float(horizon.solar_kw[0]) * hours)
     after = replace(books, later=float(room_kwh[1:].sum()), later_sun=float(sun_kwh[1:].sum()))
-    before = replace(
-        after, later=after.later + slot.limit, later_sun=after.later_sun + min(slot.solar, slot.limit)
-    )
-    steered = tuning.guards and not horizon.priced and not terms.overruled
+    before = _with_room(after, slot.limit, min(slot.solar, slot.limit))
+    looseness = None if horizon.priced or terms.overruled else tuning.looseness
     stay = terms.reserve or horizon
-    band = Bounds(min(stay.band[0], intensity), max(stay.band[1], intensity))
-    if promise and _is_for(promise, books, stay):
-        promise = _widened(promise, intensity)
-        band = Bounds(promise.lower, promise.upper)
-        if promise.steered == steered and _can_be_kept(promise, before, terms):
-            return Watch(promise, slot, after, terms.least_run_kwh)
+    if promise is None or not _is_for(promise, books, stay):
+        band = Bounds(min(stay.band[0], intensity), max(stay.band[1], intensity))
+        promise = _made(band, looseness, before, horizon, terms)
     else:
-        promise = None
-    guard = RegretGuard.at(band, (tuning.guard or 0.0) if steered else 1.0, before)
+        promise = _renewed(_widened(promise, intensity), looseness, before, horizon, terms)
+    return Watch(promise, slot, after, terms.least_run_kwh)
+
+
+def _made(
+    band: Bounds, looseness: float | None, position: Position, horizon: Horizon, terms: Terms
+) -> Promise:
+    """Without a looseness, the guard does not steer."""
+    guard = RegretGuard.at(band, 1.0 if looseness is None else looseness, position)
+    unguarded_g = guard.most_regret(position)
     # Waiting for the sun that is expected is never the guard's to forbid.
-    expected_kwh = float(np.minimum(horizon.solar_kw * horizon.hours, room_kwh).sum())
-    sunny = min(expected_kwh / max(books.left, 1e-9), 1.0)
-    guarded_g = max(guard.regret, sunny * guard.most_regret(before), 0.0)
-    published_g, unguarded_g = _with_allowances(replace(guard, regret=guarded_g), before, horizon, terms)
-    if published_g >= unguarded_g:
+    expected_kwh = float(np.minimum(horizon.solar_kw * horizon.hours, _firm_kwh(horizon)).sum())
+    guarded_g = max(guard.regret, unguarded_g * min(expected_kwh / max(position.left, TINY), 1.0))
+    rounding_g = _rounding_g(guard, position, terms)
+    published_g = _published_g(guarded_g + rounding_g, guard, position, horizon, terms)
+    if published_g >= _published_g(math.inf, guard, position, horizon, terms):
         # The allowances outweigh a small charge, and steering it would not improve its promise.
-        published_g, guarded_g = unguarded_g, guard.most_regret(before)
-    if promise:
-        # An earlier promise may be weakened by events, but what has been said is not tightened.
-        published_g = max(published_g, promise.published_g)
-    made = Promise(books.whole, stay.edges[-1], band.lower, band.upper, guarded_g, published_g, steered)
-    return Watch(made, slot, after, terms.least_run_kwh)
+        guarded_g = unguarded_g
+    departure, steered = (terms.reserve or horizon).edges[-1], looseness is not None
+    return Promise(position.whole, departure, band.lower, band.upper, guarded_g, published_g, steered)
+
+
+def _renewed(
+    promise: Promise, looseness: float | None, position: Position, horizon: Horizon, terms: Terms
+) -> Promise:
+    """The same promise for as long as it can be kept, and else a weaker one from here on."""
+    guard = RegretGuard(promise.lower, promise.upper)
+    regret_g = guard.least_regret(position) if promise.steered else guard.most_regret(position)
+    is_broken = regret_g > promise.guarded_g + _rounding_g(guard, position, terms) + _NOISE_G
+    if is_broken or promise.steered != (looseness is not None):
+        made = _made(Bounds(promise.lower, promise.upper), looseness, position, horizon, terms)
+        return replace(made, published_g=max(made.published_g, promise.published_g))
+    least_g = _published_g(regret_g, guard, position, horizon, terms)
+    return replace(promise, published_g=least_g) if least_g > promise.published_g + _NOISE_G else promise
 
 
 def _is_for(promise: Promise, books: Position, stay: Horizon) -> bool:
@@ -99,28 +114,26 @@ def _widened(promise: Promise, intensity: float) -> Promise:
     return replace(promise, lower=lower, upper=upper, guarded_g=guarded_g, published_g=published_g)
 
 
-def _can_be_kept(promise: Promise, position: Position, terms: Terms) -> bool:
-    guard = RegretGuard(promise.lower, promise.upper)
-    regret_g = guard.least_regret(position) if promise.steered else guard.most_regret(position)
-    return regret_g <= promise.guarded_g + _rounding_g(guard, position, terms) + _NOISE_G
-
-
 def _rounding_g(guard: RegretGuard, position: Position, terms: Terms) -> float:
     """One shortest run that the guard lets pass, and as much again for whole amps."""
     return guard.harm(2 * terms.least_run_kwh, position.later_sun)
 
 
-def _with_allowances(
-    guard: RegretGuard, position: Position, horizon: Horizon, terms: Terms
-) -> tuple[float, float]:
-    """What a real charge keeps to with the guard, and without it.
-
-    Hindsight also has room on which no plan counts: the time reserve, and the sun of blocked hours.
-    """
+def _published_g(
+    regret_g: float, guard: RegretGuard, position: Position, horizon: Horizon, terms: Terms
+) -> float:
+    """Hindsight also has room on which no plan counts: the time reserve, and the sun of blocked hours."""
     room_kwh = sun_kwh = float((horizon.most_solar_kw * horizon.hours)[horizon.blocked].sum())
     if reserve := terms.reserve:
         room_kwh += float(reserve.max_kw @ reserve.hours)
         sun_kwh += float(reserve.most_solar_kw @ reserve.hours)
-    allowed_g = guard.regret + _rounding_g(guard, position, terms) + guard.harm(room_kwh, sun_kwh)
-    with_all = replace(position, later=position.later + room_kwh, later_sun=position.later_sun + sun_kwh)
-    return allowed_g, max(guard.most_regret(with_all), 0.0)
+    any_schedule_g = guard.most_regret(_with_room(position, room_kwh, sun_kwh))
+    return max(min(regret_g + guard.harm(room_kwh, sun_kwh), any_schedule_g), 0.0)
+
+
+def _firm_kwh(horizon: Horizon) -> Array:
+    return np.where(horizon.blocked, 0.0, horizon.max_kw * horizon.hours)
+
+
+def _with_room(position: Position, room_kwh: float, sun_kwh: float) -> Position:
+    return replace(position, later=position.later + room_kwh, later_sun=position.later_sun + sun_kwh)

@@ -165,17 +165,17 @@ def _run(
 ) -> tuple[datetime, datetime, float]:
     """When, and at what power, to serve the present slot. What is left out goes into the next plan."""
     slot = slots[0]
-    exact = start, end, _ = _exact_run(slot, min_kw, running)
+    start, end, power_kw = _exact_run(slot, min_kw, running)
     run_h = hours_between(start, end)
     next_runs = len(slots) > 1 and slots[1].power_kw >= min_kw * _NEARLY
     finishes = run_h * min_kw >= remaining_kwh * _NEARLY
     bridges = running and next_runs and slot.power_kw >= min_kw * _BRIDGE_SHARE
     if finishes or bridges:
-        return slot.start, slot.end, exact[2]
+        return slot.start, slot.end, power_kw
     worth_a_start = run_h >= _OWN_RUN_H or run_h * min_kw >= remaining_kwh * _OWN_RUN_SHARE
-    whole_slot = (start, end) == (slot.start, slot.end)
-    if whole_slot or running or next_runs or (worth_a_start and end - start >= min_on):
-        return exact
+    needs_no_start = running or next_runs
+    if end - start == slot.end - slot.start or needs_no_start or (worth_a_start and end - start >= min_on):
+        return start, end, power_kw
     return slot.start, slot.start, 0.0
 
 
