@@ -49,4 +49,4 @@ def _share(agent: Totals) -> list[str]:
         return ["No schedule could have saved any CO2 here."]
     if agent.share_of_saving < 0:
         return []
-    return [f"That is {agent.share_of_saving:.0%} of the CO2 that perfect foresight could have saved."]
+    return [f"That is {agent.share_of_saving:.0%} of the most CO2 that any schedule could have saved."]

@@ -55,7 +55,7 @@ def test_it_opens_with_kilograms_and_money_a_year_and_shows_four_rows(tmp_path):
         f"ocs-agent would save about {year['kg_co2_saved']:.0f} kg of CO2 and {year['money_saved']:.0f} "
         "in your currency a year, against charging at once."
     )
-    assert re.match(r"That is (9\d|100)% of the CO2", share)
+    assert re.match(r"That is (9\d|100)% of the most CO2", share)
     assert caution.startswith("A rough guess from 2 charges in 28 days, scaled to 52 a year")
     assert [row.split("  ")[0] for row in table.splitlines()] == [
         "policy",
