@@ -51,6 +51,24 @@ DOUBTS = {
         "--only PriceArea=dk2",
         0.28,
     ),
+    "two areas at different times": (
+        {"prices": series("time,zone,price", "{t}Z,DE,0.{n}\n{t:%F %H}:30Z,FR,0.05")},
+        "'DE', 'FR'.*--only",
+        "--only zone=DE",
+        2.8,
+    ),
+    "a sensor that seldom speaks": (
+        {"prices": series("time,sensor,price\n2024-06-13T17:10Z,gas,0.9", "{t}Z,power,0.{n}")},
+        "'gas', 'power'.*--only",
+        "--only sensor=power",
+        2.8,
+    ),
+    "a unit of something else": (
+        {"sessions": SESSIONS.replace("energy_kwh", "Energy (%)")},
+        "not known here",
+        "--unit energy_kwh=kWh --tariff 0.4",
+        2.8,
+    ),
     "a column for each country": (
         {"prices": series("time,Belgien [€/MWh] Stunde,Polen [€/MWh] Stunde", "{t}Z,1,{n}00")},
         "could each be price",
@@ -140,6 +158,10 @@ def test_the_agents_own_export_ends_a_stay_at_the_earlier_time(unplugged_h, depa
     falling = series("time,co2", "{t}Z,{n}00").replace(",100", ",900").replace(",500", ",5")
     done = run("--policy optimum --beta 0", grid=falling, sessions=charges_csv([charge], UTC, "EUR"))
     assert json.loads(done.out)["policies"]["optimum"]["kg_co2"] == 1.4
+
+
+def test_an_export_without_charges_points_to_the_usual_goal():
+    assert "without --sessions your usual goal" in run(sessions=charges_csv([], UTC, "EUR")).err
 
 
 def test_a_file_over_the_limit_is_refused_unread(tmp_path):

@@ -51,7 +51,7 @@ def _moment(words: str) -> str:
     return rf"(({subject}) )?({words})( ?{_WHEN})*{_ZONE}"
 
 
-_CARBON = r"(?!.*\b(forecast|predicted|index|percentage|free)\b)"
+_CARBON = r"(?!.*\b(forecast|predicted|index|percentage|free|version)\b)"
 _GRAMS = Measure(
     (0, 5000),
     "g/kWh",
@@ -68,7 +68,7 @@ TIME = Role(
         rf"((utc|gmt|local) )?({_WHEN}|zeitstempel|point time|last changed|mtu){_ZONE}",
         _moment("start|starts|from|valid from|begin|beginning|von"),
         _moment("end|ending"),
-        r"(hour|minutes ?\d+) (utc|dk)|date (et )?heure|last updated|aika",
+        r"(hour|minutes ?\d+) (utc|dk)|date (et )?heure|last updated|aika|hours|unix (time|seconds)",
     ),
 )
 UNTIL = Role("until", (_moment("end|ends|to|valid to|until|bis"),))
@@ -126,7 +126,8 @@ ARRIVAL = Role(
     (
         _moment(r"arrival|arrived|(start )?plug(ged)? ?in|(plug )?connect(ed|ion)?|ankunft"),
         _moment("start|started|begin|beginn|from|created"),
-        r"erstellt|cree|aangemaakt|opp?rettet|luotu|creato|hora de inicio|utworzenie|vytvoreno",
+        r"erstellt|cree|aangemaakt|opp?rettet|luotu|creato|hora de inicio|utworzenie|vytvoren[oe]"
+        r"|creat|stvoreno|elinditva|erstallt|sukurta|izveidots|ustvarjeno|hora d inici|baslama zaman\w",
         _WHEN + _ZONE,
     ),
 )
@@ -138,10 +139,11 @@ DEPARTURE = Role(
         ),
         _moment("end|ended|ende|stop|stopped|to|finish|finished"),
         r"beendet|termine|beeindigd|f[aæ]rdig|fullført|slutt?(tid)?|paattynyt|finito|terminado|hora final"
-        r"|zakonczenie|ukonceno",
+        r"|zakonczenie|ukonceno|terminat|zavrseno|befejezve|faerdeg|pabaigta|pabeigts|dokoncene|koncano"
+        r"|hora de finalitzacio|bitis zaman\w",
     ),
 )
-_LENGTH = r"( (in )?(h|hh|hrs?|hours?|m|mm|mins?|minutes?|s|ss|secs?|seconds?|ms))*"
+_LENGTH = r"( (in )?(h|hh|hrs?|hours?|m|mm|mins?|minutes?|s|ss|secs?|seconds?|ms|d|dd|days))*"
 DURATION = Role(
     "duration",
     (
@@ -156,8 +158,8 @@ ENERGY = Role(
     "energy_kwh",
     (
         # What the charger gave counts, not what reached the battery.
-        r"energy used( [km]?wh)?",
-        r"((total|charged|delivered|el|geladene) )?(energy|energi[ae]?|[km]?wh|kilo watt hours)"
+        r"(charge )?energy used( [km]?wh)?",
+        r"((total|charged|delivered|el|geladene) )?(energy|energij?[ae]?|enerji|[km]?wh|kilo watt hours)"
         r"( (delivered|charged|added|consumed))?( [km]?wh)?",
         r"(?!.*\b(meter|price|cost|per|co2|solar|battery|requested)\b).*\b(energy|energie|kwh)\b.*",
     ),

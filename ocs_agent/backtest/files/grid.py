@@ -1,9 +1,11 @@
 """Files of intensity, forecasts, sun and prices."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +32,7 @@ from ocs_agent.backtest.files.spans import read_spans
 from ocs_agent.backtest.files.table import Table, listed, read_table, rows_with
 from ocs_agent.backtest.files.text import read_text
 from ocs_agent.backtest.files.units import Unit
+from ocs_agent.backtest.files.words import words
 from ocs_agent.backtest.model import Grid
 from ocs_agent.backtest.notes import Notes, plural
 from ocs_agent.backtest.series import Series
@@ -41,7 +44,8 @@ _IRRADIANCE = (DNI, DHI, ZENITH)
 _INVERTER_EFFICIENCY = 0.95
 _SYSTEM_LOSSES = 0.14
 # The headings of columns that tell several series in one file apart.
-_KEYS = r"(price |bidding )?(area|zone)( id| name| code)?|region( ?id| name)?|sequence|country|ba|map code"
+_PLACES = r"(price |bidding )?(area|zone)( id| name| code)?|region( ?id| name)?|sequence|country|ba|map code"
+_SENSORS = r"(sensor|entity|statistic|metadata|series|metric)( id| name)?|friendly name|topic|measurement"
 
 
 @dataclass(frozen=True)
@@ -111,7 +115,7 @@ def _read_tables(path: Path, roles: Sequence[Role], hints: Hints, notes: Notes) 
     columns = find_columns(header, (TIME, *roles), missing)
     if ends := [found for found in candidates(UNTIL, header.headings, None) if found != columns[TIME.name]]:
         columns[UNTIL.name] = ends[0]
-    columns |= {f"key {at}": (at,) for at in header.find(_KEYS)}
+    columns |= {f"key {at}": (at,) for at in header.find(f"{_PLACES}|{_SENSORS}")}
     return [read_table(text, header, columns, notes)]
 
 
@@ -146,20 +150,24 @@ def _read_samples(table: Table, roles: Sequence[Role]) -> dict[str, _Samples]:
 
 
 def _check_one_series(table: Table, starts: Array) -> None:
-    """Rows of two price areas for the same time are two series, even where most of their values agree."""
-    keys = {
-        table.header.heading(at): table.cells[name]
-        for name, at in table.columns.items()
-        if name.startswith("key ")
-    }
-    order = np.argsort(starts, kind="stable")
-    for at in np.flatnonzero(np.diff(starts[order]) == 0):
-        one, other = order[at : at + 2].tolist()
-        for heading, cells in keys.items():
+    """Rows of two price areas or sensors are two series, even where most of their values agree."""
+    order = np.argsort(starts, kind="stable")[: np.count_nonzero(~np.isnan(starts))]
+    for name in (name for name in table.columns if name.startswith("key ")):
+        heading, cells = table.header.heading(table.columns[name]), table.cells[name]
+        changes = returns = clashes = 0
+        seen = set()
+        for one, other in pairwise(map(int, order)):
             if cells[one] != cells[other] and any(each[one] != each[other] for each in table.measures()):
-                raise table.error(
-                    f'{heading!r} has rows for {listed(cells)}; choose with --only "{heading}={cells[one]}"'
-                )
+                seen.add(cells[one])
+                changes += 1
+                returns += cells[other] in seen
+                clashes += starts[one] == starts[other]
+        # A `zone` may also be a tariff's day and night, which take turns only now and then.
+        is_mixed = returns and (changes > len(order) / 2 or re.fullmatch(_SENSORS, words(heading)))
+        if clashes or is_mixed:
+            raise table.error(
+                f'{heading!r} has rows for {listed(cells)}; choose with --only "{heading}={cells[0]}"'
+            )
 
 
 def _solar_per_kwp(dni: Array, dhi: Array, zenith: Array) -> Array:

@@ -5,8 +5,9 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, takewhile, zip_longest
 
-from ocs_agent.backtest.files.columns import TIME, Role, candidates, positions
+from ocs_agent.backtest.files.columns import ARRIVAL, DEPARTURE, TIME, Role, candidates, positions
 from ocs_agent.backtest.files.hints import Hints
+from ocs_agent.backtest.files.stamps import parse_stamp
 from ocs_agent.backtest.files.text import Text, tidy
 from ocs_agent.backtest.files.words import same_words, words
 from ocs_agent.backtest.notes import join
@@ -20,9 +21,10 @@ NO_VALUE = re.compile(r"|[-\u2013\u2014?]+|#?n/?a|n/e|nan|nat|null|none|unknown|
 _SEPARATORS = ",;\t| "
 _MOST_TITLE_LINES = 100
 _SAMPLE_ROWS = 1000
+_SAMPLE_CELLS = 100_000
 _MOST_COLUMNS = 2000
 _UNIT = re.compile(r"\b([kmg]?wh?|utc|gmt|[cew]es?t|eur|gbp|ct|h|min|s)\b")
-_CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?( - \d\d?:\d\d)?|\d\d\s-\s\d\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,8 @@ def read_header(text: Text, name: str, roles: Sequence[Role], missing: Missing, 
         if is_complete:
             break
     _, header = max(likeness, key=lambda entry: entry[0])
-    rows = islice(text.records(header.separator, header.last_line), _SAMPLE_ROWS)
+    count = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(header.headings))
+    rows = islice(text.records(header.separator, header.last_line), count)
     return replace(header, sample=[row[:_MOST_COLUMNS] for _, row in rows])
 
 
@@ -97,12 +100,14 @@ def find_columns(header: Header, roles: Sequence[Role], missing: Missing) -> dic
         found = picked or found
         names = list(map(header.heading, found))
         if len(found) > 1:
+            # Of many, the first is as likely a meter's reading as the energy.
+            example = names[0] if len(names) == 2 else "HEADING"
             raise header.error(
                 f"{join(list(map(repr, names)))} could each be {role.name}; "
-                f'choose with --column "{role.name}={names[0]}", or rename one'
+                f'choose with --column "{role.name}={example}", or rename one'
             )
         if found:
-            columns[role.name] = _with_clock(header, found[0]) if role is TIME else found[0]
+            columns[role.name] = _whole_moment(header, role, found[0])
             if picked or same_words(names[0], chosen.get(role.name, "")):
                 header.hints.matched.add(role.name)
     if absent := missing(columns):
@@ -122,12 +127,16 @@ def _header_at(
     name: str, hints: Hints, separator: str, records: Sequence[tuple[int, list[str]]], at: int
 ) -> Header:
     headings = records[at][1]
-    unit_rows = list(takewhile(lambda record: _is_units(record[1]), records[at + 1 : at + 3]))
+    below = records[at + 1 : at + 3]
+    unit_rows = list(takewhile(lambda record: _is_units(record[1]), below))
+    if len(below) == 2 and _is_units(below[1][1]) and not below[0][1][0]:
+        # A second row of headings stands between.
+        unit_rows = list(below)
     under = zip_longest(headings, *(row for _, row in unit_rows), fillvalue="")
     units = [" ".join(cells).strip() for _, *cells in under][: len(headings)]
     last = at + len(unit_rows)
-    titles, below = ([row for _, row in part] for part in (records[:at], records[last + 1 : last + 2]))
-    return Header(name, hints, separator, titles, headings, units, records[last][0], below)
+    titles, sample = ([row for _, row in part] for part in (records[:at], records[last + 1 : last + 2]))
+    return Header(name, hints, separator, titles, headings, units, records[last][0], sample)
 
 
 def _is_units(row: Sequence[str]) -> bool:
@@ -157,11 +166,29 @@ def _candidates(header: Header, role: Role, taken: Collection[str]) -> list[tupl
     )
 
 
-def _with_clock(header: Header, columns: tuple[int, ...]) -> tuple[int, ...]:
-    """A column of dates, together with the one that has the start of each period."""
-    if len(columns) > 1 or any(":" in cell for cell in header.examples(columns[0])):
+def _whole_moment(header: Header, role: Role, columns: tuple[int, ...]) -> tuple[int, ...]:
+    """A time of day with the file's one column of dates, or a series' dates with their time of day."""
+    if role not in (TIME, ARRIVAL, DEPARTURE) or len(columns) > 1:
         return columns
-    for at in header.find("start|anfang|von|from|heures?|hour"):
-        if at not in columns and all(map(_CLOCK_ALONE.fullmatch, header.examples(at) or [""])):
-            return (*columns, at)
+    if _has_clocks(header, columns[0]):
+        dates = [at for at in range(len(header.headings)) if _has_dates(header, at)]
+        return (*dates, *columns) if len(dates) == 1 else columns
+    if role is TIME and _has_dates(header, columns[0]):
+        named = header.find("start|anfang|von|from|heures?|hours?|time")
+        return (*columns, *[at for at in named if _has_clocks(header, at)][:1])
     return columns
+
+
+def _has_clocks(header: Header, column: int) -> bool:
+    return bool(_CLOCK_ALONE.fullmatch(_first_cell(header, column)))
+
+
+def _has_dates(header: Header, column: int) -> bool:
+    cell = _first_cell(header, column)
+    # A spreadsheet's day number cannot be told from a meter's reading.
+    stamp = None if re.fullmatch(r"\d{5}([.,]\d+)?", cell) else parse_stamp(cell)
+    return stamp is not None and not stamp.has_clock and not _has_clocks(header, column)
+
+
+def _first_cell(header: Header, column: int) -> str:
+    return next(iter(header.examples(column)), "")

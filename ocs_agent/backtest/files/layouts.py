@@ -21,11 +21,18 @@ class Layout:
         return f"as {self.publisher} writes it"
 
 
+_PER_MWH = {"price": "per MWh"}
 _LAYOUTS = (
     Layout("NESO", ("datetime", "gas", "wind", "carbon intensity"), zone="UTC"),
+    Layout("NESO", ("datetime", "forecast", "actual", "index"), zone="UTC"),
+    Layout("NESO", ("datetime", "north scotland", "south scotland"), zone="UTC"),
+    Layout("Energinet", ("price area", "(spot|day ahead) price (eur|dkk)"), units=_PER_MWH),
+    Layout("Nord Pool", ("delivery start cet", "delivery end cet"), units=_PER_MWH),
+    Layout("Nord Pool", ("hours", "sys"), zone="CET", date_order="dmy"),
     Layout("SMARD", (r".* eur mwh .*(auflosungen|resolutions)",), zone="Europe/Berlin"),
     Layout("ENTSO-E", (r"mtu\b.*",), date_order="dmy"),
     Layout("TeslaMate", ("duration", "energy added", "energy used"), units={"duration": "min"}),
+    Layout("TeslaMate's database", ("start date", "charge energy added", "position id"), zone="UTC"),
 )
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ocs_agent.backtest.files.columns import PRICE, TIME, Measure, Role
 from ocs_agent.backtest.files.layouts import layout_of
 from ocs_agent.backtest.files.table import Table
-from ocs_agent.backtest.files.units import Unit, has_unknown_unit
+from ocs_agent.backtest.files.units import Unit, currency_code, energy_unit, has_unknown_unit
 from ocs_agent.backtest.files.words import words
 from ocs_agent.series import Array
 
@@ -30,6 +31,8 @@ _WELL_FORMED = {
     for mark, other in (".,", ",.")
 }
 _CURRENCY = re.compile(r"[€£$°]|[A-Z]{3}|kr|")
+# A kWh costs a few of these, where it costs a fraction of a euro, pound or dollar.
+_CROWNS = re.compile(r"\b(dkk|nok|sek|czk|pln|kr)\b")
 
 
 def read_numbers(
@@ -66,6 +69,8 @@ def read_numbers(
         unit, basis = _stated_unit(table, role, measure) or _assumed_unit(
             table, role, measure, numbers[bare], like
         )
+        if role.name == PRICE.name and not unit.currency:
+            unit = replace(unit, currency=currency_code(_label_with_currency(table, role)))
         factors[bare] = unit.factor
         table.tell(role, unit.name, basis, unit.currency)
     values, (lowest, highest) = numbers * factors, measure.possible
@@ -123,13 +128,15 @@ def _to_float(digits: str, marks: set[str]) -> float | None:
 
 def _stated_unit(table: Table, role: Role, measure: Measure) -> tuple[Unit, str] | None:
     """The unit of the whole column, and where it stands."""
-    header, layout = table.header, layout_of(table.header)
+    header = table.header
     beside = [
         cell for at in header.find(r"units?( of measure(ment)?)?|einheit") for cell in header.examples(at)
     ]
     # A title may be about anything but a file's one series.
     titles = [" ".join(row) for row in header.titles if table.has(TIME) and len(table.measures()) == 1]
     in_titles = {unit for unit in map(measure.read_unit, titles) if unit and "/" in unit.name}
+    # Nord Pool's sensor has `kwh` and a currency in its name even while it counts cents.
+    in_name = measure.read_unit(table.entity) if table.entity and energy_unit(table.entity) else None
     stated = (
         (option_unit(measure, header.hints.units.get(role.name, "")), "by --unit"),
         (measure.read_unit(table.heading(role)), "by its heading"),
@@ -137,16 +144,21 @@ def _stated_unit(table: Table, role: Role, measure: Measure) -> tuple[Unit, str]
         (measure.read_unit(beside[0]) if len(beside) == 1 else None, "by its column of units"),
         (in_titles.pop() if len(in_titles) == 1 else None, "by its title"),
         (option_unit(measure, header.hints.shared_units.get(role.name, "")), "by --unit"),
-        (measure.read_unit(layout.units.get(role.name, "")), layout.basis),
+        (in_name if in_name and in_name.factor != 1 else None, "by its name"),
     )
     return next(((unit, basis) for unit, basis in stated if unit), None)
+
+
+def _label_with_currency(table: Table, role: Role) -> str:
+    beside = [cell for at in table.header.find("currency|valuta") for cell in table.header.examples(at)]
+    return " ".join([table.label(role), *beside[:1]])
 
 
 def _assumed_unit(
     table: Table, role: Role, measure: Measure, numbers: Array, like: Unit | None
 ) -> tuple[Unit, str]:
     """The default, if neither the words around the column nor the size of its values speak against it."""
-    label = f"{table.entity or table.heading(role)} {table.under_heading(role)}".strip()
+    label = table.label(role)
     context = words(f"{label} {table.heading(TIME) if table.has(TIME) else ''}")
     suspect = next((unit for pattern, unit in measure.suspects.items() if re.search(pattern, context)), None)
     # A negative number may be a placeholder.
@@ -154,13 +166,19 @@ def _assumed_unit(
     size = float(np.percentile(sizes, 90, method="nearest")) if len(sizes) else None
     if size is None:
         return Unit(measure.default_unit, 1), "assumed"
+    is_in_crowns = role.name == PRICE.name and _CROWNS.search(words(_label_with_currency(table, role)))
+    is_usual = measure.usual[0] <= size <= measure.usual[1] * (5 if is_in_crowns else 1)
+    layout = layout_of(table.header)
     if has_unknown_unit(label):
         doubt = "has a unit that is not known here"
+    # Values that fit the default too may have been converted since the download.
+    elif not is_usual and (published := measure.read_unit(layout.units.get(role.name, ""))):
+        return published, layout.basis
     elif like:
         return like, "like the intensity"
     elif suspect:
         doubt = f"states no unit, and such files are often in {suspect}"
-    elif not measure.usual[0] <= size <= measure.usual[1]:
+    elif not is_usual:
         doubt = f"states no unit, and values around {size:g} leave it in doubt"
     else:
         return Unit(measure.default_unit, 1), "assumed" + "; --unit changes it" * bool(measure.unit_names)

@@ -1,7 +1,7 @@
 """A file of charges."""
 
 from collections.abc import Collection
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from ocs_agent.backtest.files.numbers import read_numbers
 from ocs_agent.backtest.files.table import Table, read_table, rows_with
 from ocs_agent.backtest.files.text import read_text
 from ocs_agent.backtest.files.times import read_times
+from ocs_agent.backtest.files.zones import clock_of
 from ocs_agent.backtest.model import Session
 from ocs_agent.backtest.notes import Notes
 from ocs_agent.series import Array
@@ -55,7 +56,12 @@ def _read_table(path: Path, hints: Hints, notes: Notes) -> Table:
     is_own_export = header.has_all("plugged in", "unplugged", "departure", "goal kwh")
     if is_own_export and has_end and DEPARTURE.name not in hints.columns:
         roles += [UNPLUGGED, GOAL]
-    return read_table(text, header, find_columns(header, roles, _missing), notes)
+    columns = find_columns(header, roles, _missing)
+    if not header.sample:
+        raise header.error(
+            "there are no rows under the header; without --sessions your usual goal is replayed"
+        )
+    return read_table(text, header, columns, notes)
 
 
 def _missing(found: Collection[str]) -> list[str]:
@@ -77,6 +83,8 @@ def _stays(table: Table) -> tuple[Array, Array, Array]:
         return arrivals, *replayed_part(arrivals, planned, unplugged, goals_kwh, taken_kwh)
     if table.has(DEPARTURE):
         arrivals, departures = read_times(table, ARRIVAL, DEPARTURE)
+        if table.columns[ARRIVAL.name][0] == table.columns[DEPARTURE.name][0]:
+            _end_next_day(table, departures, np.flatnonzero(departures < arrivals).tolist())
     else:
         [arrivals] = read_times(table, ARRIVAL)
         departures = arrivals + np.round(
@@ -87,3 +95,11 @@ def _stays(table: Table) -> tuple[Array, Array, Array]:
             "charging, the real saving is larger."
         )
     return arrivals, departures, read_numbers(table, ENERGY, rows_with(departures))[0]
+
+
+def _end_next_day(table: Table, departures: Array, rows: Collection[int]) -> None:
+    """For a file that has one date for both times of day."""
+    for row in rows:
+        same_day = datetime.fromtimestamp(departures[row], clock_of(table, DEPARTURE).zone or UTC)
+        departures[row] = (same_day + timedelta(days=1)).timestamp()
+        table.notes.remark(f"{table.header.name}: an end before its start was taken to be on the next day.")

@@ -34,6 +34,7 @@ _STAMP = re.compile(
 )
 # Of `00:00 - 01:00` or `02:00 (CEST) - 02:00 (CET)`, as power exchanges write it, the start counts.
 _PERIOD = re.compile(r"(:\d\d(?:z|[+-]\d\d:?\d\d| ?[ap]m)?(?: \(?[a-z]+\)?)?) - .*")
+_WHOLE_HOURS = re.compile(r" (\d\d) - \d\d$")
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d")
 _NUMBER = re.compile(r"\d{5,14}([.,]\d+)?")
 
@@ -67,7 +68,7 @@ def _parse(cell: str) -> Stamp:
     dashed = re.sub("[\u2212\u2013]", "-", cell)
     plain = unicodedata.normalize("NFKD", dashed).encode("ascii", "ignore").decode()
     text = _PERIOD.sub(r"\1", " ".join(plain.lower().split()))
-    match = _STAMP.fullmatch(text)
+    match = _STAMP.fullmatch(_WHOLE_HOURS.sub(r" \1:00", text))
     dotted = bool(re.match(r"\d\d?\. ?\d\d?\.", text))
     if not match:
         return Stamp(_dates(text), has_clock=False, dotted=dotted)

@@ -66,6 +66,11 @@ class Table:
     def under_heading(self, role: Role) -> str:
         return " ".join(self.header.units[at] for at in self.columns[role.name])
 
+    def label(self, role: Role) -> str:
+        """All that the file calls a column."""
+        name = self.entity if self.entity and role.measure else self.heading(role)
+        return f"{name} {self.under_heading(role)}".strip()
+
     def measures(self) -> list[Cells]:
         """The columns of numbers."""
         return [cells for name, cells in self.cells.items() if name in ROLES and ROLES[name].measure]

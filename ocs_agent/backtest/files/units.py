@@ -29,17 +29,17 @@ _CURRENCY = re.compile(
 )
 # Octopus calls its pence `value_inc_vat`. A lone letter may be a region, unless it is per kWh.
 _HUNDREDTH = re.compile(
-    r"\b(pence|gbx|(euro?)?(cts?|cents?)|centimes?|snt|sentti\w*|[oø]re|rp|rappen|grosz\w*|bani"
+    r"\b(pence|gbx|(euro?)?(cts?|cents?)|centim[eo]s?|snt|sentt?i\w*|[oø]re|rp|rappen|grosz\w*|bani"
     r"|value (inc|exc) vat)\b|\b(p|c|gr)( eur)? (per |pro )?kwh|\bp$|^c$"
 )
 # What may stand before `/kWh` without being part of the unit.
 _QUANTITY = re.compile(r".*(price|preis|pris|prijs|prix|cost|rate|tarif|vat|co2|intensit|emission).*|e|eq")
 _HOURS = {
-    "h": (r"h|hrs?|hours?|std|stunden?|timer|uur", 1.0),
-    "min": (r"m|mins?|minutes?|minuten|minutter", 1 / 60),
-    "s": (r"s|secs?|sek|seconds?|sekunden", 1 / 3600),
+    "h": (r"h|hrs?|hours?|std|stunden?|t|tim(er|m[ae]r?)?|^time$|u|uur|heures?|horas?", 1.0),
+    "min": (r"m|mn|mins?|minut[a-z]*", 1 / 60),
+    "s": (r"s|secs?|sek|seconde?s?|sekund[a-z]*", 1 / 3600),
     "ms": (r"ms|milliseconds?", 1 / 3_600_000),
-    "days": (r"d|t|days?|tage?", 24.0),
+    "days": (r"d|days?|[dt]age?[nr]?|j|jours?", 24.0),
 }
 
 
@@ -61,7 +61,7 @@ def carbon_unit(text: str) -> Unit | None:
 def price_unit(text: str) -> Unit | None:
     spelled, per = words(text.replace("GBp", "GBX")), energy_unit(text)
     money = found[0] if (found := _CURRENCY.search(spelled)) else None
-    code = money.upper() if money in _CODES.split() else None
+    code = currency_code(spelled)
     if per and per.name == "MWh":
         return Unit(f"{code or money or 'money'}/MWh", 0.001, code)
     if has_unknown_unit(text):
@@ -70,6 +70,11 @@ def price_unit(text: str) -> Unit | None:
         is_pence = re.match(r"p|gbx|value", hundredth[0])
         return Unit("p/kWh", 0.01, "GBP") if is_pence else Unit("cents/kWh", 0.01, code)
     return Unit(f"{code or money}/{per.name}", 1 / per.factor, code) if money and per else None
+
+
+def currency_code(text: str) -> str | None:
+    found = _CURRENCY.search(words(text))
+    return found[0].upper() if found and found[0] in _CODES.split() else None
 
 
 def solar_unit(text: str) -> Unit | None:
@@ -86,8 +91,8 @@ def duration_unit(text: str) -> Unit | None:
 
 
 def has_unknown_unit(text: str) -> bool:
-    """Whether it is per 100 kWh, or has a word before `/kWh` that could be any multiple of anything."""
-    if re.search(r"\b10+ ?kwh", words(text)):
+    """Whether it is a unit of something else, or has a word before `/kWh` that could mean anything."""
+    if re.search(r"[(\[](%|[kmg]j|ppm|ah|btu)[)\]]", text.lower()) or re.search(r"\b10+ ?kwh", words(text)):
         return True
     before = re.search(r"([^\s(\[,_]+)\s*/\s*k ?wh", text.replace("GBp", "GBX"), re.IGNORECASE)
     word = words(before[1]) if before else ""

@@ -5,26 +5,29 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from itertools import pairwise
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
-from ocs_agent.backtest.files.columns import Role
+from ocs_agent.backtest.files.columns import ARRIVAL, DEPARTURE, Role
 from ocs_agent.backtest.files.header import Header
 from ocs_agent.backtest.files.layouts import layout_of
 from ocs_agent.backtest.files.table import Table
 from ocs_agent.backtest.files.words import words
 from ocs_agent.settings.values import parse_zone
 
+_US_TIME = "( time( us canada)?)?$"
 # Names for the clock on the wall, summer time included. Europe's exchanges write CET all year.
 _WALL_CLOCKS = {
-    "CET": r"ces?t|mes?z|central european",
-    "EET": r"ees?t|eastern european",
+    "CET": r"ces?t|mes?z|central european|(norwegian|swedish|danish|german|dutch) time",
+    "EET": r"ees?t|eastern european|finnish time",
     "WET": r"wes?t",
     "Europe/London": r"bst|uk",
     "Europe/Copenhagen": r"dk",
-    "America/New_York": r"e[dp]?t|(?<!australian )eastern( time)?$",
-    "America/Chicago": r"c[dp]?t|(?<!australian )central( time)?$",
-    "America/Denver": r"m[dp]?t|mountain( time)?$",
-    "America/Los_Angeles": r"p[dp]?t|pacific( time)?$",
+    "Europe/Moscow": r"msk",
+    "Asia/Tokyo": r"jst",
+    "America/New_York": rf"e[dp]?t|(?<!australian )eastern{_US_TIME}",
+    "America/Chicago": rf"c[dp]?t|(?<!australian )central{_US_TIME}",
+    "America/Denver": rf"m[dp]?t|mountain{_US_TIME}",
+    "America/Los_Angeles": rf"p[dp]?t|pacific{_US_TIME}",
     "Australia/Sydney": r"aedt",
     "Pacific/Auckland": r"nzd?t",
 }
@@ -41,6 +44,9 @@ _PLACE = re.compile(
     r"\b(africa|america|asia|atlantic|australia|europe|pacific|us|etc)/[\w/+-]+", re.IGNORECASE
 )
 _OFFSET = re.compile(r"(?:^|utc|gmt) ?([+\u2212-]) ?(1[0-4]|0?\d)(?::?([0-5]\d))?(?!\d)", re.IGNORECASE)
+# Windows names a wall clock by its offset in winter: `(UTC+01:00) Amsterdam, Berlin`.
+_WINDOWS_NAME = re.compile(r"\((?:UTC|GMT)(?:[+-]\d\d:\d\d)?\) (\w.*)")
+_BRACKETED = re.compile(r"[(\[]([A-Z][a-z]+(?: [A-Z][a-z]+)?)(?: time)?[)\]]")
 # As in `Date et heure` and `Est. departure`.
 _ORDINARY_WORDS = re.compile(r"\b([EeCcMmPp]t|[Ee]st|[Ww]est)\b")
 _ABOUT_ZONE = re.compile(r"time ?zone|zeitzone|\btimes? (are |is )?in\b|\ball times\b", re.IGNORECASE)
@@ -63,8 +69,7 @@ def clock_of(table: Table, role: Role) -> Clock:
     header, layout = table.header, layout_of(table.header)
     if header.hints.file_zone:
         return Clock(header.hints.file_zone, "by --timezone")
-    heading = f"{table.heading(role)} {table.under_heading(role)}".strip()
-    heading = _ORDINARY_WORDS.sub("", heading)
+    heading = _ORDINARY_WORDS.sub("", table.label(role))
     if zone := zone_named(heading):
         return Clock(zone, "by its heading")
     if bracketed := re.search(r"[(\[]([A-Z]{2,3}T)[)\]]|(?i:\b(a?est|[cmp]st)\b)", heading.replace("_", " ")):
@@ -74,6 +79,8 @@ def clock_of(table: Table, role: Role) -> Clock:
         return Clock(zone, "by its column of zones")
     if zone := _zone_in_titles(header):
         return Clock(zone, "by its title")
+    if zone := _zone_of_arrival(table, role):
+        return Clock(zone, "like the arrival")
     if layout.zone:
         return Clock(ZoneInfo(layout.zone), layout.basis)
     return Clock(header.hints.zone, f"assumed; --timezone {header.name}=ZONE changes it")
@@ -83,13 +90,17 @@ def zone_named(text: str) -> tzinfo | None:
     if place := _PLACE.search(text):
         with suppress(ValueError):
             return parse_zone(place[0])
-    if offset := fixed_offset(text):
-        return offset
+    if (windows := _WINDOWS_NAME.search(text)) and (zone := _city(windows[1]) or zone_named(windows[1])):
+        return zone
+    if zone := fixed_offset(text):
+        return zone
     spelled = words(text)
-    for zone, names in _WALL_CLOCKS.items():
+    for key, names in _WALL_CLOCKS.items():
         if re.search(rf"\b({names})\b", spelled):
-            return ZoneInfo(zone)
-    return UTC if re.search(r"(utc|gmt)\b|\butc", spelled) else None
+            return ZoneInfo(key)
+    if re.search(r"(utc|gmt)\b|\butc|\b(zulu|z|tu)$", spelled):
+        return UTC
+    return _city(bracketed[1]) if (bracketed := _BRACKETED.search(text)) else None
 
 
 def zone_using(abbreviation: str) -> tzinfo | None:
@@ -106,12 +117,29 @@ def fixed_offset(text: str) -> tzinfo | None:
     return timezone(offset if found[1] == "+" else -offset)
 
 
+def _city(names: str) -> tzinfo | None:
+    """The zone of the first city in a list that has one."""
+    keys = {
+        key.rpartition("/")[2].replace("_", " "): key for key in available_timezones() if _PLACE.match(key)
+    }
+    return next((ZoneInfo(keys[name]) for name in names.split(", ") if name in keys), None)
+
+
+def _zone_of_arrival(table: Table, role: Role) -> tzinfo | None:
+    """Of `Start (UTC)`, for an `End` that names none."""
+    if role is not DEPARTURE or "local" in words(table.label(role)):
+        return None
+    return zone_named(_ORDINARY_WORDS.sub("", table.label(ARRIVAL)))
+
+
 def _zone_in_column(table: Table, role: Role) -> tzinfo | None:
     header = table.header
-    for at in header.find(r"(start )?(time ?zone|tz|utc offset)"):
+    for at in header.find(r"(start )?(time ?zone|tz|utc offset|zeitzone( von)?)"):
         zones = set(filter(None, map(zone_using, header.examples(at))))
         # An offset changes with summer time, perhaps only far down the file.
-        has_offsets = any(map(fixed_offset, header.examples(at)))
+        has_offsets = any(
+            fixed_offset(cell) and not _WINDOWS_NAME.search(cell) for cell in header.examples(at)
+        )
         if len(zones) > 1 or has_offsets:
             joined = f"{role.name}={table.heading(role)}+{header.headings[at]}"
             raise header.error(
@@ -128,7 +156,7 @@ def _zone_in_titles(header: Header) -> tzinfo | None:
         offset = dict(zip(names, values, strict=False)).get("Time Zone", "")
         if re.fullmatch(r"[+-]?1?\d(\.\d+)?", offset):
             return timezone(timedelta(hours=float(offset)))
-    for title in map(" ".join, header.titles):
+    for title in map(", ".join, header.titles):
         if (about := _ABOUT_ZONE.search(title)) and (zone := zone_named(title[about.end() :])):
             return zone
     return None
