@@ -32,7 +32,11 @@ _LAYOUTS = (
     Layout("SMARD", (r".* eur mwh .*(auflosungen|resolutions)",), zone="Europe/Berlin"),
     Layout("ENTSO-E", (r"mtu\b.*",), date_order="dmy"),
     Layout("TeslaMate", ("duration", "energy added", "energy used"), units={"duration": "min"}),
-    Layout("TeslaMate's database", ("start date", "charge energy added", "position id"), zone="UTC"),
+    Layout(
+        "TeslaMate's database",
+        ("start date", "charge energy added", "position id|start ideal range km"),
+        zone="UTC",
+    ),
 )
 
 
