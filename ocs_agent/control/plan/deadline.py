@@ -72,7 +72,12 @@ def latest_start(charger: Charger, site: Site, safe_a: int | None) -> datetime |
     if charger.charge is None or not need.hours:
         return None
     slower = max(charger.car.usable_a / safe_a, 1.0) if safe_a else 1.0
-    return site.now + timedelta(hours=max(need.open_h - need.hours * slower, 0.0))
+    left_h = need.open_h
+    if site.is_blocked and need.finish_by:
+        # An unwatched charger knows no blocked hours, so it had best use as little of them as it can.
+        due = need.finish_by + charger.config.reserve * (1 - RULE_SHARE_OF_RESERVE)
+        left_h = hours_between(site.now, due)
+    return site.now + timedelta(hours=max(left_h - need.hours * slower, 0.0))
 
 
 def _expected_back(config: ChargerConfig, goal: Goal, site: Site) -> Need:
