@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
@@ -10,7 +11,8 @@ _DAY_GROUPS = {"daily": range(7), "weekdays": range(5), "weekend": range(5, 7), 
 _EVERY_DAY = frozenset(range(7))
 _TIME = re.compile(r"(\d{1,2})(?:[:.h](\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?", re.ASCII)
 _DAYS_AHEAD = {"today": 0, "tomorrow": 1}
-_DAY_FIRST = re.compile(r"(?:on\s+)?(?P<day>[a-z]+)[\s,.]*(?:at\s+)?(?P<time>\d.*)")
+_DATE = r"\d{4}-\d\d-\d\d"
+_DAY_FIRST = re.compile(rf"(?:(?:on|this)\s+)?(?P<day>[a-z]+|{_DATE})[\s,.t]*(?:at\s+)?(?P<time>\d.*)")
 _DAY_LAST = re.compile(r"(?P<time>\d.*?)[\s,]+(?:on\s+)?(?P<day>(?![ap]m$)[a-z]{2,})")
 _DAYS_THEN_REST = re.compile(r"([a-z][a-z\s,+-]*?)?[\s=:]*(\d.*|none)")
 # A separator ends an entry only after a time, so that `sat,sun 09:00` stays whole.
@@ -19,7 +21,8 @@ _ENTRY_END = re.compile(r";|(?<=\d),|(?<=[\d\s][ap]m),|(?<=none),")
 
 def parse_time(text: str) -> time:
     """Read `07:00`, `7:00`, `7.30`, `07:00:00`, `7am` or `7:30 pm`."""
-    match = _TIME.fullmatch(text.strip().lower())
+    # Phones put a narrow space before AM and PM.
+    match = _TIME.fullmatch(" ".join(text.lower().split()))
     if match:
         hour, minute, second = (int(part or 0) for part in match.groups()[:3])
         half = match[4]
@@ -37,29 +40,35 @@ def instant(day: date, wall: time, zone: tzinfo) -> datetime:
 
 
 def parse_moment(text: str, now: datetime, zone: tzinfo) -> datetime:
-    """Read `07:30`, `tomorrow 9:00`, `Wednesday 9am` or an ISO date and time.
+    """Read `07:30`, `tomorrow 9:00`, `Wednesday 9am`, `2026-06-12 9:00` or an ISO date and time.
 
     A time of day or a weekday means the next one after `now`.
     """
     text = text.strip()
-    if re.match(r"\d{4}-\d\d-\d\d[T ]\d", text):
-        given = datetime.fromisoformat(text)
-        return given.astimezone(UTC) if given.tzinfo else instant(given.date(), given.time(), zone)
+    if re.match(rf"{_DATE}[T ]\d", text):
+        with suppress(ValueError):
+            given = datetime.fromisoformat(text)
+            return given.astimezone(UTC) if given.tzinfo else instant(given.date(), given.time(), zone)
     named = _DAY_FIRST.fullmatch(text.lower()) or _DAY_LAST.fullmatch(text.lower())
     if named is None:
         if not text[:1].isdigit():
             raise ValueError("give a time, such as 07:30, tomorrow 9:00 or wed 9am")
         return Departures((parse_time(text),) * 7).next_after(now, zone)
-    wall, today = parse_time(named["time"]), now.astimezone(zone).date()
-    if named["day"] in _DAYS_AHEAD:
-        days_ahead = _DAYS_AHEAD[named["day"]]
-    else:
-        days_ahead = (_weekday(named["day"]) - today.weekday()) % 7
+    wall, days = parse_time(named["time"]), _days_named(named["day"], now.astimezone(zone).date())
     # 24:00 is the end of the day that is named.
-    day = today + timedelta(days=days_ahead + named["time"].startswith("24"))
-    if named["day"] not in _DAYS_AHEAD and instant(day, wall, zone) <= now:
-        day += timedelta(weeks=1)
-    return instant(day, wall, zone)
+    overrun = timedelta(days=named["time"].startswith("24"))
+    moments = [instant(day + overrun, wall, zone) for day in days]
+    return next((moment for moment in moments if moment > now), moments[-1])
+
+
+def _days_named(word: str, today: date) -> list[date]:
+    """A weekday may be this week's or the next's."""
+    if word in _DAYS_AHEAD:
+        return [today + timedelta(days=_DAYS_AHEAD[word])]
+    if word[0].isdigit():
+        return [date.fromisoformat(word)]
+    first = today + timedelta(days=(_weekday(word) - today.weekday()) % 7)
+    return [first, first + timedelta(weeks=1)]
 
 
 @dataclass(frozen=True)
@@ -147,7 +156,8 @@ def _split_days(entry: str) -> tuple[frozenset[int], str]:
 
 
 def _weekday(word: str) -> int:
+    stem = word.removesuffix("s")
     for number, name in enumerate(_DAY_NAMES):
-        if len(word) >= 2 and name.startswith(word):
+        if len(stem) >= 2 and name.startswith(stem):
             return number
     raise ValueError(f"{word!r} is not a weekday such as mon")

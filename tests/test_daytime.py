@@ -13,6 +13,7 @@ from ocs_agent.daytime import Departures, Window, parse_moment, parse_time, pars
         ("7", 7, 0),
         ("7.30", 7, 30),
         ("7 AM", 7, 0),
+        ("7:30\N{NARROW NO-BREAK SPACE}PM", 19, 30),
         ("12am", 0, 0),
         ("12:15 p.m.", 12, 15),
         ("24:00", 0, 0),
@@ -36,6 +37,7 @@ def test_what_is_no_time_of_day(text):
         ("Mon-Fri 7:00, sat,sun 9:30", "mon-fri 07:00, sat-sun 09:30"),
         ("weekdays=6.45; weekend none", "mon-fri 06:45"),
         ("07:00, wednesday 5am", "mon-tue 07:00, wed 05:00, thu-sun 07:00"),
+        ("Mondays 7:00, weds 8:00", "mon 07:00, wed 08:00"),
         ("fri-mon 8:00", "mon 08:00, fri-sun 08:00"),
     ],
 )
@@ -83,6 +85,12 @@ def test_several_windows():
         ("Wednesday 9am", "Wed 01 09:00"),
         ("on Friday, 6:15", "Fri 27 06:15"),
         ("7 pm on thurs", "Thu 26 19:00"),
+        ("this Saturday 9am", "Sat 28 09:00"),
+        ("sat9", "Sat 28 09:00"),
+        ("2026-03-27 9:00", "Fri 27 09:00"),
+        ("2026-03-27 at 7:30 pm", "Fri 27 19:30"),
+        ("2026-03-27T24:00", "Sat 28 00:00"),
+        ("2026-03-27T09:00Z", "Fri 27 10:00"),
         pytest.param("sun 09:00", "Sun 29 09:00", id="after the clocks go forward"),
     ],
 )
