@@ -160,3 +160,12 @@ def test_a_phone_always_gets_a_password(home, typed, pattern):
     assert re.fullmatch(pattern, password)
     assert password not in screen
     assert re.search(r"On a phone, open http://(?!127\.|0\.)\S+:8099", screen)
+
+
+def test_two_chargers_are_named_so_that_the_page_tells_them_apart(home):
+    home.add_charger("go-e", "go-eCharger/204711")
+    home.add_charger("go-e", "go-eCharger/204712")
+    names = {"204711, such as": ["Süd", "left bay"], "204712, such as": ["Left_Bay", ""]}
+    settings, screen = home.init(names, wait_s=2)
+    assert [charger.name for charger in settings.chargers] == ["left-bay", "charger2"]
+    assert "too like another charger's name" in screen

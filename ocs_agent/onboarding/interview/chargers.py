@@ -6,9 +6,11 @@ from ocs_agent.onboarding.findings import say
 from ocs_agent.onboarding.interview.connections import HomeAssistant
 from ocs_agent.onboarding.interview.questions import (
     Answers,
+    ask,
     ask_setting,
     ask_until_sound,
     ask_with_default,
+    check_setting,
     choose,
     confirm,
 )
@@ -36,7 +38,23 @@ class ChargerInterview:
                 self._add({"charger": found.charger, "charger_topic": found.topic})
         if not self._chargers:
             self._add(ask_until_sound(ChargerSettings, self._ask_device))
+        if len(self._chargers) > 1:
+            for number, charger in enumerate(self._chargers, 1):
+                charger["name"] = self._ask_name(charger, "charger" if number == 1 else f"charger{number}")
         return self._chargers
+
+    def _ask_name(self, charger: Answers, usual: str) -> str:
+        taken = {_as_in_entity_ids(other["name"]) for other in self._chargers if "name" in other}
+
+        def read(answer: str) -> str:
+            name = "-".join(answer.split())
+            check_setting("name", name)
+            if _as_in_entity_ids(name) in taken:
+                raise ValueError("is too like another charger's name")
+            return name
+
+        device = f"{MODELS[charger['charger']].title} at {charger['charger_topic']}"
+        return ask(f"A name for the {device}, such as garage", usual, read)
 
     def _add(self, charger: Answers) -> None:
         charger |= ask_with_default("max_current", "The most amps that its cable and fuse allow")
@@ -109,6 +127,10 @@ class ChargerInterview:
         self._home_assistant.take(level.get("soc_entity", ""))
         battery = ask_setting("battery_kwh", "Usable battery size in kWh")
         return level | battery | ask_with_default("target_soc", "Percent to reach by departure")
+
+
+def _as_in_entity_ids(name: str) -> str:
+    return name.lower().replace("-", "_")
 
 
 def _own(answers: Answers) -> Answers:
