@@ -133,14 +133,17 @@ class StatusServer:
         return snapshot
 
     def _page(self) -> str | bytes:
-        why_read_only = self._access.why_read_only(self._visit())
-        has_controls = why_read_only is None and "view" not in bottle.request.query
+        visit, view_only = self._visit(), "view" in bottle.request.query
+        why_read_only = self._access.why_read_only(visit)
+        has_controls = why_read_only is None and not view_only
+        if has_controls and visit.framed_by_another_site:
+            raise bottle.HTTPResponse(status=HTTPStatus.SEE_OTHER, headers={"Location": "?view"})
         if has_controls:
             # Another site could lay its own picture over the buttons. Ingress shares Home Assistant's origin.
             bottle.response.set_header(_POLICY_HEADER, f"{_POLICY}; frame-ancestors 'self'")
         if self._access.login:
             bottle.response.set_header("Set-Cookie", self._access.login.set_cookie)
-        hint = None if "view" in bottle.request.query else why_read_only
+        hint = None if view_only else why_read_only
         page = render_page(self._snapshot(), self._healthy(), has_controls, hint)
         return _reply(page, "text/html; charset=utf-8")
 

@@ -7,6 +7,15 @@ from wsgiref.types import WSGIEnvironment
 
 Address = IPv4Address | IPv6Address
 
+_HEADERS = (
+    "host",
+    "authorization",
+    "cookie",
+    "origin",
+    "sec_fetch_site",
+    "sec_fetch_dest",
+    "x_forwarded_host",
+)
 _PROXY_HEADERS = ("HTTP_X_FORWARDED_", "HTTP_FORWARDED", "HTTP_X_REAL_IP", "HTTP_VIA")
 
 
@@ -22,12 +31,12 @@ class Visit:
     cookie: str = ""
     origin: str = ""
     sec_fetch_site: str = ""
+    sec_fetch_dest: str = ""
     x_forwarded_host: str = ""
     proxied: bool = False
 
     @classmethod
     def of(cls, environ: WSGIEnvironment, server: str) -> "Visit":
-        names = ("host", "authorization", "cookie", "origin", "sec_fetch_site", "x_forwarded_host")
         # nginx adds no header of its own unless told to, but then asks in HTTP/1.0, as no browser does.
         proxied = environ["SERVER_PROTOCOL"] == "HTTP/1.0" or any(
             name.startswith(_PROXY_HEADERS) for name in environ
@@ -37,12 +46,17 @@ class Visit:
             address(environ["REMOTE_ADDR"]),
             address(server),
             proxied=proxied,
-            **{name: environ.get(f"HTTP_{name.upper()}", "") for name in names},
+            **{name: environ.get(f"HTTP_{name.upper()}", "") for name in _HEADERS},
         )
 
     @property
     def from_this_machine(self) -> bool:
         return self.client.is_loopback or self.client == self.server
+
+    @property
+    def framed_by_another_site(self) -> bool:
+        """Browsers tell this only on HTTPS and localhost."""
+        return self.sec_fetch_dest == "iframe" and self.sec_fetch_site != "same-origin"
 
 
 @dataclass(frozen=True)
