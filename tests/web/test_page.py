@@ -60,6 +60,7 @@ def with_charge(**changes):
         pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "Car at 55%", id="level"),
         pytest.param(with_state(goal_kwh=0.0), "6.0 kWh added", id="a goal of nothing"),
         pytest.param(with_state(promise_g=2110.0), "Promise 2.2 kg", id="a promise is rounded up"),
+        pytest.param(with_state(promise_g=123.0), "Promise 130 g", id="as its sentence is"),
         pytest.param(with_state(refusal="No such mode"), "MQTT: No such mode", id="a refusal"),
         pytest.param(with_state(energy_once_kwh=7.5), "Goal this charge 7.5 kWh", id="a goal for once"),
         pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "Goal 80%", id="a level's goal"),
@@ -114,7 +115,7 @@ def test_users_text_stays_text():
 
 @pytest.mark.parametrize(
     ("before_departure", "is_ours"),
-    [(5 * HOUR, False), (30 * MINUTE, False), (2 * MINUTE, True), (-HOUR, True)],
+    [(5 * HOUR, False), (30 * MINUTE, False), (15 * MINUTE, True), (2 * MINUTE, True), (-HOUR, True)],
 )
 def test_a_shortfall_is_ours_only_if_there_was_no_time_left_to_make_it_up(before_departure, is_ours):
     text = text_of(with_charge(shortfall_kwh=4.0, unplugged=finished_charge().departure - before_departure))

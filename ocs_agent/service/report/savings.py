@@ -1,7 +1,7 @@
 """What charges add up to, by month and in all."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, tzinfo
 
@@ -10,6 +10,7 @@ from ocs_agent.control.model.need import LEAST_SHORTFALL_KWH
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.series import hours_between
 
+# Stands in for a charger that has since been renamed or removed.
 _FASTEST_CHARGER_KW = 22.0
 
 
@@ -75,10 +76,11 @@ class Savings:
         self.by_month = self.by_month | {month: self.by_month.get(month, Totals()) + totals}
 
 
-def was_unplugged_early(charge: FinishedCharge) -> bool:
-    """Whether the car fell short by leaving while there was still time to make that up."""
+def was_unplugged_early(charge: FinishedCharge, max_kw: Mapping[str, float]) -> bool:
+    """Whether the car fell short by leaving while its charger still had time to make that up."""
     hours_left = hours_between(charge.unplugged, charge.departure)
-    return LEAST_SHORTFALL_KWH <= charge.shortfall_kwh <= hours_left * _FASTEST_CHARGER_KW
+    possible_kwh = hours_left * max_kw.get(charge.charger, _FASTEST_CHARGER_KW)
+    return LEAST_SHORTFALL_KWH <= charge.shortfall_kwh <= possible_kwh
 
 
 def _sum_of_known(first: float | None, second: float | None) -> float | None:

@@ -126,3 +126,7 @@ class Snapshot:
     power: LivePower = field(default_factory=LivePower)
     # Says so where prices are known and the plan takes no account of them.
     ignored_prices: str | None = None
+
+    @property
+    def max_kw(self) -> dict[str, float]:
+        return {charger.name: charger.max_kw for charger in self.chargers}

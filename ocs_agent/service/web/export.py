@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime, tzinfo
 
@@ -19,15 +19,17 @@ _COLUMNS = (
 )
 
 
-def charges_csv(charges: Sequence[FinishedCharge], zone: tzinfo, currency: str) -> str:
-    """Oldest first, with times in the home's zone."""
+def charges_csv(
+    charges: Sequence[FinishedCharge], zone: tzinfo, currency: str, max_kw: Mapping[str, float] | None = None
+) -> str:
+    """Oldest first, with times in the home's zone. `max_kw` is each charger's full power."""
     text = io.StringIO()
     # Quoting keeps a text in one cell where a spreadsheet splits at semicolons or tabs too.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(_COLUMNS)
     for charge in sorted(charges, key=lambda charge: charge.plugged_in.timestamp()):
         row = asdict(charge) | asdict(Totals.of(charge))
-        row |= {"currency": currency, "unplugged_early": int(was_unplugged_early(charge))}
+        row |= {"currency": currency, "unplugged_early": int(was_unplugged_early(charge, max_kw or {}))}
         writer.writerow(_cell(row[column], zone) for column in _COLUMNS)
     return text.getvalue()
 

@@ -117,14 +117,13 @@ def _assurances(snapshot: Snapshot) -> list[Fact]:
     for charger in snapshot.chargers:
         state, whose = charger.state, f" for {charger.name}" if len(snapshot.chargers) > 1 else ""
         promise = "Not at present" if state.promise_g is None else mass(_rounded_up(state.promise_g))
-        note = state.promise_note or "It is made while a smart charge is planned."
-        facts.append(Fact(f"Promise{whose}", promise, note))
+        facts.append(Fact(f"Promise{whose}", promise, state.promise_note))
     return facts
 
 
 def _rounded_up(grams: float) -> float:
-    """To the digits that are shown, so that a promise never reads smaller than it is."""
-    step_g = 1 if grams < 1000 else 100
+    """As in the promise's own sentence, so that the two agree and neither reads smaller than it is."""
+    step_g = 10 if grams < 1000 else 100
     return step_g * math.ceil(grams / step_g)
 
 

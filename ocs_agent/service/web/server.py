@@ -161,7 +161,7 @@ class StatusServer:
 
     def _export(self) -> str | bytes:
         snapshot = self._started()
-        table = charges_csv(self._all_charges(), snapshot.zone, snapshot.currency)
+        table = charges_csv(self._all_charges(), snapshot.zone, snapshot.currency, snapshot.max_kw)
         bottle.response.set_header("Content-Disposition", 'attachment; filename="charges.csv"')
         return _reply(table, "text/csv; charset=utf-8")
 

@@ -18,7 +18,7 @@
     <tr>
       <th scope="row">{{wording.day(charge.plugged_in)}} <small>{{wording.clock(charge.plugged_in)}}{{f", {charge.charger}" if several else ""}}</small></th>
       <td>{{quantity(charge.energy_kwh, "kWh")}}
-        % if was_unplugged_early(charge):
+        % if was_unplugged_early(charge, snapshot.max_kw):
         <small>unplugged early</small>
         % elif charge.shortfall_kwh >= least_shortfall_kwh:
         <small class="short">{{quantity(charge.shortfall_kwh, "kWh")}} short</small>
