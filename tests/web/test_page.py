@@ -182,3 +182,10 @@ def test_an_axis_spans_its_values_in_a_few_steps():
         assert levels[0] <= low <= high <= levels[-1]
         assert 0 in levels
         assert 3 <= len(levels) <= 6
+
+
+def test_a_first_trial_of_a_minute_shows_as_no_saving():
+    shown = with_charge(energy_kwh=0.01, solar_kwh=0.0, co2_g=3.3, asap_co2_g=3.0)
+    assert "CO₂ saved 0 g Money saved" in text_of(shown)
+    co2, *_ = Months(shown.months, Wording(shown.now, shown.zone, shown.currency)).charts()
+    assert (co2.zero, co2.bars[-1].height) == (100, 0)

@@ -10,6 +10,8 @@ from ocs_agent.service.report.savings import Totals
 from ocs_agent.service.web.wording import Fact, Wording, mass, quantity, share
 
 _CHARTED_MONTHS = 12
+# In the chart's unit. A first trial of a minute must not fill the chart.
+_LEAST_SPAN = 1.0
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Months:
     def _facts(self, totals: Totals) -> list[Fact]:
         saved_g, at_once_g = totals.co2_saved_g, totals.co2_g + totals.co2_saved_g
         change = f"{share(abs(saved_g), at_once_g)} {'less' if saved_g >= 0 else 'more'}"
-        facts = [Fact("CO₂ saved", mass(saved_g), change if at_once_g > 0 else "")]
+        facts = [Fact("CO₂ saved", mass(saved_g), change if at_once_g > 0 and round(saved_g) else "")]
         if totals.cost_saved is not None:
             money = self.wording.money
             facts.append(Fact("Money saved", money(totals.cost_saved), f"{money(totals.cost)} spent"))
@@ -100,10 +102,10 @@ class Months:
             for month in months
             if month in self.totals and (value := read(self.totals[month])) is not None
         }
-        low, high = min([0.0, *values.values()]), max([0.0, *values.values()])
-        scale, digits = 100 / (high - low or 1), 0 if high - low >= 10 else 1
-        zero = high * scale if high > low else 100
-        bars = []
+        low = min([0.0, *values.values()])
+        high = max([0.0, low + _LEAST_SPAN, *values.values()])
+        scale, digits = 100 / (high - low), 0 if high - low >= 10 else 1
+        zero, bars = high * scale, []
         for month in months:
             value = values.get(month, 0.0)
             label = quantity(values[month], digits=digits).replace(",", "") if month in values else ""
