@@ -40,6 +40,16 @@ def test_the_car_is_ready_whenever_the_agent_is_killed(make, moment):
     assert home.run("07:00").car.charged_kwh >= 20
 
 
+@pytest.mark.parametrize("minutes_left", [25, 5])
+def test_a_pause_for_blocked_hours_that_yield_ends_in_time_and_costs_few_writes(minutes_left):
+    blocked = {"blocked_hours": "21:00-08:00", "blocked_hours_yield": True, "reserve_minutes": 3}
+    start = home_with(**blocked).run("07:00").starts()[-1]
+    home = home_with(**blocked).run(start - timedelta(minutes=minutes_left))
+    assert (home.device.offer_a, home.device.flash_writes <= 5) == (0, True)
+    home.kill()
+    assert home.run(start + timedelta(minutes=3)).device.offer_a == 16
+
+
 def test_what_flowed_after_a_pause_ended_by_itself_is_counted_once(tmp_path):
     home = home_with(folder=tmp_path).run("23:00")
     home.kill()
