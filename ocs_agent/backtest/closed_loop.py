@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from functools import partial
+from functools import cache, partial
 
 from ocs_agent.backtest.hourly import goal_kwh, outlook_at
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
@@ -44,11 +44,12 @@ def run_closed_loop(
     state = SiteState(
         {charger.name: ChargerState(past=Past(peaks_kw=(max_a * charger.kw_per_a,)))}, now - HOUR, now - HOUR
     )
+    intensity = cache(partial(_intensity, grid, setup))
     while now < session.departure:
         hour, power_kw = hour_number(now), car.power_kw(current_a)
         inputs = Inputs(
             (ChargerInputs(charger, goal, ChargerReading(True, power_kw, car.charged_kwh)),),
-            Supply(grid.at(grid.intensity, hour - setup.delay_h)),
+            Supply(intensity(hour)),
             partial(_outlook, grid, hour, setup),
             MeterReading(solar_kw=grid.at(grid.solar_kw, hour)),
         )
@@ -69,6 +70,12 @@ def run_closed_loop(
         car.charge(current_a, hours_between(now, later))
         now = later
     return schedule
+
+
+def _intensity(grid: Grid, setup: Setup, hour: int) -> float:
+    """The reading, or the estimate that the agent makes where that is late or missing."""
+    reading = None if setup.delay_h else grid.at(grid.intensity, hour)
+    return float(outlook_at(grid, hour, 1, setup).intensity[0]) if reading is None else reading
 
 
 def _outlook(grid: Grid, hour: int, setup: Setup, hours: int, _spare_kw: float | None) -> Outlook:

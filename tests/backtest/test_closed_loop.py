@@ -46,3 +46,15 @@ def test_the_live_controller_keeps_its_first_promise_on_the_hardest_days():
         assert regret_g <= promises_g[0] + 1
         used.append(regret_g / max(promises_g[0], 1))
     assert max(used) > 0.8
+
+
+def test_a_late_reading_cannot_move_the_hour_in_which_it_was_taken():
+    def first_hour(intensity, delay_h):
+        grid = Grid(
+            hour_number(at(-240)), np.r_[np.resize([300.0, 200, 200, 200], 240), intensity, [200] * 3]
+        )
+        schedule = run_closed_loop(grid, Session("", at(0), at(4), 5), Setup(7.68, delay_h=delay_h))
+        return schedule[0][1]
+
+    assert first_hour(100, delay_h=0) > 0
+    assert first_hour(100, delay_h=1) == first_hour(300, delay_h=1) == 0

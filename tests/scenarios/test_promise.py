@@ -77,7 +77,7 @@ def test_a_new_goal_gets_a_new_promise_and_other_commands_leave_it():
     home.set("mode", "off")
     assert (home.state()["promise_g"], home.state()["promise_note"]) == (
         None,
-        "Only a smart charge comes with a promise.",
+        "Only a smart charge, without a boost, comes with a promise.",
     )
     home.set("mode", "smart")
     assert home.state()["promise_g"] == before_g

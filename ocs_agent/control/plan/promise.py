@@ -12,8 +12,10 @@ from ocs_agent.control.model.site import Charger, Site
 def published(charger: Charger) -> tuple[float | None, str]:
     """The most grams above hindsight's least, or None, and a sentence for the owner."""
     charge = charger.charge
-    if charge is None or charger.goal.mode != "smart":
-        return None, "Only a smart charge comes with a promise."
+    if charger.goal.mode != "smart" or charger.goal.boost:
+        return None, "Only a smart charge, without a boost, comes with a promise."
+    if charge is None:
+        return None, "The promise is made at plug-in."
     footprint = charge.footprint
     if footprint.promise is None and charge.remaining_kwh > 0:
         return None, "The promise follows once the grid's CO2 is known."
