@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ocs_agent.algorithms.regret import cheapest, cost_of
 from ocs_agent.backtest.hourly import goal_kwh, hindsight
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
 from ocs_agent.backtest.policies import run_policy
@@ -57,10 +58,8 @@ def score(grid: Grid, session: Session, setup: Setup, schedule: Schedule) -> Sco
 
 def _least_co2_g(truth: Horizon, energy_kwh: float) -> float:
     sun_kwh = np.minimum(truth.solar_kw, truth.max_kw) * truth.hours
-    order = np.argsort(truth.intensity)
-    room_kwh = (truth.max_kw * truth.hours - sun_kwh)[order]
-    grid_kwh = np.clip(energy_kwh - sun_kwh.sum() - (np.cumsum(room_kwh) - room_kwh), 0, room_kwh)
-    return float(grid_kwh @ truth.intensity[order])
+    grid = zip(truth.intensity, truth.max_kw * truth.hours - sun_kwh, strict=True)
+    return float(cost_of(cheapest([(0.0, sun_kwh.sum()), *grid], energy_kwh)))
 
 
 def optimum_cost(grid: Grid, session: Session, setup: Setup) -> float:

@@ -172,9 +172,9 @@ def _run(
     bridges = running and next_runs and slot.power_kw >= min_kw * _BRIDGE_SHARE
     if finishes or bridges:
         return slot.start, slot.end, power_kw
-    worth_a_start = run_h >= _OWN_RUN_H or run_h * min_kw >= remaining_kwh * _OWN_RUN_SHARE
-    needs_no_start = running or next_runs
-    if end - start == slot.end - slot.start or needs_no_start or (worth_a_start and end - start >= min_on):
+    is_large = run_h >= _OWN_RUN_H or run_h * min_kw >= remaining_kwh * _OWN_RUN_SHARE
+    worth_a_start = (start, end) == (slot.start, slot.end) or (is_large and end - start >= min_on)
+    if running or next_runs or worth_a_start:
         return start, end, power_kw
     return slot.start, slot.start, 0.0
 
