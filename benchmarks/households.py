@@ -37,9 +37,9 @@ def replan_s(count):
         agent.history._outlook = None
         unplanned = {name: replace(state, plan=None) for name, state in agent.state.chargers.items()}
         agent.state = replace(agent.state, chargers=unplanned)
-        start_s = time.perf_counter()
+        start_s = time.process_time()
         agent.cycle(home.now)
-        times_s.append(time.perf_counter() - start_s)
+        times_s.append(time.process_time() - start_s)
         assert all(state.plan for state in agent.state.chargers.values())
     return sorted(times_s)[2]
 

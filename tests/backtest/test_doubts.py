@@ -129,6 +129,10 @@ def test_a_doubt_is_asked_about_and_its_option_settles_it(doubt):
     assert figures(run(f"--timezone Europe/Berlin {option}", **files))["money"] == money
 
 
+def test_marginal_emissions_without_a_unit_may_be_in_pounds():
+    assert "often in lb/MWh" in run("", grid=series("time,marginal_carbon_intensity", "{t}Z,900")).err
+
+
 def test_a_unit_for_one_grid_file_leaves_the_heading_of_another_alone():
     files = {
         "grid": series("time,co2 (g/kWh)", "{t}Z,{n}00"),

@@ -51,3 +51,11 @@ def test_the_pages_error_is_the_real_one(tmp_path, monkeypatch):
     with pytest.raises(InputError) as refusal:
         load_settings(path, {"OCS_SOC_TOPIC": "car"})
     assert f"ocs-agent run: {refusal.value}\n```" in PAGE
+
+
+@pytest.mark.parametrize("variant", range(3))
+def test_the_readmes_env_files_load(tmp_path, variant):
+    readme = (DOCS.parents[1] / "README.md").read_text(encoding="utf-8")
+    (tmp_path / "a.env").write_text(re.findall(r"```ini\n(.*?)```", readme, re.DOTALL)[variant])
+    (charger,) = load_settings(tmp_path / "a.env", {}).chargers
+    assert (charger.energy_kwh, str(charger.departure), charger.max_current) == (20, "07:00", 16)

@@ -59,7 +59,7 @@ _GRAMS = Measure(
     carbon_unit,
     "g/kWh, kg/kWh or lb/MWh",
     # WattTime's signals are in pounds, whose values look like those of a coal grid.
-    {r"\b([am]oer|marginal operating|watt ?time|point time|lbs?|mwh)\b": "lb/MWh"},
+    {r"\b([am]oer|marginal|watt ?time|point time|lbs?|mwh)\b": "lb/MWh"},
 )
 
 TIME = Role(
