@@ -4,7 +4,7 @@ import pytest
 
 from ocs_agent.series import HOUR, MINUTE
 from ocs_agent.simulation.car import Car
-from tests.support.home import EVENING, SECOND, Home, daylight, wake_on_a_renewed_offer
+from tests.support.home import EVENING, SECOND, Home, clean_from, daylight, wake_on_a_renewed_offer
 
 NIGHT_RATE = {"price_windows": "0.40; 00:30-04:30 0.08", "carbon_value": "price-only"}
 
@@ -100,3 +100,29 @@ def test_a_missed_departure_stops_being_urgent_once_the_car_has_stayed_for_hours
     home.run("18:00").car.asleep = False
     assert home.run("07:00").state()["cost"] < 1.1 * 10 * 0.08
     assert home.car.charged_kwh == pytest.approx(10, abs=0.05)
+
+
+def test_a_car_that_slept_through_every_try_gets_another_the_next_night():
+    home = Home(cars=[Car(phases=3, asleep=True)])
+    home.step = 4 * MINUTE
+    wake_on_a_renewed_offer(home.start().plug().run("15:00"))
+    assert home.run("07:00").car.charged_kwh == pytest.approx(20, abs=0.05)
+
+
+@pytest.mark.parametrize(("set_at", "charged_kwh"), [("plug-in", 20), ("unplugging", 40), ("absence", 40)])
+def test_a_departure_that_is_set_for_the_next_car_is_not_put_off(set_at, charged_kwh):
+    home = Home(intensity=clean_from(1))
+    home.step = 4 * MINUTE
+
+    def reach(moment):
+        if moment == set_at:
+            home.set("departure", "08:15")
+
+    home.start().plug()
+    reach("plug-in")
+    home.run("06:15").unplug()
+    home.run(2 * SECOND)
+    reach("unplugging")
+    home.run(2 * MINUTE)
+    reach("absence")
+    assert home.plug().run("08:15").car.charged_kwh == pytest.approx(charged_kwh, abs=0.1)

@@ -82,5 +82,7 @@ class Past:
     left_estimate: float | None = None
     # Whether the last car left with all that it wanted.
     left_ready: bool = False
+    # Its departure, unless that was set after the unplugging.
+    left_departure: datetime | None = None
     # The last few, oldest first.
     cars: tuple[KnownCar, ...] = ()

@@ -56,7 +56,7 @@ def follow(seen: Seen, conditions: Conditions, now: datetime) -> tuple[ChargerSt
         output = replace(output, switched_at=None, changed_at=now)
     charge = _measure(car.observe(charge, seen, output, now), state.past, seen, output, conditions, now)
     charge = _aim(level.observe(charge, seen.inputs.level, config, now), config, goal, conditions.zone, now)
-    if state.charge is None and _needless_hurry(charge, state.past, config):
+    if state.charge is None and _needless_hurry(charge, state.past, config, goal):
         charge = replace(
             charge, departure=goal.departure_after(charge.departure, conditions.zone), put_off=True
         )
@@ -82,9 +82,12 @@ def _begin(past: Past, seen: Seen, zone: tzinfo, now: datetime) -> Charge:
     return level.at_plug_in(charge, seen.inputs.level, past)
 
 
-def _needless_hurry(charge: Charge, past: Past, config: ChargerConfig) -> bool:
+def _needless_hurry(charge: Charge, past: Past, config: ChargerConfig, goal: Goal) -> bool:
     """Whether a charged car may just have been moved, and a new goal would not fit calmly."""
     if not past.left_ready or lasted(past.left_at, charge.plugged_in, _ERRAND) or not config.senses_plug:
+        return False
+    if goal.once == charge.departure != past.left_departure:
+        # The driver has asked for this departure since.
         return False
     hours = charge.remaining_kwh / car.full_kw(car.likely_car(charge.uptake, past, config), config)
     return hours > 0 and charge.plugged_in + hours * HOUR + config.reserve + _CALM > charge.departure
@@ -105,6 +108,7 @@ def _remember(past: Past, charge: Charge, config: ChargerConfig, finished: Finis
         level.remember(car.remember(past, charge.uptake), charge, config),
         total_kwh=past.total_kwh + charge.ledger.highest_kwh,
         left_at=finished.unplugged,
+        left_departure=charge.departure if charge.scheduled_at < finished.unplugged else None,
         # A charge that was put off for this reason has not been needed either.
         left_ready=charge.remaining_kwh <= 0 or charge.put_off,
     )

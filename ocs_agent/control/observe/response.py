@@ -16,7 +16,7 @@ WAKE_TRIES = 3
 
 # Cars start within a minute.
 _SHOWN_IDLE = timedelta(minutes=2)
-# A car that was taken for full gets another try with an offer that begins this much later.
+# A car that was taken for full, or given up on, gets another try with an offer that begins this much later.
 _RETRY_AFTER = timedelta(hours=3)
 _FULL_PERCENT = 99
 
@@ -66,6 +66,6 @@ def _without_a_draw(
     if seems_full:
         # Some cars fall asleep, or refuse a low current, so one try comes before believing it.
         return Response(stopped=True, full=response.full, woken_at=now)
-    if response.wake_tries < WAKE_TRIES:
-        return Response(wake_tries=response.wake_tries + 1, woken_at=now)
+    if response.wake_tries < WAKE_TRIES or not has_had_its_try:
+        return Response(wake_tries=min(response.wake_tries + 1, WAKE_TRIES), woken_at=now)
     return response
