@@ -5,7 +5,7 @@ import random
 import pytest
 
 from ocs_agent.series import HOUR, MINUTE
-from tests.support.home import EVENING, SECOND, Home, repeating
+from tests.support.home import EVENING, SECOND, Home, RampingCar, repeating
 
 PER_PHASE = {"grid_topic": "grid/total", "grid_l1": "grid/l1", "grid_l2": "grid/l2", "grid_l3": "grid/l3"}
 NOON = EVENING.replace(hour=11)
@@ -122,6 +122,44 @@ def test_steady_sun_gives_a_steady_current_on_a_slow_meter(late_s, every_s, nois
     assert home.run(15 * MINUTE).device.offer_a == 13
     assert len(home.offers[0]) <= 5
     assert home.state()["problems"] == []
+
+
+def noisy_home(late_s, noise_w, seed, **settings):
+    """On one phase, where a step of one amp is no larger than the noise."""
+    home = Home(NOON, cars=[RampingCar()], phases=1, energy_kwh=60, grid_topic="grid", **settings)
+    rng, home.car.home = random.Random(seed), home
+    home.meter = lambda _topic, watts: round(rng.gauss(watts, noise_w))
+    home.step, home.delays = 10 * SECOND, {"grid": late_s * SECOND}
+    return home
+
+
+@pytest.mark.parametrize("noise_w", [50, 150])
+@pytest.mark.parametrize("late_s", [0, 60, 120])
+def test_noise_does_not_set_the_current_swinging_in_steady_sun(late_s, noise_w):
+    home = noisy_home(late_s, noise_w, late_s, mode="solar")
+    home.sun_kw = lambda _: 2.5
+    before_kwh = home.start().run(3 * MINUTE).plug().run(10 * MINUTE).car.charged_kwh
+    home.offers[0].clear()
+    assert home.run(30 * MINUTE).car.charged_kwh - before_kwh == pytest.approx(2.5 / 2, rel=0.12)
+    assert len(home.offers[0]) <= 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_on_a_late_meter_makes_no_room_under_the_limit(seed):
+    home = noisy_home(120, 50, seed, mode="now", circuit_limit=25)
+    home.house_a = lambda _: (13.1, 0.0, 0.0)
+    home.start().run(5 * MINUTE).plug().run(40 * MINUTE)
+    assert 11 <= max(amps for _, amps in home.offers[0]) <= 12
+
+
+def test_a_good_meter_that_freezes_on_an_export_makes_no_sun():
+    home = Home(NOON, mode="solar", energy_kwh=60, grid_topic="grid")
+    home.sun_kw = lambda _: 7.2
+    home.start().plug().run(15 * MINUTE).unplug()
+    before_kwh = home.run(10 * MINUTE).car.charged_kwh
+    home.sun_kw, home.meter = lambda _: 0.0, lambda _topic, _watts: -7200
+    assert home.plug().run(2 * HOUR).car.charged_kwh - before_kwh < 1.5
+    assert "does not see the charger" in home.state()["problems"][0]
 
 
 @pytest.mark.parametrize("late_s", [0, 30, 120])

@@ -25,6 +25,15 @@ class Split:
 
 
 @dataclass(frozen=True, slots=True)
+class Steadied:
+    """A power with the flicker taken out, the mean of its recent readings, and the last one."""
+
+    kw: float
+    mean_kw: float
+    read_kw: float
+
+
+@dataclass(frozen=True, slots=True)
 class Sun:
     """The solar power that is spare for all chargers together, what they take now included."""
 
@@ -38,6 +47,7 @@ class Sun:
     lag: timedelta = timedelta()
     # False where the only meter for it has failed its test, so that its history is worthless too.
     credible: bool = True
+    steadied: Steadied | None = None
 
 
 @dataclass(frozen=True, slots=True)

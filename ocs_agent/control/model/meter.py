@@ -10,6 +10,8 @@ from ocs_agent.control.model.house import Phases
 LONGEST_LAG = timedelta(minutes=3)
 _LAG_MARGIN = timedelta(seconds=15)
 CERTAIN = 3
+# Anything larger is a cloud or a kettle.
+MOST_NOISE_KW = 0.6
 
 Flaw = Literal["reversed", "blind"]
 
@@ -47,6 +49,8 @@ class Sample:
     """The meter beside the chargers, in one cycle."""
 
     grid_kw: float
+    # With the home battery taken out.
+    net_kw: float
     # With the sun and the home battery taken out, as either may make up for a car.
     consumed_kw: float
     grid_a: Phases | None
@@ -74,6 +78,22 @@ class Experiment:
 
 
 @dataclass(frozen=True, slots=True)
+class Flicker:
+    """How far the grid meter's readings go to and fro, on average over its last few moves."""
+
+    kw: float = 0.0
+    moves: int = 0
+    # The last of them.
+    move_kw: float = 0.0
+    moved_at: datetime | None = None
+
+    @property
+    def span_kw(self) -> float:
+        """Readings that differ by less may differ by noise alone."""
+        return min(11 * max(self.kw, 0.0), MOST_NOISE_KW)
+
+
+@dataclass(frozen=True, slots=True)
 class MeterWatch:
     trust: Trust = field(default_factory=Trust)
     last: Sample | None = None
@@ -83,3 +103,4 @@ class MeterWatch:
     # The reading's recent mean, and its largest recent distance from that, between our changes.
     mean_kw: float = 0.0
     unrest_kw: float = 0.0
+    flicker: Flicker = field(default_factory=Flicker)

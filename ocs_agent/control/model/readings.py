@@ -52,6 +52,11 @@ class MeterReading:
     # One sentence for each configured meter that should be reporting and is not.
     problems: tuple[str, ...] = ()
 
+    @property
+    def net_kw(self) -> float | None:
+        """The grid's power without the home battery, which hides a car that it makes up for."""
+        return None if self.grid_kw is None else self.grid_kw - (self.battery_kw or 0.0)
+
 
 @dataclass(frozen=True, slots=True)
 class LevelReading:

@@ -20,7 +20,7 @@ WINDOW = timedelta(seconds=30)
 _LATELY_SPAN = timedelta(minutes=10)
 _USUAL_SPAN = timedelta(minutes=30)
 _HIGH_SPAN = timedelta(hours=12)
-_NOISE_A = 0.5
+_SAME_A = 0.5
 _OFTEN = timedelta(minutes=30)
 
 
@@ -61,7 +61,8 @@ def _read(
             meters.grid_at,
             draws[phase],
             trust.patience,
-            _NOISE_A,
+            _SAME_A,
+            watch.flicker.span_kw * 1000 / chargers[0].config.voltage,
             now,
         )
         for phase, before in enumerate(house.splits)

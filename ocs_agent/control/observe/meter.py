@@ -7,6 +7,7 @@ from typing import Literal
 from ocs_agent.control.model.meter import CERTAIN, LONGEST_LAG, Experiment, Flaw, MeterWatch, Sample, Trust
 from ocs_agent.control.model.readings import DRAWING_KW
 from ocs_agent.control.model.timing import SETTLE, lasted, smoothed
+from ocs_agent.control.observe import noise
 
 _LEAST_STEP_KW = 1.0
 # The meter has shown a step once it has moved by this share of it, and by no more than this multiple.
@@ -24,7 +25,7 @@ _SUSPICION_LASTS = timedelta(minutes=15)
 
 _Outcome = Flaw | Literal["sound", "spoilt"]
 
-_CONSEQUENCE = "Until a change of current shows it to be right, its sun is not used."
+_CONSEQUENCE = "Its sun is not used until it follows a change of current. A short boost makes one."
 _PROBLEMS: dict[Flaw, str] = {
     "reversed": "The grid meter falls when the car draws more: turn its clamp round, or change "
     f"OCS_GRID_INVERT. {_CONSEQUENCE}",
@@ -70,7 +71,8 @@ def observe(
         trust = replace(trust, flaw=None, evidence=0)
     mean_kw = smoothed(watch.mean_kw, last.grid_kw, elapsed, _MEAN_SPAN) if settled else sample.grid_kw
     unrest_kw = max(smoothed(watch.unrest_kw, 0.0, elapsed, _UNREST_SPAN), abs(sample.grid_kw - mean_kw))
-    return MeterWatch(trust, sample, experiment, commanded_at, mean_kw, unrest_kw)
+    flicker = noise.measure(watch.flicker, sample.net_kw - last.net_kw, now)
+    return MeterWatch(trust, sample, experiment, commanded_at, mean_kw, unrest_kw, flicker)
 
 
 def is_overdue(watch: MeterWatch, now: datetime) -> bool:
@@ -152,7 +154,9 @@ def _judged(trust: Trust, outcome: _Outcome, experiment: Experiment, now: dateti
         return Trust((*trust.lags_s, lag_s)[-_REMEMBERED_LAGS:], trust.chargers_late)
     # A clear result is enough for a meter that has never been right. One that often has needs two.
     weight = CERTAIN if is_clear else CERTAIN - 1 if outcome == "reversed" else 1
-    if trust.lags_s:
+    # No cloud or kettle makes up for a car to the watt.
+    is_frozen = outcome == "blind" and is_clear and experiment.strayed_kw == 0
+    if trust.lags_s and not is_frozen:
         weight -= 1 if is_clear or len(trust.lags_s) == 1 else weight
     if weight == 0:
         return trust

@@ -27,7 +27,7 @@ def observe(
     measured = not any(given.reading.power_estimated for given in inputs.chargers)
     watch = meter.observe(state.meter, _sample(meters, seen, now), meters.grid_at, measured, elapsed, now)
     load = house.observe(state.house, config, meters, seen, watch, elapsed, now)
-    spare = sun.observe(config, state, meters, seen, watch.trust, now)
+    spare = sun.observe(config, state, meters, seen, watch, now)
     surplus_kw, power_kw = spare.latest_kw or 0.0, sum(charger.socket.power_kw or 0.0 for charger in seen)
     solar_share = min(surplus_kw / power_kw, 1.0) if power_kw else 0.0
     conditions = charge.Conditions(config.zone, inputs.supply, surplus_kw, solar_share)
@@ -71,12 +71,13 @@ def moments(site: Site) -> Iterator[datetime]:
 def _sample(meters: MeterReading, chargers: Sequence[Seen], now: datetime) -> Sample | None:
     """None unless the meter and every charger that may be drawing are known."""
     unknown = any(c.socket.power_kw is None and c.state.charge and c.state.output.current_a for c in chargers)
-    if meters.grid_kw is None or unknown or not chargers[0].config.commanded:
+    if meters.grid_kw is None or meters.net_kw is None or unknown or not chargers[0].config.commanded:
         return None
     draws = house.draws_a(chargers, True, False, now) if meters.grid_a else ()
     return Sample(
         grid_kw=meters.grid_kw,
-        consumed_kw=meters.grid_kw + (meters.solar_kw or 0.0) - (meters.battery_kw or 0.0),
+        net_kw=meters.net_kw,
+        consumed_kw=meters.net_kw + (meters.solar_kw or 0.0),
         grid_a=meters.grid_a,
         chargers_kw=sum(charger.socket.power_kw or 0.0 for charger in chargers),
         chargers_a=tuple(draw.reported for draw in draws),

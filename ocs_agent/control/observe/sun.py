@@ -7,15 +7,16 @@ from datetime import datetime, timedelta
 
 from ocs_agent.control.model.config import SiteConfig
 from ocs_agent.control.model.house import Sun
-from ocs_agent.control.model.meter import Trust
+from ocs_agent.control.model.meter import MeterWatch
 from ocs_agent.control.model.readings import MeterReading
 from ocs_agent.control.model.state import SiteState
 from ocs_agent.control.model.timing import SETTLE, lasted, smoothed
+from ocs_agent.control.observe import noise
 from ocs_agent.control.observe.chargers_part import Draw, split
 from ocs_agent.control.observe.socket import Seen
 
 _SMOOTHING = timedelta(seconds=15)
-_NOISE_KW = 0.15
+_SAME_KW = 0.15
 # A home battery without a meter makes a good grid meter look blind at night. Its export by day gets a trial.
 _RETRIAL_AFTER = timedelta(hours=6)
 
@@ -25,14 +26,13 @@ def observe(
     state: SiteState,
     meters: MeterReading,
     chargers: Sequence[Seen],
-    trust: Trust,
+    watch: MeterWatch,
     now: datetime,
 ) -> Sun:
-    before, battery_kw = state.sun, meters.battery_kw
+    before, battery_kw, trust = state.sun, meters.battery_kw, watch.trust
     draw = sum((_draw_kw(charger, state.started_at, now) for charger in chargers), Draw())
-    # A home battery that makes up for a car hides it from the grid meter.
-    net_kw = None if meters.grid_kw is None else meters.grid_kw - (battery_kw or 0.0)
-    parts = split(before.split, net_kw, meters.grid_at, draw, trust.patience, _NOISE_KW, now)
+    noise_kw = watch.flicker.span_kw
+    parts = split(before.split, meters.net_kw, meters.grid_at, draw, trust.patience, _SAME_KW, noise_kw, now)
     credible = trust.flaw is None or meters.solar_kw is not None
     if trust.flaw is None:
         latest_kw = surplus_kw(meters, parts.chargers, config)
@@ -40,10 +40,15 @@ def observe(
         latest_kw = surplus_kw(meters, 0.0, config)
     else:
         latest_kw = surplus_kw(replace(meters, grid_kw=None), 0.0, config) or 0.0
+    steadied = None
+    if latest_kw is not None:
+        steadied = noise.steady(before.steadied, latest_kw, watch.flicker, is_exact=not parts.pending)
+        latest_kw = steadied.kw
     spare_kw = latest_kw
     if latest_kw is not None and before.spare_kw is not None and credible:
         spare_kw = smoothed(before.spare_kw, latest_kw, now - state.at, _SMOOTHING)
-    return Sun(parts, latest_kw, spare_kw, None if battery_kw is None else -battery_kw, trust.lag, credible)
+    battery_out_kw = None if battery_kw is None else -battery_kw
+    return Sun(parts, latest_kw, spare_kw, battery_out_kw, trust.lag, credible, steadied)
 
 
 def surplus_kw(meters: MeterReading, chargers_kw: float, config: SiteConfig) -> float | None:
