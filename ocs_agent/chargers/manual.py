@@ -41,7 +41,6 @@ class ManualWatch:
         # Our writes of the gate that have not shown in its read-back, with their times.
         self._under_way: list[tuple[Manual, float]] = []
         self._will: Manual | None = None
-        self._reconnected_s = -math.inf
         # What the car was last seen to do as we had asked.
         self._followed: Manual | None = None
 
@@ -65,7 +64,6 @@ class ManualWatch:
         self.forget()
 
     def reconnected(self) -> None:
-        self._reconnected_s = self._monitor.time_s
         if self._change and self._change.may_be_our_will:
             self._change = None
 
@@ -100,7 +98,7 @@ class ManualWatch:
             time_s = self._monitor.time_s
             doubt_s = 0 if is_deliberate else driver.settle_s / 2
             self._change = _Change(now, time_s, time_s + doubt_s, is_deliberate, now == self._will)
-            if not is_deliberate and self._monitor.since(self._reconnected_s) <= driver.settle_s:
+            if not is_deliberate and self._monitor.since(self._monitor.rejoined_s) <= driver.settle_s:
                 self._change = None
 
     def watch(self) -> None:

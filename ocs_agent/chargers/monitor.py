@@ -9,6 +9,8 @@ from ocs_agent.wire import Message
 
 # Phases are reported one by one, so a lower count is believed only once it has lasted.
 FEWER_PHASES_S = 30
+# When a broker restarts, a charger may be back this much later than we are.
+REJOIN_S = 300
 
 
 class Monitor:
@@ -20,6 +22,9 @@ class Monitor:
         # When the power was last reported, a car last arrived, and the charger last restarted or came back.
         self.power_s = 0.0
         self.plugged_s = self.restarted_s = -math.inf
+        # When we last reconnected, or first heard the charger after that.
+        self.rejoined_s = -math.inf
+        self._awaits_rejoin = False
         # The phases on which the car draws, kept through its pauses.
         self.phases: int | None = None
         self._last_now: datetime | None = None
@@ -42,6 +47,8 @@ class Monitor:
             return False
         if not message.retained:
             self._heard_s, self._heard_live = self.time_s, True
+            if self._awaits_rejoin and self.since(self.rejoined_s) <= REJOIN_S:
+                self.rejoined_s, self._awaits_rejoin = self.time_s, False
         if driver.power_reports != power_reports:
             self.power_s = self.time_s
         self._count_phases()
@@ -55,6 +62,7 @@ class Monitor:
         return restarted or plugged
 
     def reconnected(self) -> None:
+        self.rejoined_s, self._awaits_rejoin = self.time_s, True
         if self.online:
             # The silence was ours, so the charger gets its full time to speak.
             self._heard_s = self.time_s

@@ -150,6 +150,22 @@ def test_no_wish_is_read_into_a(name, wish, event):
     assert bench.device.offer_a == bench.planned_a
 
 
+@pytest.mark.parametrize("name", ["go-e", "warp", "smartevse", "openwb", "evcc"])
+@either_way
+def test_our_will_is_no_wish_where_the_charger_is_back_on_the_broker_after_us(name, wish):
+    bench = Owner(name, wish)
+    bench.send(bench.remote.wills(None if wish == "start" else 0))
+    bench.remote.reconnected(bench.now)
+    for _ in range(8):
+        bench.remote.drive(bench.planned_a, bench.now)
+        bench.tick(5, heard=False)
+    bench.device.reconnect()
+    bench.tick(1)
+    bench.follow_plan(330)
+    assert {reading.manual for reading in bench.readings} == {None}
+    assert bench.device.offer_a == bench.planned_a
+
+
 @pytest.mark.parametrize(("wish_a", "power_kw"), [(0, "11"), (16, "0")])
 @pytest.mark.parametrize("falls_back_after_s", [30, 600])
 def test_a_switch_that_only_seemed_to_follow_is_no_wish(wish_a, power_kw, falls_back_after_s):
