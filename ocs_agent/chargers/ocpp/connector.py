@@ -37,6 +37,7 @@ class Connector:
         may_be_new_car = status == "Preparing" and self.status is None
         if status == "Available" or may_be_new_car:
             self._end(has_stopped=False)
+            self._memory.car_is_measured = False
         elif status == "Finishing":
             self._memory.transaction = self._memory.started_at = None
         elif status == "Charging" and self.status not in (None, status):

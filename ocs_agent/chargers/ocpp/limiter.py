@@ -1,6 +1,7 @@
 """Keeps the wished-for limit on a connector with few writes. `Accepted` proves nothing: the meter does."""
 
 import logging
+import math
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -23,6 +24,8 @@ _RELEASE = timedelta(seconds=45)
 # Some chargers jump to full current for a moment, so one sample proves nothing.
 _SAMPLES_TOO_HIGH = 2
 _PATIENCE = timedelta(seconds=45)
+# A charger that sends no sample in this time has no meter.
+_SAMPLE_WAIT = timedelta(minutes=2)
 _JUST_NOW = timedelta(seconds=90)
 # Stands for a pause's standby draw, on any number of phases.
 _IDLE_A = 1.5
@@ -56,11 +59,16 @@ class Limiter:
         if self._trial.form.kind == "Relative" or self._trial.form.purpose == "TxProfile":
             self._sent = None
 
-    def calls(self, wish: Wish, now: datetime) -> list[Call]:
+    def calls(self, asked: Wish, now: datetime) -> list[Call]:
+        wish = asked
         if self._connector.plugged is False:
             if not self._would_trouble_next_car():
                 return []
             wish = Wish(wish.unwatched_a, wish.phases and 3, wish.unwatched_a)
+        elif self._must_measure_car(wish, now):
+            # A car on one phase may get all the watts that were meant for three.
+            least_a = max(math.ceil(self._settings.min_current), wish.current_a // self._watt_phases)
+            wish = replace(wish, current_a=min(least_a, wish.current_a))
         wish = self._paced(wish, now)
         retry_is_due = self._retry_at is not None and now >= self._retry_at
         limit = limit_for(wish, now) if self._sent is None or retry_is_due else revised(self._sent, wish, now)
@@ -68,7 +76,8 @@ class Limiter:
             return []
         if self._failure and self._retry_at:
             self._trial.move_on(self._failure)
-        self._retry_at = None
+            self._sent = self._retry_at = None
+            return self.calls(asked, now)
         if self._trial.form.purpose == "TxProfile" and not self._connector.is_running:
             self._sent = None
             return []
@@ -78,7 +87,7 @@ class Limiter:
 
     def call_for(self, limit: Limit) -> Call:
         form, memory, number = self._trial.form, self._memory, self._connector.number
-        volts, phases = self._settings.voltage, memory.watt_phases or self._settings.phases
+        volts, phases = self._settings.voltage, self._watt_phases
         watts_per_a = volts * min(limit.wish.phases or phases, phases), volts * phases
         content = profile(limit, form, number, memory.started_at or limit.at, watts_per_a)
         if form.purpose == "TxProfile" and memory.transaction is not None:
@@ -95,12 +104,17 @@ class Limiter:
             self._accept(self._sent, now)
 
     def measured(self, drawn_a: float, phases: int | None, now: datetime) -> None:
+        takes_watts = self._accepted_form.unit == "W"
+        # No earlier limit explains this much, so there is nothing to wait for.
+        is_beyond_maximum = drawn_a > self._settings.max_current + 1
+        if takes_watts and is_beyond_maximum and self._sent and self._rescale_watts(True, phases):
+            return
         limit = self._limit_to_judge(now)
         if limit is None:
             return
         limit_a = limit.current_a(now)
         too_high = drawn_a > (1.1 * limit_a + 1 if limit_a else _IDLE_A)
-        if self._accepted_form.unit == "W" and limit_a and phases and self._rescale_watts(too_high, phases):
+        if takes_watts and limit_a and drawn_a > _IDLE_A and self._rescale_watts(too_high, phases):
             return
         self._too_high = self._too_high + 1 if too_high else 0
         if self._too_high >= _SAMPLES_TOO_HIGH:
@@ -149,6 +163,18 @@ class Limiter:
         # A Relative profile counts from the start of the transaction, which we may not have seen.
         start_is_lost = self._connector.is_running and self._memory.started_at is None
         return self._trial.form.ends and not (self._trial.form.kind == "Relative" and start_is_lost)
+
+    @property
+    def _watt_phases(self) -> int:
+        return self._memory.watt_phases or self._settings.phases
+
+    def _must_measure_car(self, wish: Wish, now: datetime) -> bool:
+        connector = self._connector
+        if self._trial.form.unit != "W" or not wish.current_a or wish.phases == 1:
+            return False
+        if connector.status == "Charging" and lasted(connector.changed_at, now, _SAMPLE_WAIT):
+            self._memory.car_is_measured = True
+        return not self._memory.car_is_measured
 
     def _would_trouble_next_car(self) -> bool:
         if self.accepted is None:
@@ -200,10 +226,13 @@ class Limiter:
         is_settled = self._settled_at is not None and not now < self._settled_at <= now + _SWITCH
         return self.accepted if is_settled and self.accepted is self._sent else None
 
-    def _rescale_watts(self, too_high: bool, phases: int) -> bool:
+    def _rescale_watts(self, too_high: bool, phases: int | None) -> bool:
         """Some chargers spread watts over the phases that the car uses, and others over their own."""
-        assumed = self._memory.watt_phases or self._settings.phases
-        if (too_high and phases < assumed) or assumed < phases <= self._settings.phases:
+        assumed = self._watt_phases
+        is_switched_to_one = self.accepted is not None and self.accepted.wish.phases == 1
+        if assumed > 1 and not (self._memory.car_is_measured or is_switched_to_one):
+            self._memory.car_is_measured, self._sent = True, None
+        if phases and ((too_high and phases < assumed) or assumed < phases <= self._settings.phases):
             self._memory.watt_phases = phases if phases < self._settings.phases else None
             self._sent, self._settled_at = None, None
         return self._sent is None
@@ -224,7 +253,7 @@ class Limiter:
         if failure in (Failure.EXCEEDED, Failure.HELD_BACK):
             self._must_clear = trial.failures == 1
         if failure is Failure.HELD_BACK:
-            memory.watt_phases = None
+            memory.watt_phases, memory.car_is_measured = None, False
         if failure is Failure.EXCEEDED and trial.failures > 1:
             # One make ignores less than 7 A. If it ignores the next pause too, that was not the cause.
             memory.ignores_six_amps = trial.failures == 2 and self._sent.wish.current_a == LEAST_CURRENT_A

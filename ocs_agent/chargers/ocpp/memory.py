@@ -29,7 +29,10 @@ class Memory(BaseModel):
     # Who ended the transaction of the car that is still plugged in.
     ended_by_pause: bool = False
     ended_by_owner: bool = False
+    # Whether this car has shown what current a limit in watts gives it.
+    car_is_measured: bool = False
 
     def forget_abilities(self) -> None:
         self.form, self.form_found_at, self.ignores_six_amps = None, None, False
         self.watt_phases, self.pause_stops, self.given_up = None, False, []
+        self.car_is_measured = False

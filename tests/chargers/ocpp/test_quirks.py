@@ -107,6 +107,33 @@ def test_watts_give_the_right_current_to_one_car_after_another(by_car):
         bench.run(0)
 
 
+@pytest.mark.parametrize(("max_a", "most_a"), [(20, 20), (18, 18), (16, 18)])
+@pytest.mark.parametrize("names_its_unit", [True, False])
+def test_a_car_on_one_phase_never_gets_the_watts_of_three(max_a, most_a, names_its_unit):
+    bench = OcppBench(
+        configuration=WATTS, spreads_watts_over_cars_phases=True, max_current=max_a, ceiling_a=32
+    )
+    firmware = bench.device.box.firmware
+    told = [entry for entry in firmware.configuration() if names_its_unit or entry["key"] not in WATTS]
+    firmware.configuration = lambda: told
+    bench.restart_agent()
+    bench.car.phases = 1
+    bench.run(max_a, 300)
+    drawn_a = [max(currents_a) for currents_a in bench.currents_a]
+    schedules = [profile["chargingSchedule"] for profile in bench.profiles]
+    watts = [
+        each["chargingSchedulePeriod"][0]["limit"] for each in schedules if each["chargingRateUnit"] == "W"
+    ]
+    assert (max(watts), drawn_a[-1]) == (most_a * 230, max_a)
+    assert not names_its_unit or sum(each_a > max_a for each_a in drawn_a) * bench.step_s <= 15
+
+
+def test_a_charger_that_takes_watts_and_has_no_meter_gets_the_full_current():
+    bench = OcppBench(configuration=WATTS, measures=())
+    bench.run(16, 180)
+    assert bench.device.offer_a == 16
+
+
 def test_autel_ocular_and_beny_never_lose_the_transaction_that_they_cannot_start_again():
     bench = OcppBench(starts_itself=False, starts_after_stop=False, ocpp_remote_start=True)
     assert follows(bench)
