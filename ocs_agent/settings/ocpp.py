@@ -39,17 +39,15 @@ class OcppServerSettings(Group):
     )
     ocpp_key_file: HomePath | None = Field(None, description="Its key, unless that is in the same file.")
     ocpp_cards: SecretStr | None = Field(
-        None, description="The only cards that OCPP chargers may accept, with commas; unset, any card."
+        None,
+        description="The cards that may charge over OCPP, with commas, or any; unset, the charger's own.",
     )
 
     @property
-    def cards(self) -> frozenset[str] | None:
-        """The card numbers in lower case; None if any card will do."""
-        if self.ocpp_cards is None:
-            return None
-        return frozenset(card.strip() for card in self.ocpp_cards.get_secret_value().lower().split(",")) - {
-            ""
-        }
+    def cards(self) -> frozenset[str]:
+        """In lower case."""
+        text = self.ocpp_cards.get_secret_value() if self.ocpp_cards else ""
+        return frozenset(card.strip() for card in text.lower().split(",")) - {""}
 
     def ocpp_tls(self) -> ssl.SSLContext | None:
         if self.ocpp_cert_file is None:

@@ -18,7 +18,7 @@ def test_an_id_is_all_that_is_needed():
         9000,
         1,
     )
-    assert (settings.ocpp_password_of("garage"), settings.cards) == (None, None)
+    assert (settings.ocpp_password_of("garage"), settings.cards) == (None, set())
     assert not settings.chargers[0].ocpp_remote_start
 
 

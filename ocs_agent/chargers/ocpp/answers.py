@@ -2,11 +2,10 @@
 
 from datetime import datetime
 
+from ocs_agent.chargers.ocpp.cards import Cards
 from ocs_agent.chargers.ocpp.frames import Payload, stamp
 
 HEARTBEAT_S = 60
-# Short and plain, because some chargers garble a long tag.
-_OWN_TAG = "ocs-agent"
 
 # Card numbers are in none of these fields.
 PASSED_ON = {
@@ -23,10 +22,8 @@ _ONLY_NOTED = (
 
 
 class Answers:
-    def __init__(self, cards: frozenset[str] | None) -> None:
+    def __init__(self, cards: Cards) -> None:
         self._cards = cards
-        # The tag with which we start a charge.
-        self.start_tag = _OWN_TAG
         self._last_transaction = 0
 
     def to(self, action: str, payload: Payload, now: datetime) -> Payload | None:
@@ -37,7 +34,7 @@ class Answers:
             case "Heartbeat":
                 return {"currentTime": stamp(now)}
             case "Authorize":
-                return {"idTagInfo": self._verdict(payload)}
+                return {"idTagInfo": self._verdict(payload, is_asked=True)}
             case "StartTransaction":
                 # The time keeps ids apart across restarts, and they must fit 31 bits.
                 self._last_transaction = max(self._last_transaction + 1, int(now.timestamp()) % 2**31)
@@ -49,7 +46,5 @@ class Answers:
                 return {"status": "Accepted"}
         return {} if action in _ONLY_NOTED else None
 
-    def _verdict(self, payload: Payload) -> Payload:
-        tag = "".join(filter(str.isprintable, str(payload.get("idTag")))).strip().lower()
-        allowed = self._cards is None or tag in self._cards or tag == self.start_tag.lower()
-        return {"status": "Accepted" if allowed else "Invalid"}
+    def _verdict(self, payload: Payload, is_asked: bool = False) -> Payload:
+        return {"status": "Accepted" if self._cards.allows(payload.get("idTag"), is_asked) else "Invalid"}

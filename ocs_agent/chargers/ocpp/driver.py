@@ -60,6 +60,7 @@ class Ocpp(Driver):
             frames.LINK: self._read_link,
             frames.CONFIGURATION: self._read_configuration,
             frames.ANSWER: self._read_answer,
+            frames.REFUSED_CARD: lambda _payload: self._starter.card_refused(self.now),
             "BootNotification": self._read_boot,
             "StatusNotification": self._read_status,
             "MeterValues": self._read_sample,

@@ -13,7 +13,7 @@ from ocs_agent.wire import Publish
 CALL, RESULT, ERROR = 2, 3, 4
 
 # What a session tells its drivers, beside the charger's own calls.
-LINK, CONFIGURATION, ANSWER = "link", "configuration", "answer"
+LINK, CONFIGURATION, ANSWER, REFUSED_CARD = "link", "configuration", "answer", "refused-card"
 # An answer's status where the charger gave none.
 FAILED, UNANSWERED = "Failed", "Unanswered"
 

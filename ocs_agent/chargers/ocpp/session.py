@@ -9,6 +9,7 @@ from itertools import count
 
 from ocs_agent.chargers.ocpp import configuration, frames
 from ocs_agent.chargers.ocpp.answers import HEARTBEAT_S, PASSED_ON, Answers
+from ocs_agent.chargers.ocpp.cards import Cards
 from ocs_agent.chargers.ocpp.frames import Call, Frame, Payload
 from ocs_agent.control.model.timing import lasted
 from ocs_agent.wire import Message
@@ -54,14 +55,15 @@ class Session:
         self,
         ocpp_id: str,
         connectors: Sequence[int],
-        cards: frozenset[str] | None,
+        cards: frozenset[str],
         deliver: Callable[[Message], None],
         now: Callable[[], datetime],
         steady_s: Callable[[], float],
     ) -> None:
         self._id, self._connectors, self._deliver = ocpp_id, connectors, deliver
         self._now, self._steady_s = now, steady_s
-        self._answers = Answers(cards)
+        self._cards = Cards(cards)
+        self._answers = Answers(self._cards)
         self._call_ids = count(1)
         self._hang_ups: Counter[str] = Counter()
         self._knows_vendor = False
@@ -147,8 +149,9 @@ class Session:
             self._frames.append(json.dumps([frames.ERROR, frame.call_id, "NotImplemented", "", {}]))
             return
         self._frames.append(json.dumps([frames.RESULT, frame.call_id, answer]))
-        refused = answer.get("idTagInfo", {}).get("status") == "Invalid" and "transactionId" in answer
-        if frame.action in PASSED_ON and not refused:
+        if answer.get("idTagInfo", {}).get("status") == "Invalid" and frame.action != "StopTransaction":
+            self._tell(frames.REFUSED_CARD, {})
+        elif frame.action in PASSED_ON:
             both = payload | answer
             self._tell(frame.action, {key: both[key] for key in PASSED_ON[frame.action] if key in both})
         self._note(frame.action, payload)
@@ -207,7 +210,7 @@ class Session:
             if self._hang_ups[repr(call)] >= _HANG_UPS:
                 self._conclude(call, {"status": frames.FAILED})
                 continue
-            tag = {"idTag": self._answers.start_tag} if call.action == "RemoteStartTransaction" else {}
+            tag = {"idTag": self._cards.start_tag} if call.action == "RemoteStartTransaction" else {}
             self._in_flight = _InFlight(call, str(next(self._call_ids)), self._steady_s())
             self._frames.append(
                 json.dumps([frames.CALL, self._in_flight.call_id, call.action, call.payload | tag])
@@ -216,9 +219,7 @@ class Session:
     def _conclude(self, call: Call, answer: Payload) -> None:
         status, connector = str(answer.get("status"))[:40], call.payload.get("connectorId")
         if call == _GET_CONFIGURATION:
-            # In its plug-and-charge mode, an Alfen starts with no other tag.
-            tag = configuration.entries(answer).get("plugandchargeidentifier", {}).get("value")
-            self._answers.start_tag = str(tag or self._answers.start_tag)[:20]
+            self._cards.read_configuration(answer)
             self._tell(frames.CONFIGURATION, configuration.used_part(answer))
         elif call == _trigger("BootNotification") and status != "Accepted":
             self._asked_for_boot = False

@@ -12,6 +12,8 @@ _GRACE = timedelta(seconds=20)
 _FIRST_RETRY = timedelta(seconds=30)
 _LONGEST_RETRY = timedelta(minutes=10)
 _TRIES_BEFORE_TELLING = 3
+# A card may be shown this long before the car is plugged in.
+_CARD_TO_PLUG = timedelta(minutes=10)
 
 
 class Starter:
@@ -22,6 +24,7 @@ class Starter:
         self._tries = 0
         self._tried_at: datetime | None = None
         self._current_a = 0
+        self._card_refused_at: datetime | None = None
 
     @property
     def may_start(self) -> bool:
@@ -47,12 +50,21 @@ class Starter:
         self._tries, self._tried_at = self._tries + 1, now
         return [self.call]
 
+    def card_refused(self, now: datetime) -> None:
+        if not self._connector.is_running:
+            self._card_refused_at = now
+
     def started(self) -> None:
+        self._card_refused_at = None
         if not self._memory.ended_by_pause:
             self._memory.needs_start = self._tries > 0
 
     def fault(self, now: datetime) -> str | None:
         connector, memory = self._connector, self._memory
+        if self._is_locked_out(now):
+            return (
+                "The agent refused a card that it does not know: add its number, or any, to OCS_OCPP_CARDS."
+            )
         if not connector.awaits_start:
             return None
         if self._tries >= _TRIES_BEFORE_TELLING:
@@ -60,3 +72,10 @@ class Starter:
         if self.may_start or memory.ended_by_owner or not lasted(connector.changed_at, now, _GRACE):
             return None
         return "The charger waits for a card or its app. To charge without, set OCS_OCPP_REMOTE_START=true."
+
+    def _is_locked_out(self, now: datetime) -> bool:
+        connector = self._connector
+        if self._card_refused_at is None or connector.is_running or self.may_start:
+            return False
+        waiting_since = connector.changed_at if connector.awaits_start else None
+        return (waiting_since or now) < self._card_refused_at + _CARD_TO_PLUG

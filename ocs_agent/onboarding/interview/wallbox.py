@@ -32,6 +32,8 @@ def ask_ocpp(wait_s: float) -> Answers:
     )
     if confirm("May any car that is plugged in charge, without a card or the app?", default=False):
         answers["ocpp_remote_start"] = "true"
+    else:
+        answers |= ask_setting("ocpp_cards", "The numbers of your cards, with commas (Enter for none)", "")
     return server | answers
 
 

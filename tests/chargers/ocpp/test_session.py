@@ -14,7 +14,7 @@ from tests.support.ocpp import OCPP, OcppBench
 
 
 class Talk:
-    def __init__(self, cards=None):
+    def __init__(self, cards=frozenset()):
         self.time_s, self.told = 0, []
         self.remote = Remote(DeviceSettings(**OCPP, phases=3))
         self.session = Session("garage", [1], cards, self._deliver, lambda: self.now, lambda: self.time_s)
@@ -61,7 +61,7 @@ def value(number, measurand="Energy.Active.Import.Register", **more):
         (b'[2,"1","Heartbeat"]', {"currentTime": "2026-01-05T22:00:00Z"}),
         (b'[2,"1","DataTransfer",{"vendorId":"x"}]', {"status": "Accepted"}),
         (b'[2,"1","StopTransaction",{"transactionId":-1}]', {"idTagInfo": {"status": "Accepted"}}),
-        (b'[2,"1","Authorize",{"idTag":"AB\x10\xff"}]', {"idTagInfo": {"status": "Accepted"}}),
+        (b'[2,"1","Authorize",{"idTag":"AB\x10\xff"}]', {"idTagInfo": {"status": "Invalid"}}),
         (b'[2,"1","StatusNotification",{"connectorId":[],"status":{}}]', {}),
         (b'[2,"1","MeterValues",{"connectorId":1,"meterValue":[{"sampledValue":[1,{"value":{}}]},2]}]', {}),
         (b'[2,"1","MeterValues",{"connectorId":1,"meterValue":]}', {}),
@@ -103,6 +103,40 @@ def test_transaction_ids_differ_and_fit_32_bits():
 )
 def test_a_list_of_cards_is_kept_to(action, tag, verdict):
     assert Talk(frozenset({"04a1"})).call(action, idTag=tag)[2]["idTagInfo"]["status"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("cards", "action", "tag", "verdict"),
+    [
+        pytest.param((), "Authorize", "DEADBEEF", "Invalid", id="a card that the charger does not know"),
+        pytest.param((), "StartTransaction", "04A1", "Accepted", id="a card of the charger's own list"),
+        pytest.param(("any",), "Authorize", "DEADBEEF", "Accepted", id="any card on request"),
+        pytest.param((), "Authorize", "ocs-agent", "Accepted", id="our own start"),
+        pytest.param((), "Authorize", "NoAuthorization", "Accepted", id="free mode by its name"),
+        pytest.param((), "Authorize", "A0000000", "Accepted", id="free mode by its configured tag"),
+        pytest.param(("04a1",), "StartTransaction", "A0000000", "Accepted", id="free mode beside a list"),
+        pytest.param((), "Authorize", "", "Invalid", id="an unset tag is no key"),
+    ],
+)
+def test_connecting_opens_no_card_lock_and_closes_no_free_mode(cards, action, tag, verdict):
+    talk = Talk(frozenset(cards))
+    asked = talk.hear([2, "a", "BootNotification", {}])[1]
+    keys = [{"key": "Cst_FreeVendIdTag", "value": "A0000000"}, {"key": "PlugAndChargeIdentifier"}]
+    talk.hear([3, asked[1], {"configurationKey": keys}])
+    assert talk.call(action, idTag=tag)[2]["idTagInfo"]["status"] == verdict
+
+
+def test_an_owner_whose_card_is_refused_is_told_until_a_charge_starts():
+    talk = Talk()
+    talk.call("StatusNotification", connectorId=1, status="Available")
+    talk.call("Authorize", idTag="04A1")
+    assert "OCS_OCPP_CARDS" in talk.reading.fault
+    talk.call("StatusNotification", connectorId=1, status="Preparing")
+    talk.time_s += 3600
+    talk.call("StatusNotification", connectorId=1, status="Preparing")
+    assert "OCS_OCPP_CARDS" in talk.reading.fault
+    talk.call("StartTransaction", connectorId=1, idTag="FREE")
+    assert talk.reading.fault is None
 
 
 def test_secrets_and_card_numbers_stay_in_the_session():

@@ -23,7 +23,7 @@ class WiredOutlet(Outlet):
         super().install()
         self._id = self.settings.ocpp_id or ""
         self.subscriptions = tuple(topic(self._id, action) for action in _ACTIONS)
-        self.cards: frozenset[str] | None = None
+        self.cards: frozenset[str] = frozenset()
         # Sees each frame that the agent sends.
         self.tap: Callable[[str], None] = lambda _frame: None
         self._now = datetime.fromtimestamp(0, UTC)
