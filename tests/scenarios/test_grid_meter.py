@@ -5,7 +5,8 @@ import random
 import pytest
 
 from ocs_agent.series import HOUR, MINUTE
-from tests.support.home import EVENING, SECOND, Home, RampingCar, repeating
+from ocs_agent.simulation.car import Car
+from tests.support.home import EVENING, SECOND, Home, repeating
 
 PER_PHASE = {"grid_topic": "grid/total", "grid_l1": "grid/l1", "grid_l2": "grid/l2", "grid_l3": "grid/l3"}
 NOON = EVENING.replace(hour=11)
@@ -124,6 +125,21 @@ def test_steady_sun_gives_a_steady_current_on_a_slow_meter(late_s, every_s, nois
     assert home.state()["problems"] == []
 
 
+class RampingCar(Car):
+    """Takes 15 s to follow a new offer, as real cars do. Set `home` before the start."""
+
+    home = None
+    _from_kw = _to_kw = 0.0
+    _since = EVENING
+
+    def power_kw(self, offer_a):
+        share = min(max((self.home.now - self._since) / SECOND - 5, 0) / 10, 1)
+        power_kw = self._from_kw + (self._to_kw - self._from_kw) * share
+        if (wanted_kw := super().power_kw(offer_a)) != self._to_kw:
+            self._from_kw, self._to_kw, self._since = power_kw, wanted_kw, self.home.now
+        return power_kw if wanted_kw else 0.0
+
+
 def noisy_home(late_s, noise_w, seed, **settings):
     """On one phase, where a step of one amp is no larger than the noise."""
     home = Home(NOON, cars=[RampingCar()], phases=1, energy_kwh=60, grid_topic="grid", **settings)
@@ -177,6 +193,17 @@ def test_clouds_and_kettles_do_not_discredit_a_good_meter(seed, late_s):
     home.watchers.append(lambda: problems.update(home.state()["problems"]))
     assert home.start().plug().run(3 * HOUR).car.charged_kwh > 3
     assert problems == set()
+
+
+def test_clouds_that_a_solar_meter_tells_first_do_not_discredit_a_late_meter_beside_a_battery():
+    meters = {"grid_topic": "grid", "solar_topic": "solar", "battery_topic": "battery"}
+    home, flaws = Home(NOON, mode="solar", energy_kwh=99, **meters), set()
+    home.sun_kw = lambda moment: (11.0, 8.3, 5.5)[(moment - NOON) // (7 * MINUTE) % 3]
+    home.meter = lambda _topic, watts: home.publish("battery", -max(watts, 0)) or min(watts, 0)
+    home.step, home.delays = 15 * SECOND, dict.fromkeys(("grid", "battery"), 90 * SECOND)
+    home.watchers.append(lambda: flaws.add(home.agent.state.meter.trust.flaw))
+    assert home.start().plug().run(HOUR).car.charged_kwh > 6
+    assert flaws == {None}
 
 
 @pytest.mark.parametrize("late_s", [30, 120])

@@ -312,21 +312,6 @@ class Home:
             self.publish(settings.solar_topic, round(self.sun_kw(self.now) * 1000))
 
 
-class RampingCar(Car):
-    """Takes 15 s to follow a new offer, as real cars do. Set `home` before the start."""
-
-    home = None
-    _from_kw = _to_kw = 0.0
-    _since = EVENING
-
-    def power_kw(self, offer_a):
-        share = min(max((self.home.now - self._since) / SECOND - 5, 0) / 10, 1)
-        power_kw = self._from_kw + (self._to_kw - self._from_kw) * share
-        if (wanted_kw := super().power_kw(offer_a)) != self._to_kw:
-            self._from_kw, self._to_kw, self._since = power_kw, wanted_kw, self.home.now
-        return power_kw if wanted_kw else 0.0
-
-
 def daylight(peak_kw):
     """Sun from 06:00 to 18:00 UTC."""
     return lambda moment: max(

@@ -51,12 +51,17 @@ class Sample:
     grid_kw: float
     # With the home battery taken out.
     net_kw: float
-    # With the sun and the home battery taken out, as either may make up for a car.
-    consumed_kw: float
+    # 0 without a solar meter.
+    solar_kw: float
     grid_a: Phases | None
     chargers_kw: float
     chargers_a: Phases
     commanded_a: int
+
+    @property
+    def consumed_kw(self) -> float:
+        """With the sun and the home battery taken out, as either may make up for a car."""
+        return self.net_kw + self.solar_kw
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +72,7 @@ class Experiment:
     before: Sample
     # 1 for a raise, -1 for a cut. The steps are counted in that direction.
     direction: int
-    # How far the meter was straying by itself before, and the furthest that it has moved since.
+    # How far the meter or the sun has strayed by itself, and the furthest that the meter has moved since.
     unrest_kw: float
     strayed_kw: float = 0.0
     meter_led: bool = False

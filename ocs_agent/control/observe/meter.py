@@ -45,7 +45,7 @@ def observe(
     """`measured` is false if a charger's power is only an estimate, which a right meter may contradict."""
     trust, last, experiment, commanded_at = watch.trust, watch.last, watch.experiment, watch.commanded_at
     if sample is None or last is None:
-        return MeterWatch(trust, sample, mean_kw=sample.grid_kw if sample else 0.0)
+        return MeterWatch(trust, sample, mean_kw=sample.net_kw if sample else 0.0)
     settled = experiment is None and lasted(commanded_at, now, max(trust.patience, SETTLE))
     if sample.commanded_a != last.commanded_a:
         commanded_at = now
@@ -69,8 +69,10 @@ def observe(
     nobody_draws = sample.chargers_kw < DRAWING_KW and experiment is None
     if trust.flaw and not trust.certain and nobody_draws and lasted(trust.flaw_at, now, _SUSPICION_LASTS):
         trust = replace(trust, flaw=None, evidence=0)
-    mean_kw = smoothed(watch.mean_kw, last.grid_kw, elapsed, _MEAN_SPAN) if settled else sample.grid_kw
-    unrest_kw = max(smoothed(watch.unrest_kw, 0.0, elapsed, _UNREST_SPAN), abs(sample.grid_kw - mean_kw))
+    mean_kw = smoothed(watch.mean_kw, last.net_kw, elapsed, _MEAN_SPAN) if settled else sample.net_kw
+    # A solar meter may tell of a cloud, and so change the current, before a late grid meter shows either.
+    strays_kw = max(abs(sample.net_kw - mean_kw), abs(sample.solar_kw - last.solar_kw))
+    unrest_kw = max(smoothed(watch.unrest_kw, 0.0, elapsed, _UNREST_SPAN), strays_kw)
     flicker = noise.measure(watch.flicker, sample.net_kw - last.net_kw, now)
     return MeterWatch(trust, sample, experiment, commanded_at, mean_kw, unrest_kw, flicker)
 
@@ -94,9 +96,13 @@ def _follow(experiment: Experiment, sample: Sample, now: datetime) -> Experiment
         return replace(experiment, meter_led=True) if meter_led else experiment
     stepped_at, peak_kw = experiment.stepped_at or now, max(experiment.peak_kw, step_kw)
     first_kw = experiment.step_kw if lasted(stepped_at, now, _RAMP) else peak_kw
-    strayed_kw = max(experiment.strayed_kw, abs(sample.grid_kw - before.grid_kw))
     return replace(
-        experiment, stepped_at=stepped_at, step_kw=first_kw, peak_kw=peak_kw, strayed_kw=strayed_kw
+        experiment,
+        stepped_at=stepped_at,
+        step_kw=first_kw,
+        peak_kw=peak_kw,
+        unrest_kw=max(experiment.unrest_kw, abs(sample.solar_kw - before.solar_kw)),
+        strayed_kw=max(experiment.strayed_kw, abs(sample.net_kw - before.net_kw)),
     )
 
 
@@ -123,9 +129,13 @@ def _outcome(
         return "spoilt"
     if read_at - experiment.stepped_at < LONGEST_LAG:
         return None
-    if not measured or max(moves_kw) >= _SHOWN * step_kw:
+    swamped = max(moves_kw) >= _SHOWN * step_kw or max(moves_kw) < -_TOO_FAR * experiment.peak_kw
+    if swamped or not measured:
         return "spoilt"
-    return "reversed" if max(moves_kw) <= -_SHOWN * step_kw else "blind"
+    if max(moves_kw) <= -_SHOWN * step_kw:
+        return "reversed"
+    # A cut that follows a cloud leaves a good meter where it was.
+    return "spoilt" if experiment.unrest_kw >= _SHOWN * step_kw else "blind"
 
 
 def _a_phase_is_mirrored(experiment: Experiment, sample: Sample) -> bool:
@@ -152,14 +162,17 @@ def _judged(trust: Trust, outcome: _Outcome, experiment: Experiment, now: dateti
     if outcome == "sound":
         lag_s = (now - (experiment.stepped_at or now)).total_seconds()
         return Trust((*trust.lags_s, lag_s)[-_REMEMBERED_LAGS:], trust.chargers_late)
-    # A clear result is enough for a meter that has never been right. One that often has needs two.
-    weight = CERTAIN if is_clear else CERTAIN - 1 if outcome == "reversed" else 1
-    # No cloud or kettle makes up for a car to the watt.
-    is_frozen = outcome == "blind" and is_clear and experiment.strayed_kw == 0
-    if trust.lags_s and not is_frozen:
-        weight -= 1 if is_clear or len(trust.lags_s) == 1 else weight
-    if weight == 0:
-        return trust
-    return replace(
-        trust, flaw=outcome, evidence=weight + trust.evidence * (outcome == trust.flaw), flaw_at=now
-    )
+    if weight := _weight(outcome, is_clear, experiment, len(trust.lags_s)):
+        earlier = trust.evidence if outcome == trust.flaw else 0
+        return replace(trust, flaw=outcome, evidence=earlier + weight, flaw_at=now)
+    return trust
+
+
+def _weight(flaw: Flaw, is_clear: bool, experiment: Experiment, times_right: int) -> int:
+    """A clear result is enough for a meter that has never been right. One that has needs two."""
+    if is_clear:
+        # No cloud or kettle makes up for a car to the watt.
+        is_frozen = flaw == "blind" and experiment.strayed_kw == 0
+        return CERTAIN if is_frozen or not times_right else CERTAIN - 1
+    unclear = CERTAIN - 1 if flaw == "reversed" else 1
+    return max(unclear - times_right, 0)

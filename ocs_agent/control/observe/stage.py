@@ -77,7 +77,7 @@ def _sample(meters: MeterReading, chargers: Sequence[Seen], now: datetime) -> Sa
     return Sample(
         grid_kw=meters.grid_kw,
         net_kw=meters.net_kw,
-        consumed_kw=meters.net_kw + (meters.solar_kw or 0.0),
+        solar_kw=meters.solar_kw or 0.0,
         grid_a=meters.grid_a,
         chargers_kw=sum(charger.socket.power_kw or 0.0 for charger in chargers),
         chargers_a=tuple(draw.reported for draw in draws),
