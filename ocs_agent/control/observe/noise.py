@@ -13,8 +13,8 @@ from ocs_agent.control.model.timing import lasted
 
 # In multiples of the flicker: a mean that has moved this far is a real change. A late cut is paid for from
 # the grid, so a fall counts sooner.
-_FALL, _RISE = 1.5, 3.5
-_MEAN_OF, _FLICKER_OF = 6, 40
+_FALL, _RISE = 1.0, 4.0
+_MEAN_OF, _FLICKER_OF = 5, 40
 
 
 def measure(before: Flicker, move_kw: float, now: datetime) -> Flicker:
