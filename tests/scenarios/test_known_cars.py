@@ -126,3 +126,12 @@ def test_a_departure_that_is_set_for_the_next_car_is_not_put_off(set_at, charged
     home.run(2 * MINUTE)
     reach("absence")
     assert home.plug().run("08:15").car.charged_kwh == pytest.approx(charged_kwh, abs=0.1)
+
+
+def test_a_car_that_starts_to_take_half_of_any_offer_gets_a_steady_one():
+    home = Home(intensity=lambda _: 200.0, energy_kwh=40).start().plug().run("22:30")
+    home.car.uptake = 0.5
+    home.offers[0].clear()
+    assert len(home.run("23:30").offers[0]) <= 5
+    home.step = 4 * MINUTE
+    assert home.run("07:00").car.charged_kwh == pytest.approx(40, abs=0.05)

@@ -145,7 +145,10 @@ def _learn(
     kw_per_a = max(uptake.kw_per_a or 0.0, rate, HELD_BACK_SHARE * phase_rate * phases)
     held_back, full_offer = rate < HELD_BACK_SHARE * kw_per_a, offer_a >= config.max_a
     ceiling_kw = uptake.ceiling_kw
-    if held_back or full_offer or (ceiling_kw is not None and power_kw > ceiling_kw):
+    exceeded = ceiling_kw is not None and power_kw > ceiling_kw
+    # A car that takes the same share of any offer shows no new ceiling on a small one.
+    in_proportion = ceiling_kw is not None and math.isclose(rate * config.max_a, ceiling_kw, rel_tol=0.1)
+    if full_offer or exceeded or (held_back and not in_proportion):
         ceiling_kw = rate * offer_a
     followed_a = uptake.followed_a if held_back else max(uptake.followed_a, offer_a)
     peak_kw = max(uptake.peak_kw, power_kw) if full_offer else uptake.peak_kw
