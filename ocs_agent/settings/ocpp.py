@@ -40,7 +40,7 @@ class OcppServerSettings(Group):
     ocpp_key_file: HomePath | None = Field(None, description="Its key, unless that is in the same file.")
     ocpp_cards: SecretStr | None = Field(
         None,
-        description="The cards that may charge over OCPP, with commas, or any; unset, the charger's own.",
+        description="The cards that may charge over OCPP, with commas, or any; unset, they are learned.",
     )
 
     @property

@@ -184,3 +184,18 @@ def test_an_independent_client_in_strict_mode_finds_no_fault(tmp_path, broker, w
         *("SetChargingProfile", "ClearChargingProfile", "RemoteStartTransaction"),
         *("ChangeConfiguration", "TriggerMessage"),
     }
+
+
+def test_the_owners_card_is_remembered_through_a_restart(tmp_path, broker, watcher):
+    def verdicts(start, *cards):
+        with running(tmp_path, broker, Clock.starting_at(start, 1)) as agent:
+            wait_until(lambda: agent.log.count("Connected to the MQTT") > (start > EVENING), "the start")
+            with dial(agent.port, "garage", PASSWORD) as socket:
+                for card in cards:
+                    socket.send(json.dumps([2, card, "Authorize", {"idTag": card}]))
+                    answers = (frame for frame in map(json.loads, socket) if frame[1] == card)
+                    yield next(answers)[2]["idTagInfo"]["status"]
+            wait_until(lambda: b"digests" in b"".join(map(Path.read_bytes, (tmp_path / "data").iterdir())))
+
+    assert list(verdicts(EVENING, CARD)) == ["Accepted"]
+    assert list(verdicts(EVENING + timedelta(days=1), "DEADBEEF", CARD)) == ["Invalid", "Accepted"]

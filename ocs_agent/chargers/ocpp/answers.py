@@ -34,17 +34,21 @@ class Answers:
             case "Heartbeat":
                 return {"currentTime": stamp(now)}
             case "Authorize":
-                return {"idTagInfo": self._verdict(payload, is_asked=True)}
+                return {"idTagInfo": self._verdict(payload, now, is_asked=True)}
             case "StartTransaction":
                 # The time keeps ids apart across restarts, and they must fit 31 bits.
                 self._last_transaction = max(self._last_transaction + 1, int(now.timestamp()) % 2**31)
-                return {"idTagInfo": self._verdict(payload), "transactionId": self._last_transaction}
+                return {"idTagInfo": self._verdict(payload, now), "transactionId": self._last_transaction}
             case "StopTransaction":
                 # Chargers cache the verdict, so a card that may not start must not pass here either.
-                return {"idTagInfo": self._verdict(payload) if "idTag" in payload else {"status": "Accepted"}}
+                return {
+                    "idTagInfo": self._verdict(payload, now) if "idTag" in payload else {"status": "Accepted"}
+                }
             case "DataTransfer":
                 return {"status": "Accepted"}
         return {} if action in _ONLY_NOTED else None
 
-    def _verdict(self, payload: Payload, is_asked: bool = False) -> Payload:
-        return {"status": "Accepted" if self._cards.allows(payload.get("idTag"), is_asked) else "Invalid"}
+    def _verdict(self, payload: Payload, now: datetime, is_asked: bool = False) -> Payload:
+        return {
+            "status": "Accepted" if self._cards.allows(payload.get("idTag"), is_asked, now) else "Invalid"
+        }

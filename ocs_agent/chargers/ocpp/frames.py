@@ -14,6 +14,7 @@ CALL, RESULT, ERROR = 2, 3, 4
 
 # What a session tells its drivers, beside the charger's own calls.
 LINK, CONFIGURATION, ANSWER, REFUSED_CARD = "link", "configuration", "answer", "refused-card"
+ENROLLED_CARDS = "enrolled-cards"
 # An answer's status where the charger gave none.
 FAILED, UNANSWERED = "Failed", "Unanswered"
 

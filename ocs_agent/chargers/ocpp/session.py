@@ -59,10 +59,11 @@ class Session:
         deliver: Callable[[Message], None],
         now: Callable[[], datetime],
         steady_s: Callable[[], float],
+        enrolled: Payload | None = None,
     ) -> None:
         self._id, self._connectors, self._deliver = ocpp_id, connectors, deliver
         self._now, self._steady_s = now, steady_s
-        self._cards = Cards(cards)
+        self._cards = Cards(cards, enrolled)
         self._answers = Answers(self._cards)
         self._call_ids = count(1)
         self._hang_ups: Counter[str] = Counter()
@@ -143,12 +144,14 @@ class Session:
         return taken
 
     def _answer(self, frame: Frame) -> None:
-        payload = frame.payload or {}
+        payload, enrolled = frame.payload or {}, self._cards.enrolled
         answer = self._answers.to(frame.action, payload, self._now())
         if answer is None:
             self._frames.append(json.dumps([frames.ERROR, frame.call_id, "NotImplemented", "", {}]))
             return
         self._frames.append(json.dumps([frames.RESULT, frame.call_id, answer]))
+        if self._cards.enrolled != enrolled:
+            self._tell(frames.ENROLLED_CARDS, self._cards.enrolled)
         if answer.get("idTagInfo", {}).get("status") == "Invalid" and frame.action != "StopTransaction":
             self._tell(frames.REFUSED_CARD, {})
         elif frame.action in PASSED_ON:

@@ -15,7 +15,7 @@ _USUAL_ID = "wallbox"
 
 def ask_ocpp(wait_s: float) -> Answers:
     answers = ask_setting(
-        "ocpp_password", "A password for it to give, if its app has such a field (Enter for none)", ""
+        "ocpp_password", "A password for it to give, if its app has such a field (Enter to learn them)", ""
     )
     server = _server_from_environment()
     while True:
@@ -33,7 +33,9 @@ def ask_ocpp(wait_s: float) -> Answers:
     if confirm("May any car that is plugged in charge, without a card or the app?", default=False):
         answers["ocpp_remote_start"] = "true"
     else:
-        answers |= ask_setting("ocpp_cards", "The numbers of your cards, with commas (Enter for none)", "")
+        answers |= ask_setting(
+            "ocpp_cards", "The numbers of your cards, with commas (Enter to learn them)", ""
+        )
     return server | answers
 
 

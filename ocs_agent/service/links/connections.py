@@ -1,6 +1,7 @@
 """The connections: the main broker, chargers' own brokers, Home Assistant, OCPP, and each last will."""
 
 import hashlib
+import json
 import logging
 import socket
 from collections.abc import Callable, Sequence
@@ -56,11 +57,7 @@ class Connections:
         }
         self._links: dict[str, Link] = {}
         if settings.ocpp_chargers:
-            # Imported here, because most homes need neither the server nor its memory.
-            from ocs_agent.service.links.ocpp import OcppLink
-            from ocs_agent.service.links.ocpp_door import logins
-
-            self._links[OCPP] = OcppLink(settings, logins(settings), partial(deliver, OCPP), now)
+            self._links[OCPP] = _ocpp_link(agent, partial(deliver, OCPP), now)
         self._links |= {
             name: MqttLink(
                 broker,
@@ -128,6 +125,18 @@ class Connections:
     def _client_id(self, purpose: str) -> str:
         # 23 characters are all that every broker accepts.
         return "ocs" + hashlib.sha256(f"{self._installation} {purpose}".encode()).hexdigest()[:20]
+
+
+def _ocpp_link(agent: Agent, deliver: Callable[[Message], None], now: Callable[[], datetime]) -> Link:
+    # Imported here, because most homes need neither the server nor its memory.
+    from ocs_agent.chargers.ocpp import frames
+    from ocs_agent.service.links.ocpp import OcppLink
+    from ocs_agent.service.links.ocpp_door import logins
+
+    store, doors = agent.store, logins(agent.settings)
+    topics = {ocpp_id: frames.topic(ocpp_id, frames.ENROLLED_CARDS) for ocpp_id in doors}
+    agent.routes.add(OCPP, topics.values(), lambda told, _: store.save(told.topic, json.loads(told.payload)))
+    return OcppLink(agent.settings, doors, deliver, now, enrolled=lambda ocpp_id: store.load(topics[ocpp_id]))
 
 
 def _installation(data_dir: Path) -> str:

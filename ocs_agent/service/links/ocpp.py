@@ -16,7 +16,7 @@ from websockets import ConnectionClosed, Request, Response, Subprotocol
 from websockets.asyncio.server import ServerConnection, serve
 from websockets.frames import CloseCode
 
-from ocs_agent.chargers.ocpp.frames import Call, topic
+from ocs_agent.chargers.ocpp.frames import Call, Payload, topic
 from ocs_agent.chargers.ocpp.session import Session
 from ocs_agent.errors import InputError
 from ocs_agent.service.links.ocpp_door import Door, Login, Refusal, id_in
@@ -50,11 +50,14 @@ class OcppLink:
         deliver: Callable[[Message], None],
         now: Callable[[], datetime],
         refused: Callable[[Refusal], None] = lambda _refusal: None,
+        enrolled: Callable[[str], Payload | None] = lambda _ocpp_id: None,
     ) -> None:
         self._server, self._refused = server, refused
         self._door = Door(logins)
         self._sessions = {
-            ocpp_id: Session(ocpp_id, login.connectors, server.cards, deliver, now, time.monotonic)
+            ocpp_id: Session(
+                ocpp_id, login.connectors, server.cards, deliver, now, time.monotonic, enrolled(ocpp_id)
+            )
             for ocpp_id, login in logins.items()
         }
         self._talks: dict[str, asyncio.Task[None]] = {}

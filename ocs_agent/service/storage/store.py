@@ -62,7 +62,7 @@ class Store:
                 self._unwritten_notes.add(key)
 
     def load(self, key: str) -> dict[str, Any] | None:
-        """With `save`, the memory of the feeds."""
+        """With `save`, the memory of the feeds and the links."""
         return _as_dict(self.note(_FEED + key))
 
     def save(self, key: str, value: dict[str, Any]) -> None:

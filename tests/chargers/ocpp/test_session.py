@@ -61,7 +61,7 @@ def value(number, measurand="Energy.Active.Import.Register", **more):
         (b'[2,"1","Heartbeat"]', {"currentTime": "2026-01-05T22:00:00Z"}),
         (b'[2,"1","DataTransfer",{"vendorId":"x"}]', {"status": "Accepted"}),
         (b'[2,"1","StopTransaction",{"transactionId":-1}]', {"idTagInfo": {"status": "Accepted"}}),
-        (b'[2,"1","Authorize",{"idTag":"AB\x10\xff"}]', {"idTagInfo": {"status": "Invalid"}}),
+        (b'[2,"1","Authorize",{"idTag":"AB\x10\xff"}]', {"idTagInfo": {"status": "Accepted"}}),
         (b'[2,"1","StatusNotification",{"connectorId":[],"status":{}}]', {}),
         (b'[2,"1","MeterValues",{"connectorId":1,"meterValue":[{"sampledValue":[1,{"value":{}}]},2]}]', {}),
         (b'[2,"1","MeterValues",{"connectorId":1,"meterValue":]}', {}),
@@ -119,15 +119,30 @@ def test_a_list_of_cards_is_kept_to(action, tag, verdict):
     ],
 )
 def test_connecting_opens_no_card_lock_and_closes_no_free_mode(cards, action, tag, verdict):
-    talk = Talk(frozenset(cards))
+    talk = after_the_owners_card(frozenset(cards))
     asked = talk.hear([2, "a", "BootNotification", {}])[1]
     keys = [{"key": "Cst_FreeVendIdTag", "value": "A0000000"}, {"key": "PlugAndChargeIdentifier"}]
     talk.hear([3, asked[1], {"configurationKey": keys}])
     assert talk.call(action, idTag=tag)[2]["idTagInfo"]["status"] == verdict
 
 
+def after_the_owners_card(cards=frozenset(), action="Authorize"):
+    talk = Talk(cards)
+    talk.call(action, idTag="C0FFEE")
+    talk.time_s += 3600
+    return talk
+
+
+@pytest.mark.parametrize("action", ["Authorize", "StartTransaction"])
+def test_the_cards_of_the_first_hour_are_the_owners_and_their_numbers_are_not_passed_on(action):
+    talk = after_the_owners_card(action=action)
+    verdicts = [talk.call("Authorize", idTag=tag)[2]["idTagInfo"]["status"] for tag in ("c0ffee", "BAD")]
+    assert verdicts == ["Accepted", "Invalid"]
+    assert "c0ffee" not in "".join(talk.told).lower()
+
+
 def test_an_owner_whose_card_is_refused_is_told_until_a_charge_starts():
-    talk = Talk()
+    talk = after_the_owners_card()
     talk.call("StatusNotification", connectorId=1, status="Available")
     talk.call("Authorize", idTag="04A1")
     assert "OCS_OCPP_CARDS" in talk.reading.fault
