@@ -13,7 +13,7 @@ from ocs_agent.control.model.timing import lasted
 
 # In multiples of the flicker: a mean that has moved this far is a real change. A late cut is paid for from
 # the grid, so a fall counts sooner.
-_FALL, _RISE = 1.0, 4.0
+_FALL, _RISE = 1.5, 3.0
 _MEAN_OF, _FLICKER_OF = 5, 40
 
 
