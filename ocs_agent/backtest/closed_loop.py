@@ -29,7 +29,7 @@ _LONGEST_STEP = timedelta(minutes=10)
 def run_closed_loop(
     grid: Grid, session: Session, setup: Setup, watcher: Callable[[Charger], None] | None = None
 ) -> Schedule:
-    """The live defaults, for a car that has charged here before and that takes nothing beyond its goal.
+    """The live defaults, for a car that usually charges here and that takes nothing beyond its goal.
 
     `watcher` is shown the charger after each cycle.
     """
@@ -42,7 +42,9 @@ def run_closed_loop(
     car = Car(voltage=setup.voltage, phases=setup.phases, max_current_a=max_a, plugged=True)
     now, current_a, schedule = session.arrival, 0, [(session.arrival, 0.0)]
     state = SiteState(
-        {charger.name: ChargerState(past=Past(peaks_kw=(max_a * charger.kw_per_a,)))}, now - HOUR, now - HOUR
+        {charger.name: ChargerState(past=Past(peaks_kw=(max_a * charger.kw_per_a,) * 5))},
+        now - HOUR,
+        now - HOUR,
     )
     intensity = cache(partial(_intensity, grid, setup))
     while now < session.departure:

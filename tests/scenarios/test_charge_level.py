@@ -100,3 +100,12 @@ def test_a_car_that_stops_at_its_own_limit_is_not_called_full():
     state = home.run("06:55").state()
     assert state["problems"] == ["The car has stopped at about 70%: check its own charge limit and timer."]
     assert "full" not in state["reason"]
+
+
+def test_energy_that_flowed_during_an_outage_counts_once_when_the_level_arrives_before_the_counter():
+    home = home_with_level(mode="now")
+    home.publish("car/soc", 20, retain=True)
+    home.plug().run(10 * MINUTE).kill()
+    home.run(HOUR).publish("car/soc", int(true_percent(home, 20)), retain=True)
+    home.start(lambda heard: sorted(heard, key=lambda message: message[0] != "car/soc"))
+    assert true_percent(home.run("07:00"), 20) == pytest.approx(80, abs=3)

@@ -135,3 +135,11 @@ def test_a_car_that_starts_to_take_half_of_any_offer_gets_a_steady_one():
     assert len(home.run("23:30").offers[0]) <= 5
     home.step = 4 * MINUTE
     assert home.run("07:00").car.charged_kwh == pytest.approx(40, abs=0.05)
+
+
+def test_one_visit_of_a_fast_car_does_not_leave_a_slow_one_short():
+    home = Home(cars=[Car(phases=1)], phases=1, max_current=32, energy_kwh=25)
+    home.step = 5 * MINUTE
+    home.start().plug().run("07:00").unplug()
+    home.car.max_current_a = 16
+    assert home.run("22:00").plug().run("07:00").car.charged_kwh == pytest.approx(50, abs=0.1)

@@ -58,6 +58,8 @@ class Charge:
     # Whether it is due at the following departure, because the car may just have been moved.
     put_off: bool = False
     drew_at: datetime | None = None
+    # When energy may last have flowed unseen, so that the ledger may have yet to catch up.
+    blind_at: datetime | None = None
     # What the car has taken while the charger was switched to one phase, and when its phases were last
     # seen to be changing.
     one_phase_uptake: Uptake = field(default_factory=Uptake)

@@ -21,6 +21,8 @@ _COMMON_A = 16
 _LEAST_SHARE = 0.9
 _REMEMBERED_PEAKS = 5
 _REMEMBERED_CARS = 3
+# It takes this many charges to show what is usual on a charger.
+_USUAL_AFTER = 3
 
 
 def observe(charge: Charge, seen: Seen, output: Output, now: datetime) -> Charge:
@@ -163,7 +165,7 @@ def _assured_kw(uptake: Uptake, config: ChargerConfig, past_peaks_kw: tuple[floa
     """
     if uptake.ceiling_kw is not None:
         return _shown_kw(uptake, config)
-    trusted_a = min(past_peaks_kw) / config.kw_per_a if past_peaks_kw else 0.0
+    trusted_a = min(past_peaks_kw) / config.kw_per_a if len(past_peaks_kw) >= _USUAL_AFTER else 0.0
     current_a = min(max(trusted_a, _COMMON_A, uptake.followed_a), config.max_a)
     if uptake.scaled_kw is None:
         return current_a * _LEAST_SHARE * config.voltage / 1000

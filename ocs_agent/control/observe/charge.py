@@ -131,6 +131,7 @@ def _measure(
         conditions.surplus_kw,
         conditions.solar_share,
     )
+    is_blind = not reading.online or hours_between(charge.ledger.at, now) > energy.MAX_GAP_H
     # What cannot be seen may be drawing.
     may_draw = power_kw is None or power_kw >= DRAWING_KW
     return replace(
@@ -138,6 +139,7 @@ def _measure(
         seen_at=now if present else charge.seen_at,
         unplugged_at=None if present else charge.unplugged_at or (now if present is False else None),
         drew_at=now if may_draw else charge.drew_at,
+        blind_at=now if is_blind else charge.blind_at,
         ledger=ledger,
         footprint=booked,
         response=response.observe(charge, seen, output, now),

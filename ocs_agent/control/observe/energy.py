@@ -6,7 +6,7 @@ from ocs_agent.control.model.ledger import Anchor, Ledger
 from ocs_agent.series import hours_between
 
 # A power reading says nothing about a longer gap, such as a suspended process.
-_MAX_GAP_H = 10 / 60
+MAX_GAP_H = 10 / 60
 # The coarsest counters step by 1 kWh.
 _COUNTER_STEP_KWH = 1.05
 _LEAST_MEASURED_KWH = 0.05
@@ -18,7 +18,7 @@ def advance(
     ledger: Ledger, power_kw: float, paused: bool, counter_kwh: float | None, rated_kw: float, now: datetime
 ) -> Ledger:
     hours = max(hours_between(ledger.at, now), 0.0)
-    watched = hours <= _MAX_GAP_H
+    watched = hours <= MAX_GAP_H
     step_kwh = ledger.power_kw * hours * watched
     live_h = ledger.live_h + (0.0 if ledger.paused and watched else hours)
     if ledger.anchors:

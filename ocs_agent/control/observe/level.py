@@ -13,7 +13,7 @@ from ocs_agent.control.model.charge import Charge, LevelMark, LevelReports, Past
 from ocs_agent.control.model.config import ChargerConfig, Goal
 from ocs_agent.control.model.level import estimate_percent, wall_kwh
 from ocs_agent.control.model.readings import DRAWING_KW, LevelReading
-from ocs_agent.control.model.timing import lasted
+from ocs_agent.control.model.timing import SETTLE, lasted
 
 # A level that is older at plug-in may be from before the drive home. A shorter absence is no trip.
 _FRESH = timedelta(minutes=30)
@@ -45,7 +45,9 @@ def remember(past: Past, charge: Charge, config: ChargerConfig) -> Past:
 
 
 def observe(charge: Charge, reading: LevelReading | None, config: ChargerConfig, now: datetime) -> Charge:
-    if config.battery_kwh is None:
+    # After an outage the level may arrive before the counter, and the missed energy would count twice.
+    is_catching_up = charge.level is not None and not lasted(charge.blind_at, now, SETTLE)
+    if config.battery_kwh is None or is_catching_up:
         return charge
     earlier, delivered_kwh = charge.reports, charge.ledger.delivered_kwh
     reports = replace(earlier, trail=_extended(earlier.trail, delivered_kwh, now))

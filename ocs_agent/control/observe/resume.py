@@ -18,6 +18,7 @@ def after_restart(state: ChargerState, now: datetime) -> ChargerState:
     charge = replace(
         charge,
         ledger=replace(charge.ledger, power_kw=0.0, paused=False, live_h=charge.ledger.live_h + _UNSEEN_H),
+        blind_at=now,
         response=replace(charge.response, idle_since=None, untaken_since=None),
     )
     return replace(state, charge=charge, output=replace(state.output, changed_at=now, sun_turned_at=None))
