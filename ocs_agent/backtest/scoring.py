@@ -7,7 +7,6 @@ import numpy as np
 from ocs_agent.algorithms.regret import cheapest, cost_of
 from ocs_agent.backtest.hourly import goal_kwh, hindsight
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
-from ocs_agent.backtest.policies import run_policy
 from ocs_agent.control.plan.horizon import Horizon
 from ocs_agent.forecast.prices import KnownPrices
 
@@ -60,7 +59,3 @@ def _least_co2_g(truth: Horizon, energy_kwh: float) -> float:
     sun_kwh = np.minimum(truth.solar_kw, truth.max_kw) * truth.hours
     grid = zip(truth.intensity, truth.max_kw * truth.hours - sun_kwh, strict=True)
     return float(cost_of(cheapest([(0.0, sun_kwh.sum()), *grid], energy_kwh)))
-
-
-def optimum_cost(grid: Grid, session: Session, setup: Setup) -> float:
-    return score(grid, session, setup, run_policy("optimum", grid, session, setup)).cost

@@ -20,7 +20,7 @@ class ChargerSettings(DeviceSettings, LevelSettings):
         "charger", description="The charger's name in the agent's topics and in Home Assistant."
     )
     mode: Annotated[Literal["smart", "now", "solar", "off"], AnyCase] = Field(
-        "smart", description="The mode, until it is changed over MQTT."
+        "smart", description="The mode, until you change it on the page or by a command."
     )
     departure: Weekly = Field(
         Departures.parse("07:00"), description="The usual departure: 07:00, or mon-fri 07:00, sat 09:30."

@@ -60,7 +60,10 @@ class DeviceSettings(OcppChargerSettings, PhaseSettings):
     max_current: Amps = Field(16, ge=6, le=80, description="The current that is never exceeded, in amps.")
     voltage: Volts = Field(230, ge=90, le=280, description="Volts between a phase and neutral.")
     phases: Annotated[int, with_unit()] = Field(
-        1, ge=1, le=3, description="The number of phases wired to the charger."
+        1,
+        ge=1,
+        le=3,
+        description="The phases wired to the charger; 1 if it cannot count them and the car uses one.",
     )
 
     charger_connected_topic: Topic | None = Field(

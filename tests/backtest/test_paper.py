@@ -9,10 +9,10 @@ from ocs_agent.algorithms import Slot, total_cost
 from ocs_agent.backtest.experiments import MAX_KW, run_trial, worst_shares
 from ocs_agent.backtest.model import Setup
 from ocs_agent.backtest.policies import run_policy
-from ocs_agent.backtest.scoring import optimum_cost, score
+from ocs_agent.backtest.scoring import score
 from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
 from ocs_agent.control.model.tuning import Tuning
-from tests.support.backtest import command, result_of, write_files, write_synthetic_files
+from tests.support.backtest import command, optimum_cost, result_of, write_files, write_synthetic_files
 
 
 @pytest.mark.parametrize("number", range(4))

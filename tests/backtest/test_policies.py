@@ -6,10 +6,11 @@ import pytest
 from ocs_agent.backtest.hourly import PRICE_HOURS
 from ocs_agent.backtest.model import Grid, Session, Setup
 from ocs_agent.backtest.policies import POLICIES, run_policy
-from ocs_agent.backtest.scoring import Score, optimum_cost, score
+from ocs_agent.backtest.scoring import Score, score
 from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
 from ocs_agent.control.model.tuning import PRICE_ONLY, Tuning
 from ocs_agent.series import hour_number
+from tests.support.backtest import optimum_cost
 from tests.support.planning import at, stepped, two_rate
 
 GRID = synthetic_grid(at(0), 50, seed=5, solar_kwp=4)

@@ -6,6 +6,8 @@ from contextlib import redirect_stderr, redirect_stdout
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
+from ocs_agent.backtest.policies import run_policy
+from ocs_agent.backtest.scoring import score
 from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
 from ocs_agent.cli import main
 from ocs_agent.series import hour_start
@@ -47,3 +49,7 @@ def write_synthetic_files(folder, count):
         ((s.id, s.arrival, s.departure, s.energy_kwh) for s in synthetic_sessions(grid, count)),
         "time,carbon_intensity,forecast,solar_kw_per_kwp",
     )
+
+
+def optimum_cost(grid, session, setup):
+    return score(grid, session, setup, run_policy("optimum", grid, session, setup)).cost

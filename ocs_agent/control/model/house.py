@@ -1,7 +1,7 @@
 """The house behind the grid meter: its load, and the sun that it leaves."""
 
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from ocs_agent.control.model.config import Circuit
 
@@ -43,8 +43,6 @@ class Sun:
     spare_kw: float | None = None
     # What a metered home battery gives; negative while it charges.
     battery_out_kw: float | None = None
-    # How late the grid meter's readings have been seen to be.
-    lag: timedelta = timedelta()
     # False where the only meter for it has failed its test, so that its history is worthless too.
     credible: bool = True
     steadied: Steadied | None = None

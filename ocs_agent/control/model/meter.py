@@ -35,13 +35,11 @@ class Trust:
         return self.evidence >= CERTAIN
 
     @property
-    def lag(self) -> timedelta:
-        return timedelta(seconds=max(self.lags_s, default=0.0))
-
-    @property
     def patience(self) -> timedelta:
         """For how long after a change a reading may still be from before it."""
-        return min(1.25 * self.lag + _LAG_MARGIN, LONGEST_LAG) if self.lags_s else LONGEST_LAG
+        if not self.lags_s:
+            return LONGEST_LAG
+        return min(timedelta(seconds=1.25 * max(self.lags_s)) + _LAG_MARGIN, LONGEST_LAG)
 
 
 @dataclass(frozen=True, slots=True)

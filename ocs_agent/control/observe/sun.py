@@ -48,7 +48,7 @@ def observe(
     if latest_kw is not None and before.spare_kw is not None and credible:
         spare_kw = smoothed(before.spare_kw, latest_kw, now - state.at, _SMOOTHING)
     battery_out_kw = None if battery_kw is None else -battery_kw
-    return Sun(parts, latest_kw, spare_kw, battery_out_kw, trust.lag, credible, steadied)
+    return Sun(parts, latest_kw, spare_kw, battery_out_kw, credible, steadied)
 
 
 def surplus_kw(meters: MeterReading, chargers_kw: float, config: SiteConfig) -> float | None:
