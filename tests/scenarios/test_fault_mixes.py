@@ -16,6 +16,19 @@ def test_no_charge_is_avoidably_short_above_a_limit_restless_or_beyond_its_goal(
     assert [verdict for verdict in map(judge, range(first_seed, first_seed + 25)) if verdict.failed] == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1002257, id="a meter that is ten minutes late"),
+        pytest.param(1003657, id="a reversed clamp that is first heard with the first change"),
+        pytest.param(1007127, id="a slow car's offer is no cover for the house"),
+        pytest.param(1007744, id="a reversed clamp and a car that has to be woken"),
+    ],
+)
+def test_rare_mixes(seed):
+    assert not judge(seed).failed
+
+
 def under(fault, monkeypatch):
     monkeypatch.setattr(faults, "FAULTS", [fault, *[faults.disk_fails] * 3])
     return map(judge, range(100))

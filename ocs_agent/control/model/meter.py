@@ -6,7 +6,7 @@ from typing import Literal
 
 from ocs_agent.control.model.house import Phases
 
-# A meter that has not shown a change after this long does not see it.
+# A meter that has not shown a change after this long is taken for blind, unless it has been as late before.
 LONGEST_LAG = timedelta(minutes=3)
 _LAG_MARGIN = timedelta(seconds=15)
 CERTAIN = 3
@@ -39,7 +39,7 @@ class Trust:
         """For how long after a change a reading may still be from before it."""
         if not self.lags_s:
             return LONGEST_LAG
-        return min(timedelta(seconds=1.25 * max(self.lags_s)) + _LAG_MARGIN, LONGEST_LAG)
+        return timedelta(seconds=1.25 * max(self.lags_s)) + _LAG_MARGIN
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +74,8 @@ class Experiment:
     unrest_kw: float
     strayed_kw: float = 0.0
     meter_led: bool = False
+    # Whether the meter has been judged blind for this change, which it may yet show.
+    overdue: bool = False
     # When the chargers reported the change, its size then, and its largest size since.
     stepped_at: datetime | None = None
     step_kw: float = 0.0

@@ -52,7 +52,7 @@ def split(
     if (grid, at) == (before.grid, before.at):
         return before if reported == before.reported else replace(before, reported=reported, pending=pending)
     # A meter that repeats its value may not have measured again.
-    oldest = min(at or now, now) - (LONGEST_LAG if grid == before.grid else patience)
+    oldest = min(at or now, now) - (max(LONGEST_LAG, patience) if grid == before.grid else patience)
     shown = before.shown
     while pending and not oldest < pending[0][0] <= now:
         shown, pending = pending[0][1], pending[1:]

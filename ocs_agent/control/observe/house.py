@@ -113,6 +113,9 @@ def draws_a(chargers: Sequence[Seen], per_phase: bool, may_be_late: bool, now: d
         if not is_late or (charge and is_idle(charge.response, now)):
             # A rise that the charger does not own up to is the house's.
             offer_a = min(offer_a, socket.current_a)
+        elif charge and charge.uptake.ceiling_kw:
+            ceiling_a = charge.uptake.ceiling_kw * 1000 / (config.voltage * socket.phases)
+            offer_a = min(offer_a, max(socket.current_a, ceiling_a))
         draw = Draw.of(socket.current_a * times, offer_a * times, output, now)
         for phase in where:
             draws[phase] += draw

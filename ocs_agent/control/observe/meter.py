@@ -49,7 +49,8 @@ def observe(
     settled = experiment is None and lasted(commanded_at, now, max(trust.patience, SETTLE))
     if sample.commanded_a != last.commanded_a:
         commanded_at = now
-        if settled:
+        # A command that has moved nothing, as to a sleeping car, does not spoil the test of the next.
+        if settled or (experiment and _nothing_moved(experiment, last)):
             experiment = Experiment(
                 now, last, 1 if sample.commanded_a > last.commanded_a else -1, watch.unrest_kw
             )
@@ -62,10 +63,12 @@ def observe(
         followed_back = undone and abs(sample.grid_kw - before.grid_kw) < _LEAST_STEP_KW
         if experiment.meter_led and (experiment.stepped_at or followed_back):
             trust = replace(trust, chargers_late=True)
-        if outcome := _outcome(experiment, last, sample, read_at or now, measured, now):
+        measured_by = (read_at or now) - max(LONGEST_LAG, trust.patience)
+        if outcome := _outcome(experiment, last, sample, measured_by, measured, now):
             trust = _judged(trust, outcome, experiment, now)
-            answered = outcome != "spoilt" and commanded_at == experiment.began_at
-            experiment, commanded_at = None, None if answered else commanded_at
+            answered = outcome in ("sound", "reversed") and commanded_at == experiment.began_at
+            experiment = replace(experiment, overdue=True) if outcome == "blind" else None
+            commanded_at = None if answered else commanded_at
     nobody_draws = sample.chargers_kw < DRAWING_KW and experiment is None
     if trust.flaw and not trust.certain and nobody_draws and lasted(trust.flaw_at, now, _SUSPICION_LASTS):
         trust = replace(trust, flaw=None, evidence=0)
@@ -88,6 +91,11 @@ def problems(trust: Trust) -> tuple[str, ...]:
     return (_PROBLEMS[trust.flaw],) if trust.flaw and is_likely else ()
 
 
+def _nothing_moved(experiment: Experiment, last: Sample) -> bool:
+    moves_kw = (last.chargers_kw - experiment.before.chargers_kw, last.grid_kw - experiment.before.grid_kw)
+    return experiment.stepped_at is None and max(map(abs, moves_kw)) < _LEAST_STEP_KW
+
+
 def _follow(experiment: Experiment, sample: Sample, now: datetime) -> Experiment:
     before, direction = experiment.before, experiment.direction
     step_kw = direction * (sample.chargers_kw - before.chargers_kw)
@@ -107,8 +115,9 @@ def _follow(experiment: Experiment, sample: Sample, now: datetime) -> Experiment
 
 
 def _outcome(
-    experiment: Experiment, last: Sample, sample: Sample, read_at: datetime, measured: bool, now: datetime
+    experiment: Experiment, last: Sample, sample: Sample, measured_by: datetime, measured: bool, now: datetime
 ) -> _Outcome | None:
+    """A meter that sees the chargers shows all that they did up to `measured_by`."""
     before, direction, step_kw = experiment.before, experiment.direction, experiment.step_kw
     if experiment.stepped_at is None:
         return "spoilt" if lasted(experiment.began_at, now, 2 * SETTLE) else None
@@ -120,14 +129,17 @@ def _outcome(
         return "reversed"
     # The house may have moved since the start, so one jump of just the step's size counts too.
     jumped = _CLOSE <= direction * (sample.grid_kw - last.grid_kw) / step_kw <= _CLOSE_TOO_FAR
+    undone = direction * (sample.chargers_kw - before.chargers_kw) < _SHOWN * step_kw
+    is_over = undone or lasted(experiment.began_at, now, _LONGEST_EXPERIMENT)
+    if experiment.overdue:
+        return "sound" if jumped else "spoilt" if is_over else None
     if jumped or any(_SHOWN * step_kw <= move_kw <= _TOO_FAR * experiment.peak_kw for move_kw in moves_kw):
         return "sound"
     if all(_CLOSE * step_kw <= -move_kw <= _CLOSE_TOO_FAR * experiment.peak_kw for move_kw in moves_kw):
         return "reversed"
-    undone = direction * (sample.chargers_kw - before.chargers_kw) < _SHOWN * step_kw
-    if undone or lasted(experiment.began_at, now, _LONGEST_EXPERIMENT):
+    if is_over:
         return "spoilt"
-    if read_at - experiment.stepped_at < LONGEST_LAG:
+    if measured_by < experiment.stepped_at:
         return None
     swamped = max(moves_kw) >= _SHOWN * step_kw or max(moves_kw) < -_TOO_FAR * experiment.peak_kw
     if swamped or not measured:
