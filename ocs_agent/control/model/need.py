@@ -25,6 +25,8 @@ class Need:
     yields_h: float = 0.0
     # Whether the car would still be ready if the charger went to one phase, and could not be switched back.
     one_phase_is_enough: bool = True
+    # The moment for which the deadline rule aims.
+    due: datetime | None = None
 
     @property
     def slack_h(self) -> float:

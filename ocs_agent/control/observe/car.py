@@ -65,13 +65,13 @@ def believe(state: ChargerState, config: ChargerConfig, socket: Socket, now: dat
         if charge.on_one_phase and not (socket.can_switch_phases or socket.switching):
             # One phase is all that this charger has now.
             config, uptake, past = on_one, shown, Past()
-    likely = likely_car(uptake, past, config, _least_rate(socket, state.output))
+    likely = _likely_car(uptake, past, config, _least_rate(socket, state.output))
     own_rate, own_kw = uptake.kw_per_a or config.kw_per_a, _shown_kw(uptake, config)
     assured_kw = _assured_kw(uptake, config, past.peaks_kw)
     return Car(
         phases=likely.phases,
         kw_per_a=likely.kw_per_a,
-        expected_kw=full_kw(likely, config),
+        expected_kw=_full_kw(likely, config),
         # A car that lags on a small offer may yet do better on the full one.
         hoped_kw=max(own_kw, uptake.scaled_kw or 0.0),
         assured_kw=one_phase_kw if charge and charge.on_one_phase else assured_kw,
@@ -88,11 +88,16 @@ def believe(state: ChargerState, config: ChargerConfig, socket: Socket, now: dat
     )
 
 
-def likely_car(uptake: Uptake, past: Past, config: ChargerConfig, least_rate: float = 0.0) -> KnownCar:
+def expected_kw(uptake: Uptake, past: Past, config: ChargerConfig) -> float:
+    """The likely power on the full offer."""
+    return _full_kw(_likely_car(uptake, past, config), config)
+
+
+def _likely_car(uptake: Uptake, past: Past, config: ChargerConfig, least_rate: float = 0.0) -> KnownCar:
     """This car as far as it has shown itself, and otherwise the slowest earlier one that it could be."""
     unknown = KnownCar(config.phases, config.kw_per_a)
     fitting = (known for known in past.cars if _could_be(known, uptake, config, least_rate))
-    earlier = min(fitting, key=lambda known: full_kw(known, config), default=unknown)
+    earlier = min(fitting, key=lambda known: _full_kw(known, config), default=unknown)
     return KnownCar(
         uptake.phases or earlier.phases,
         uptake.kw_per_a or earlier.kw_per_a,
@@ -100,7 +105,7 @@ def likely_car(uptake: Uptake, past: Past, config: ChargerConfig, least_rate: fl
     )
 
 
-def full_kw(known: KnownCar, config: ChargerConfig) -> float:
+def _full_kw(known: KnownCar, config: ChargerConfig) -> float:
     offered_kw = known.kw_per_a * config.max_a
     return min(known.ceiling_kw or offered_kw, offered_kw)
 
@@ -130,7 +135,7 @@ def _least_rate(socket: Socket, output: Output) -> float:
 
 
 def _shown_kw(uptake: Uptake, config: ChargerConfig) -> float:
-    return full_kw(KnownCar(config.phases, uptake.kw_per_a or config.kw_per_a, uptake.ceiling_kw), config)
+    return _full_kw(KnownCar(config.phases, uptake.kw_per_a or config.kw_per_a, uptake.ceiling_kw), config)
 
 
 def _learn(

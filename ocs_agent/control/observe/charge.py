@@ -89,7 +89,7 @@ def _needless_hurry(charge: Charge, past: Past, config: ChargerConfig, goal: Goa
     if goal.once == charge.departure != past.left_departure:
         # The driver has asked for this departure since.
         return False
-    hours = charge.remaining_kwh / car.full_kw(car.likely_car(charge.uptake, past, config), config)
+    hours = charge.remaining_kwh / car.expected_kw(charge.uptake, past, config)
     return hours > 0 and charge.plugged_in + hours * HOUR + config.reserve + _CALM > charge.departure
 
 
@@ -126,7 +126,7 @@ def _measure(
         charge.footprint,
         ledger.delivered_kwh,
         hours_between(charge.ledger.at, now),
-        car.full_kw(car.likely_car(charge.uptake, past, config), config),
+        car.expected_kw(charge.uptake, past, config),
         conditions.supply,
         conditions.surplus_kw,
         conditions.solar_share,

@@ -63,6 +63,7 @@ def assess(charger: Charger, site: Site) -> Need:
         finish_by,
         untried,
         one_phase_is_enough=one_phase_kwh >= charge.remaining_kwh,
+        due=due,
     )
 
 
@@ -73,10 +74,9 @@ def latest_start(charger: Charger, site: Site, safe_a: int | None) -> datetime |
         return None
     slower = max(charger.car.usable_a / safe_a, 1.0) if safe_a else 1.0
     left_h = need.open_h
-    if site.is_blocked and need.finish_by:
+    if site.is_blocked and need.due:
         # An unwatched charger knows no blocked hours, so it had best use as little of them as it can.
-        due = need.finish_by + charger.config.reserve * (1 - RULE_SHARE_OF_RESERVE)
-        left_h = hours_between(site.now, due)
+        left_h = hours_between(site.now, need.due)
     return site.now + timedelta(hours=max(left_h - need.hours * slower, 0.0))
 
 
