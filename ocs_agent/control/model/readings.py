@@ -34,6 +34,10 @@ class ChargerReading:
     # 1 or 3, where the charger's phases can be switched; and whether a switch is under way.
     switched_phases: int | None = None
     switching: bool = False
+    # The current on each of the charger's own phases, only where it measures them.
+    phase_a: tuple[float, ...] | None = None
+    # When `power_kw` was last reported.
+    power_at: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)
