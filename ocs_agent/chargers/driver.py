@@ -93,7 +93,9 @@ class Driver(ABC):
         self.resets = 0
         self.online: bool | None = None
         self.uptime: float | None = None
-        self.power_reports = 0
+        self.power_reports = self.current_reports = 0
+        # The current on each of the three phases, where all that are wired are measured.
+        self.phase_a: tuple[float, ...] | None = None
 
         self._phase_currents_a: list[float | None] = [None, None, None]
         self._readers: dict[str, list[Callable[[bytes], object]]] = {}
@@ -243,6 +245,11 @@ class Driver(ABC):
     def set_phase_currents(self, currents_a: Sequence[object]) -> None:
         self._phase_currents_a = [amps(to_number(each)) for each in currents_a]
         known_a = [each_a for each_a in self._phase_currents_a if each_a is not None]
+        wired_a = self._phase_currents_a[: self.settings.phases]
+        is_whole = len(wired_a) == self.settings.phases and None not in wired_a
+        padded_a = (*self._phase_currents_a, 0.0, 0.0)[:3]
+        self.phase_a = tuple(each_a or 0.0 for each_a in padded_a) if is_whole else None
+        self.current_reports += 1
         self.drawn_a = max(known_a, default=None)
         self.drawn_phases = sum(each_a > ACTIVE_PHASE_A for each_a in known_a)
 

@@ -108,7 +108,8 @@ class GoE(Driver):
         self.set_phase_currents(currents_a)
         # Firmware 59.4 has been seen to keep its last values after a charge.
         if watts and self._car in _PLUGGED and self._car != _CHARGING:
-            self.power_kw, self.drawn_a, self.drawn_phases = 0.0, 0.0, 0
+            self.set_power(0.0)
+            self.set_phase_currents([0.0] * 3)
 
     def _read_allowed(self, payload: bytes) -> None:
         self._allowed = decode_bool(payload)

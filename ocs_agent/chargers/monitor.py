@@ -4,6 +4,7 @@ import math
 from datetime import datetime
 
 from ocs_agent.chargers.driver import Driver
+from ocs_agent.chargers.pace import Pace
 from ocs_agent.control.model.readings import DRAWING_KW
 from ocs_agent.wire import Message
 
@@ -11,6 +12,10 @@ from ocs_agent.wire import Message
 FEWER_PHASES_S = 30
 # When a broker restarts, a charger may be back this much later than we are.
 REJOIN_S = 300
+# Currents that the power does not bear out are fresh for this long.
+FRESH_CURRENTS_S = 30
+# A car that takes one phase's worth of its offer for this long has one phase.
+ONE_PHASE_S = 90
 
 
 class Monitor:
@@ -31,6 +36,14 @@ class Monitor:
         self._heard_s = 0.0
         self._heard_live = False
         self._fewer_since_s: float | None = None
+        self.power_at: datetime | None = None
+        self._currents_s = -math.inf
+        self._pace = Pace()
+        self._news_s = self._commanded_s = 0.0
+        self._offer_a = 0
+        self._was_missed = False
+        self._like_one_phase_since_s: float | None = None
+        self._seems_one_phase = False
 
     def tick(self, now: datetime) -> None:
         if now is not self._last_now:
@@ -41,31 +54,57 @@ class Monitor:
     def receive(self, message: Message) -> bool:
         """Pass a message to the driver, and say whether the charger may have forgotten its commands."""
         driver = self._driver
-        connected, online, uptime, resets = driver.connected, self.online, driver.uptime, driver.resets
-        power_reports = driver.power_reports
+        connected, online, uptime, resets = driver.connected, self._is_linked, driver.uptime, driver.resets
+        power_reports, current_reports = driver.power_reports, driver.current_reports
+        was_drawing, meter = self._measures_a_draw, (driver.power_kw, driver.energy_kwh)
         if not driver.receive(message):
             return False
         if not message.retained:
             self._heard_s, self._heard_live = self.time_s, True
             if self._awaits_rejoin and self.since(self.rejoined_s) <= REJOIN_S:
                 self.rejoined_s, self._awaits_rejoin = self.time_s, False
+            # Home Assistant repeats an entity's last state, whether or not the device still lives.
+            if driver.transport == "mqtt" or meter != (driver.power_kw, driver.energy_kwh):
+                if was_drawing:
+                    self._pace.note(self.since(self._news_s), self.since(self._commanded_s))
+                self._news_s = self.time_s
+            if driver.current_reports != current_reports:
+                self._currents_s = self.time_s
         if driver.power_reports != power_reports:
-            self.power_s = self.time_s
+            self.power_s, self.power_at = self.time_s, None if message.retained else self._last_now
         self._count_phases()
         rebooted = uptime is not None and driver.uptime is not None and driver.uptime < uptime
-        restarted = rebooted or (self.online and not online)
+        restarted = rebooted or (self._is_linked and not online)
         plugged = bool(driver.connected) and not connected
         if restarted or driver.resets != resets:
             self.restarted_s = self.time_s
         if plugged:
             self.plugged_s = self.time_s
-        return restarted or plugged
+        is_back = self._was_missed and self.online
+        self._was_missed &= not is_back
+        return restarted or plugged or is_back
 
     def reconnected(self) -> None:
         self.rejoined_s, self._awaits_rejoin = self.time_s, True
         if self.online:
             # The silence was ours, so the charger gets its full time to speak.
-            self._heard_s = self.time_s
+            self._heard_s = self._news_s = self.time_s
+
+    def offering(self, current_a: int) -> None:
+        """Note the current in force, in every cycle."""
+        self._was_missed |= self._fell_silent_drawing
+        if current_a != self._offer_a:
+            self._offer_a, self._commanded_s = current_a, self.time_s
+        driver = self._driver
+        phases_worth = (driver.power_kw or 0) * 1000 / (driver.settings.voltage * (current_a or math.inf))
+        if not 0.85 <= phases_worth <= 1.1:
+            self._like_one_phase_since_s = None
+            fills_all = 0.85 <= phases_worth / driver.settings.phases <= 1.04
+            self._seems_one_phase &= not fills_all and driver.connected is not False
+        elif self._like_one_phase_since_s is None:
+            self._like_one_phase_since_s = self.time_s
+        elif self.since(self._like_one_phase_since_s) >= ONE_PHASE_S:
+            self._seems_one_phase = True
 
     def since(self, then_s: float) -> float:
         return self.time_s - then_s
@@ -73,12 +112,38 @@ class Monitor:
     def recount_phases(self) -> None:
         """After a switch, a lower count is to be expected."""
         self.phases, self._fewer_since_s = self._driver.drawn_phases or None, None
+        self._seems_one_phase, self._like_one_phase_since_s = False, None
 
     @property
     def online(self) -> bool:
+        return self._is_linked and not self._fell_silent_drawing
+
+    @property
+    def _is_linked(self) -> bool:
         silence_s = self._driver.silence_s
         silent = silence_s is not None and self.since(self._heard_s) > silence_s
         return self._driver.online is not False and not silent
+
+    @property
+    def phase_a(self) -> tuple[float, ...] | None:
+        """The measured currents, if they are new or the power bears them out."""
+        driver, currents_a = self._driver, self._driver.phase_a
+        if currents_a is None or not (self.online and self._heard_live):
+            return None
+        total_kw = sum(currents_a) * driver.settings.voltage / 1000
+        agrees = driver.power_kw is not None and abs(total_kw - driver.power_kw) <= 0.15 * total_kw + 0.1
+        return currents_a if agrees or self.since(self._currents_s) <= FRESH_CURRENTS_S else None
+
+    @property
+    def _measures_a_draw(self) -> bool:
+        return (self._driver.power_kw or 0.0) > DRAWING_KW
+
+    @property
+    def _fell_silent_drawing(self) -> bool:
+        driver = self._driver
+        if driver.transport == "ocpp" or not self._measures_a_draw:
+            return False
+        return self._pace.is_overdue(self.since(self._news_s), has_counter=driver.energy_kwh is not None)
 
     @property
     def drawing(self) -> bool | None:
@@ -94,7 +159,8 @@ class Monitor:
         driver = self._driver
         if driver.drawn_a is not None or driver.power_kw is None:
             return driver.drawn_a
-        return driver.power_kw * 1000 / self._watts_per_a()
+        watts_per_a = driver.settings.voltage if self._seems_one_phase else self._watts_per_a()
+        return driver.power_kw * 1000 / watts_per_a
 
     def power_kw(self, current_a: int | None) -> float | None:
         """The power to report, with the charger set to this current."""

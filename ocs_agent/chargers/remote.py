@@ -99,6 +99,8 @@ class Remote:
             switch_gap_s=switching.gap_s,
             switched_phases=switching.phases if self._settings.phase_switching else None,
             switching=switching.under_way,
+            phase_a=monitor.phase_a,
+            power_at=monitor.power_at,
         )
 
     def drive(self, current_a: int, now: datetime, terms: Terms = NO_TERMS) -> list[Publish]:

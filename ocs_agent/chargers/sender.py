@@ -7,6 +7,8 @@ from ocs_agent.chargers.driver import Controls, Driver
 from ocs_agent.chargers.monitor import Monitor
 
 LONGEST_RESEND_S = 300
+# A control without a read-back may have been lost in a reboot that nothing shows.
+RETELL_S = 60
 # A car may take 15 s to follow, and a bridge 30 s each way.
 PATIENCE_S = 90
 
@@ -29,6 +31,9 @@ class Sender:
         """The writes that are due. A `one_off` control is written each time that it joins the wanted ones."""
         driver = self._driver
         repeat = self._repeat_is_due()
+        # A read-back may be from before a reboot, so the meter outranks it.
+        is_belied = self._ignored_since_s is not None and self.overdrawn and not self.contradicted
+        self._monitor.offering(current_a)
         self._queued.update(control for control in one_off if control not in self.wanted)
         self.wanted = wanted
         changed = current_a != self.current_a
@@ -40,7 +45,7 @@ class Sender:
             spared = control in driver.stored
             if (
                 driver.sent.get(control, reported if spared else None) != value
-                or (repeat and not (spared and reported == value))
+                or (repeat and (is_belied or not (spared and reported == value)))
                 or (changed and reported != value)
             ):
                 self._queued.add(control)
@@ -103,11 +108,15 @@ class Sender:
         return driver.reported.get(last) != driver.sent[last]
 
     def _repeat_is_due(self) -> bool:
+        driver = self._driver
+        unread = self.wanted.keys() - driver.reported.keys()
+        is_free = bool(unread) and unread.isdisjoint((*driver.stored, *driver.borrowed))
         verdict = self._verdict()
         if verdict != "ignores":
             self._ignored_since_s = None
         elif self._ignored_since_s is None:
             self._ignored_since_s = self._monitor.time_s
+            self._resync |= is_free and self._monitor.since(self.changed_s) >= driver.settle_s
         if self._resync:
             self._resync, self._resends = False, 0
             return True
@@ -117,12 +126,15 @@ class Sender:
             if waited_s > LONGEST_RESEND_S:
                 self._resends = 0
             return False
-        if waited_s < min(self._driver.settle_s * 2**self._resends, LONGEST_RESEND_S):
+        longest_s = RETELL_S if is_free and verdict != "ignores" else LONGEST_RESEND_S
+        if waited_s < (
+            longest_s if verdict == "seems to" else min(driver.settle_s * 2**self._resends, longest_s)
+        ):
             return False
         self._resends = min(self._resends + 1, 10)
         return True
 
-    def _verdict(self) -> Literal["obeys", "unsure", "ignores"]:
+    def _verdict(self) -> Literal["obeys", "seems to", "unsure", "ignores"]:
         """How the charger has taken the last command. Drawing less than the offer is never ignoring it."""
         driver, monitor, current_a = self._driver, self._monitor, self.current_a
         if current_a is None or not self.wanted:
@@ -141,4 +153,6 @@ class Sender:
             return "ignores"
         # Without a read-back, a car that takes less looks just like a raise that was lost.
         takes_it_all = (monitor.drawn_a or 0) > current_a - 0.5
-        return "obeys" if confirmed or driver.connected is False or takes_it_all else "unsure"
+        if confirmed:
+            return "obeys"
+        return "seems to" if driver.connected is False or takes_it_all else "unsure"

@@ -1,6 +1,7 @@
 """What every driver must do, shown against the simulator of its device."""
 
 import random
+from datetime import timedelta
 from itertools import permutations
 from typing import get_args
 
@@ -21,6 +22,7 @@ REGULATED = [name for name in DEVICES if name not in ON_OFF]
 RELEASABLE = [name for name in DEVICES if name != "openwb secondary"]
 WITH_WILLS = [name for name in RELEASABLE if not name.startswith(("homeassistant", "ocpp"))]
 WITH_WATCHDOG = ["warp", "openwb secondary"]
+WITHOUT_READ_BACK = ["generic", "generic remapped"]
 
 every_device = pytest.mark.parametrize("name", DEVICES)
 
@@ -102,7 +104,52 @@ def test_the_chargers_own_ceiling_is_respected(name):
 def test_an_obedient_charger_is_left_in_peace(name, charging):
     bench = bench_for(name)
     bench.run(16 * charging)
-    assert bench.run(16 * charging, 900) == []
+    times_told = len(bench.run(16 * charging, 900)) / (2 if name == "generic remapped" and charging else 1)
+    assert times_told == (15 if name in WITHOUT_READ_BACK else 0)
+
+
+@pytest.mark.parametrize("name", REGULATED)
+@pytest.mark.parametrize("car_phases", [1, 2, 3])
+@pytest.mark.parametrize("max_a", [10, 16])
+def test_after_a_reboot_the_charger_is_back_under_the_maximum_within_a_minute(name, car_phases, max_a):
+    bench = bench_for(name, max_current=max_a, ceiling_a=32)
+    bench.car.phases = car_phases
+    bench.run(max_a, 400)
+    bench.device.reboot()
+    bench.run(max_a, 65)
+    assert bench.device.offer_a == max_a
+
+
+@pytest.mark.parametrize("max_a", [10, 16])
+def test_a_one_phase_car_that_stays_above_the_maximum_is_shown_although_only_power_is_measured(max_a):
+    bench = bench_for("generic", max_current=max_a, ceiling_a=32)
+    bench.car.phases = 1
+    bench.run(max_a, 400)
+    bench.device.obeys = False
+    bench.device.reboot()
+    bench.run(max_a, 120)
+    assert "delivers 7.4 kW" in bench.problem
+
+
+@pytest.mark.parametrize("name", [name for name in DEVICES if name != "ocpp"])
+@pytest.mark.parametrize(("step_s", "within_s"), [(2, 101), (60, 155)])
+def test_a_charger_that_falls_silent_while_a_car_draws_is_gone_until_it_speaks(name, step_s, within_s):
+    bench = bench_for(name, step_s)
+    bench.run(16, 300)
+    bench.tick(within_s, heard=False)
+    assert (bench.reading.online, bench.reading.power_kw, bench.reading.phase_a) == (False, None, None)
+    bench.device.reconnect()
+    bench.tick(1)
+    assert bench.reading.online
+
+
+@pytest.mark.parametrize("name", ["go-e", "smartevse", "openwb primary", "evcc", "ocpp", "generic", "warp"])
+def test_currents_are_given_by_phase_only_where_they_are_measured(name):
+    bench = bench_for(name)
+    bench.car.phases = 2
+    bench.run(10, 300)
+    assert bench.reading.phase_a == (None if name in ("generic", "warp") else (10, 10, 0))
+    assert bench.now - timedelta(seconds=300) <= bench.reading.power_at <= bench.now
 
 
 @every_device

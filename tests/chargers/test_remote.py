@@ -19,6 +19,35 @@ def test_resends_back_off_to_five_minutes():
     assert [later - earlier for earlier, later in pairwise(times_s)] == [10, 20, 40, 80, 160, 300, 300, 300]
 
 
+def test_a_plug_that_reports_every_five_minutes_is_gone_only_after_it_has_missed_a_report():
+    wire = Wire("generic")
+    for count in range(12):
+        wire.hear({"power": "2300", "energy": count})
+        assert wire.wait(305).online
+    assert not wire.wait(240).online
+
+
+def test_a_steady_power_that_is_reported_only_when_it_changes_is_no_silence():
+    wire = Wire("generic")
+    wire.hear({"power": "2300"})
+    assert wire.wait(3600).power_kw == 2.3
+
+
+def test_a_state_that_home_assistant_only_repeats_is_no_sign_of_life():
+    wire = Wire("homeassistant")
+    for poll in range(60):
+        power = {"state": 7000 + min(poll, 30), "attributes": {"unit_of_measurement": "W"}}
+        wire.hear({"sensor.power": power})
+        assert wire.wait(10).online == (poll < 37)
+
+
+def test_currents_that_the_power_has_left_behind_are_not_given():
+    wire = Wire("evcc", phases=3)
+    wire.hear({"chargePower": "6900"} | {f"chargeCurrents/l{n}": "10" for n in (1, 2, 3)})
+    assert wire.wait(60).phase_a == (10, 10, 10)
+    assert wire.hear({"chargePower": "4140"}).phase_a is None
+
+
 def test_a_tug_of_war_with_another_controller_slows_down_and_shows():
     bench = Bench("go-e")
     bench.run(10)

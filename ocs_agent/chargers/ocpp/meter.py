@@ -40,6 +40,8 @@ class Meter:
             return False
         driver.set_power(power_w)
         driver.set_phase_currents(self._spread(sample.currents_a, power_w))
+        if len(sample.currents_a) < driver.settings.phases:
+            driver.phase_a = None
         self._sampled_at = driver.now
         return True
 
