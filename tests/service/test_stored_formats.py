@@ -2,6 +2,7 @@
 
 format-1.db holds a go-e charger with two finished charges, and a third cut off on 15 January at 04:00.
 format-2.db holds the same charger with one finished charge, and a second cut off at the same time.
+format-2-330a427.db is the same, as that release wrote it, with a charge level, a circuit and one-off goals.
 """
 
 import shutil
@@ -13,7 +14,7 @@ import pytest
 from ocs_agent.series import HOUR, MINUTE, hour_number
 from ocs_agent.service.storage import schema
 from ocs_agent.service.storage.archive import read_archive
-from tests.support.home import Home
+from tests.support.home import Home, report_level
 
 DATABASES = Path(__file__).parents[1] / "fixtures" / "databases"
 KILLED = datetime(2026, 1, 15, 4, tzinfo=UTC)
@@ -24,6 +25,7 @@ SETTINGS = {
     "price_windows": "0.28; 00:30-05:30 0.07",
     "after_goal": "stop",
 }
+LEVEL_AND_CIRCUIT = {"soc_topic": "car/soc", "battery_kwh": 60, "circuit_limit": 35}
 
 
 @pytest.fixture
@@ -33,9 +35,8 @@ def format_1(tmp_path):
 
 
 def test_there_is_a_fixture_of_every_format():
-    assert sorted(path.name for path in DATABASES.iterdir()) == [
-        f"format-{n + 1}.db" for n in range(schema.VERSION)
-    ]
+    formats = {int(path.stem.split("-")[1]) for path in DATABASES.glob("*.db")}
+    assert formats == set(range(1, schema.VERSION + 1))
 
 
 def test_format_1_gives_its_finished_charges_and_samples(format_1):
@@ -100,3 +101,24 @@ def test_format_2_keeps_hindsight_and_the_promise(tmp_path):
     home.run("07:00").unplug()
     second = home.run(2 * MINUTE).store.charges()[0]
     assert (second.energy_kwh, second.least_co2_g) == pytest.approx((24, 24 * 120), rel=0.02)
+
+
+def test_release_330a427_resumes_its_charge_with_its_level_and_its_one_off_goals(tmp_path):
+    shutil.copy(DATABASES / "format-2-330a427.db", tmp_path / schema.FILE_NAME)
+    (first,) = read_archive(tmp_path).charges
+    figures = (first.energy_kwh, first.co2_g, first.least_co2_g, first.cost)
+    assert figures == pytest.approx((20.04, 2422.74, 2404.8, 2.1916), rel=1e-4)
+    home = Home(KILLED, folder=tmp_path, **SETTINGS, **LEVEL_AND_CIRCUIT)
+    home.device.counter_kwh, home.car.plugged = 30.6657, True
+    home.publish("car/soc", 45, retain=True)
+    state = home.start().state()
+    assert (state["usual_departure"], state["departure"]) == ("mon-fri 07:30", "2026-01-15T06:30:00+00:00")
+    assert (state["target_soc_once_percent"], state["status"]) == (90, "charging")
+    figures = [state[key] for key in ("goal_kwh", "delivered_kwh", "total_energy_kwh", "co2_g", "total_cost")]
+    assert figures == pytest.approx([40.189, 10.626, 30.666, 1293.06, 2.95], rel=0.005)
+    assert not [key for key in schema.read_notes(home.store._database) if key.startswith("unreadable")]
+    report_level(home, lambda: 45.66 + home.car.charged_kwh * 1.5)
+    home.run("07:00").unplug()
+    second, kept = home.run(2 * MINUTE).store.charges()
+    assert kept == first
+    assert (second.plugged_in, second.energy_kwh) == (KILLED - 6 * HOUR, pytest.approx(40.2, abs=1))
