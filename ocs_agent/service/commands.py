@@ -76,6 +76,16 @@ _COMMANDS = {
 COMMANDS = tuple(_COMMANDS)
 
 
+def _is_readable(name: str, change: dict[str, str]) -> bool:
+    """Whether a stored change is still what `Goals.change` wrote."""
+    try:
+        value = _COMMANDS[name].read(change["value"])
+        given_at = datetime.fromisoformat(change["at"]) if "at" in change else None
+    except (KeyError, ValueError):
+        return False
+    return all(each.tzinfo for each in (value, given_at) if isinstance(each, datetime))
+
+
 @dataclass(frozen=True)
 class _Refusal:
     command: str
@@ -98,6 +108,10 @@ class Goals:
         }
         self._refusal: _Refusal | None = None
         self._changes: _Changes = read_note(store, self._key, dict[str, dict[str, str]], now) or {}
+        if damaged := {name for name, change in self._changes.items() if not _is_readable(name, change)}:
+            store.report_unreadable(self._key, now)
+            self._changes = {name: change for name, change in self._changes.items() if name not in damaged}
+            write_note(store, self._key, self._changes)
         # Counts the changes, some of which leave `goal` as it is.
         self.revision = 0
         # Editing a setting in the env file is the later word, so it ends the change made by a command.

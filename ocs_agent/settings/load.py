@@ -39,6 +39,7 @@ def load_settings(env_file: Path | None, environ: Mapping[str, str] = os.environ
             f"found no settings in {env_file or 'the environment, and no --env-file was given'}. "
             "OCS_CHARGER and OCS_CARBON_PROVIDER are required; `ocs-agent init` writes an env file"
         )
+    typed = {assignment.name: assignment.text for own in owners.values() for assignment in own.values()}
     validation = _Validation(problems, {name for source in sources for name in source.refused})
     house = owners.pop(HOUSE, {})
     first = validation.build(ChargerSettings, owners.pop(1, {}), {})
@@ -56,6 +57,7 @@ def load_settings(env_file: Path | None, environ: Mapping[str, str] = os.environ
     settings = validation.build(Settings, house, defaults)
     if problems or settings is None:
         raise InputError(_summary(problems, env_file))
+    settings.given.update(typed)
     return settings
 
 

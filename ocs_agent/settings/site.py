@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Self
 
-from pydantic import SecretStr, model_validator
+from pydantic import PrivateAttr, SecretStr, model_validator
 
 from ocs_agent.control.model.tuning import CARBON_ONLY
 from ocs_agent.settings.charger import ChargerSettings
@@ -30,6 +30,12 @@ class Settings(
     OcppServerSettings,
 ):
     chargers: tuple[ChargerSettings, ...]
+    _given: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @property
+    def given(self) -> dict[str, str]:
+        """Each variable that was set, with its text. It holds secrets."""
+        return self._given
 
     @property
     def ocpp_chargers(self) -> tuple[ChargerSettings, ...]:

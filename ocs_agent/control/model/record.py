@@ -22,3 +22,7 @@ class FinishedCharge:
     asap_cost: float | None
     # The same energy in the cleanest hours of the stay. None where some of those hours are not known.
     least_co2_g: float | None = None
+    # The name of the car, or "guest". None in a home that lists no cars, or where it never became known.
+    car: str | None = None
+    # Why it was short, in a sentence or two. None if it was not.
+    cause: str | None = None

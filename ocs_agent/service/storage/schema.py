@@ -3,6 +3,7 @@
 Stored data must open whole in every later release: change a table only by appending to `MIGRATIONS`.
 """
 
+import math
 import sqlite3
 from dataclasses import fields
 from datetime import UTC, datetime
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.series import Period
+from ocs_agent.service.story.entry import OUTAGE, PROBLEM, Entry
 
 FILE_NAME = "ocs-agent.db"
 
@@ -29,11 +31,22 @@ MIGRATIONS = (
     ) WITHOUT ROWID;
     """,
     "ALTER TABLE charges ADD COLUMN least_co2_g REAL;",
+    """
+    ALTER TABLE charges ADD COLUMN car TEXT;
+    ALTER TABLE charges ADD COLUMN cause TEXT;
+    CREATE TABLE events (
+        time REAL NOT NULL, charger TEXT, kind TEXT NOT NULL, text TEXT NOT NULL, until REAL
+    );
+    CREATE INDEX events_by_time ON events (time);
+    """,
 )
 VERSION = len(MIGRATIONS)
 
 # In the order of the table.
 _CHARGE_COLUMNS = [field.name for field in fields(FinishedCharge)]
+_SAME_ENTRY = "time = ? AND charger IS ? AND kind = ? AND text = ?"
+# A higher number in the header is a damaged byte, not a later release.
+_HIGHEST_VERSION = 200
 
 
 class NewerDatabaseError(sqlite3.OperationalError):
@@ -42,25 +55,36 @@ class NewerDatabaseError(sqlite3.OperationalError):
 
 def version_of(database: sqlite3.Connection) -> int:
     version = int(database.execute("PRAGMA user_version").fetchone()[0])
+    if not 0 <= version <= _HIGHEST_VERSION:
+        raise sqlite3.DatabaseError(f"there is no format {version}")
     if version > VERSION:
         raise NewerDatabaseError(f"a later release wrote it, in format {version}; this one knows {VERSION}")
     return version
 
 
-def migrate(database: sqlite3.Connection) -> None:
-    for version in range(version_of(database), VERSION):
+def migrate(database: sqlite3.Connection, target: int = VERSION) -> None:
+    for version in range(version_of(database), target):
         database.executescript(f"BEGIN; {MIGRATIONS[version]} PRAGMA user_version = {version + 1}; COMMIT;")
 
 
-def open_read_only(path: Path) -> sqlite3.Connection:
+def connect(address: Path | str, patience_s: float = 1.0, uri: bool = False) -> sqlite3.Connection:
+    database = sqlite3.connect(address, patience_s, uri=uri, check_same_thread=False)
+    # One bad byte in a text must not make its whole table unreadable.
+    database.text_factory = lambda raw: raw.decode(errors="replace")
+    return database
+
+
+def open_read_only(path: Path, patience_s: float = 5.0) -> sqlite3.Connection:
     address = path.resolve().as_uri()
-    database = sqlite3.connect(f"{address}?mode=ro", uri=True, check_same_thread=False)
+    database = connect(f"{address}?mode=ro", patience_s, uri=True)
     try:
         database.execute("SELECT count(*) FROM sqlite_master")
-    except sqlite3.OperationalError:
-        # Reading beside a write-ahead log needs a file of its own, which a read-only disk cannot give.
+    except sqlite3.Error as error:
         database.close()
-        database = sqlite3.connect(f"{address}?immutable=1", uri=True, check_same_thread=False)
+        if not isinstance(error, sqlite3.OperationalError) or error.sqlite_errorname == "SQLITE_BUSY":
+            raise
+        # Reading beside a write-ahead log needs a file of its own, which a read-only disk cannot give.
+        database = connect(f"{address}?immutable=1", uri=True)
     return database
 
 
@@ -101,13 +125,57 @@ def write_samples(database: sqlite3.Connection, series: str, periods: list[Perio
     database.executemany(
         "DELETE FROM samples WHERE series = ? AND start >= ? AND start < ?", (r[:3] for r in rows)
     )
-    database.executemany("INSERT INTO samples VALUES (?, ?, ?, ?)", rows)
+    database.executemany("INSERT OR IGNORE INTO samples VALUES (?, ?, ?, ?)", rows)
 
 
 def prune_samples(database: sqlite3.Connection, prefix: str, before: datetime) -> None:
     database.execute(
         "DELETE FROM samples WHERE series GLOB ? AND until < ?", (f"{prefix}*", before.timestamp())
     )
+
+
+def read_entries(
+    database: sqlite3.Connection,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    charger: str | None = None,
+    most: int = -1,
+) -> list[Entry]:
+    """Oldest first, as `Store.timeline` describes. A format before 3 has none."""
+    if version_of(database) < 3:
+        return []
+    query = f"""
+        SELECT * FROM events
+        WHERE time <= :until AND (:charger IS NULL OR charger IS NULL OR charger = :charger)
+        AND (time >= :since OR kind IN ('{PROBLEM}', '{OUTAGE}') AND (until IS NULL OR until > :since))
+        ORDER BY time DESC, rowid DESC LIMIT :most
+    """
+    span = {
+        "since": since.timestamp() if since else -math.inf,
+        "until": until.timestamp() if until else math.inf,
+    }
+    rows = database.execute(query, span | {"charger": charger, "most": most})
+    return [
+        Entry(_moment(time), name, kind, text, None if end is None else _moment(end))
+        for time, name, kind, text, end in rows
+    ][::-1]
+
+
+def write_entry(database: sqlite3.Connection, entry: Entry) -> None:
+    """An entry that is there already gets its `until` anew."""
+    until = entry.until and entry.until.timestamp()
+    same = (entry.time.timestamp(), entry.charger, entry.kind, entry.text)
+    if not database.execute(f"UPDATE events SET until = ? WHERE {_SAME_ENTRY}", (until, *same)).rowcount:
+        database.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", (*same, until))
+
+
+def delete_entry(database: sqlite3.Connection, entry: Entry) -> None:
+    same = (entry.time.timestamp(), entry.charger, entry.kind, entry.text)
+    database.execute(f"DELETE FROM events WHERE {_SAME_ENTRY}", same)
+
+
+def prune_entries(database: sqlite3.Connection, before: datetime) -> None:
+    database.execute("DELETE FROM events WHERE time < ?", (before.timestamp(),))
 
 
 def _moment(seconds: float) -> datetime:

@@ -1,65 +1,120 @@
-"""The SQLite database. A failing disk never stops a charge: writes wait in memory and are tried again."""
+"""What the agent stores. A failing disk never stops a charge: writes wait in memory and are tried again."""
 
 import json
 import logging
+import re
 import sqlite3
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from contextlib import closing, suppress
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.series import Period
-from ocs_agent.service.storage import schema
+from ocs_agent.service.storage import repair, schema
+from ocs_agent.service.storage.database import DatabaseFile
 from ocs_agent.service.storage.timeline import Timeline
+from ocs_agent.service.story.entry import OUTAGE, PROBLEM, Entry
 
 log = logging.getLogger(__name__)
 
 _FEED = "feed/"
-_BUSY_TIMEOUT_S = 1
-_CACHE_KIB = 200
+# How far a feed has got, under its key of `kind:provider:zone`.
+_FEED_PROGRESS = re.compile(rf"{_FEED}(?!calls:)\w+:[\w-]+:")
+_MOST_WAITING_ENTRIES = 5000
+_MOST_FILES = 4
 _Row = TypeVar("_Row")
+
+
+@dataclass(frozen=True)
+class Displaced:
+    """Our own text of a note that has turned up late: as it was at the start, and as it had become."""
+
+    at_start: str | None
+    latest: str | None
+
+
+@dataclass
+class _Unwritten:
+    notes: set[str] = field(default_factory=set)
+    charges: list[FinishedCharge] = field(default_factory=list)
+    samples: dict[str, Timeline] = field(default_factory=lambda: defaultdict(Timeline))
+    samples_before: dict[str, datetime] = field(default_factory=dict)
+    # By the entry without its `until`. None deletes it.
+    entries: dict[Entry, Entry | None] = field(default_factory=dict)
+    entries_before: datetime | None = None
 
 
 class Store:
     """Changes are collected, and `commit` writes them as one transaction. Safe to use from any thread.
 
-    With no folder, the database is in memory.
+    With no folder, the database is in memory. A stored note is never replaced before it has been read: one
+    that turns up after the start, as on a disk that is mounted late, waits for `adopt_late_notes`.
     """
 
     def __init__(self, folder: Path | None) -> None:
-        self._path = folder / schema.FILE_NAME if folder else None
         self._lock = threading.RLock()
-        self._database: sqlite3.Connection | None = None
-        self._writable = False
         self._notes: dict[str, str] = {}
-        self._unwritten_notes: set[str] = set()
-        self._unwritten_charges: list[FinishedCharge] = []
-        self._unwritten_samples: dict[str, Timeline] = defaultdict(Timeline)
-        self._prune_before: dict[str, datetime] = {}
-        self._failure: str | None = None
-        self._set_aside_as: str | None = None
-        self._attempt(self._open)
+        # The notes of each file that has been open, as we last read or wrote them there. Newest last.
+        self._known: list[dict[str, str]] = []
+        self._late: dict[str, str] = {}
+        self._notes_at_start: dict[str, str] = {}
+        self._unwritten = _Unwritten()
+        self._unreadable: dict[str, None] = {}
+        self._samples_read: dict[str, list[Period]] | None = None
+        self._damage: repair.Damage | None = None
+        self._file = DatabaseFile(folder / schema.FILE_NAME if folder else None, self._read_notes)
+        self._commit()
+        self.adopt_late_notes()
+
+    @property
+    def _database(self) -> sqlite3.Connection | None:
+        return self._file.readable
 
     @property
     def problems(self) -> tuple[str, ...]:
-        failure = (
-            self._failure and f"Nothing can be saved in the data folder ({self._failure}). Charging goes on."
+        if not self._unreadable:
+            return tuple(self._file.problems)
+        unreadable = (
+            f"Part of what was stored could not be read ({', '.join(self._unreadable)}). The rest is used. "
+            "Check your goals, then restart the agent to clear this message."
         )
-        damage = self._set_aside_as and f"The database was damaged. It is kept as {self._set_aside_as}."
-        return tuple(problem for problem in (failure, damage) if problem)
+        return (*self._file.problems, unreadable)
 
     def note(self, key: str) -> str | None:
         return self._notes.get(key)
+
+    def notes(self) -> dict[str, str]:
+        with self._lock:
+            return dict(self._notes)
 
     def put_note(self, key: str, text: str) -> None:
         with self._lock:
             if self._notes.get(key) != text:
                 self._notes[key] = text
-                self._unwritten_notes.add(key)
+                self._unwritten.notes.add(key)
+
+    def report_unreadable(self, key: str, now: datetime) -> None:
+        """Keeps the note under another key, since the next write would destroy it, and tells the owner."""
+        kept_as = f"unreadable/{now:%Y%m%dT%H%M%S}/{key}"
+        log.error("The stored %s cannot be read whole. It is kept as %s.", key, kept_as)
+        self.put_note(kept_as, self._notes[key])
+        self._unreadable[key] = None
+
+    def adopt_late_notes(self) -> dict[str, Displaced]:
+        """From now on `note` gives the stored notes that have turned up since the last call."""
+        if not self._late:
+            return {}
+        with self._lock:
+            at_start = self._notes_at_start
+            displaced = {key: Displaced(at_start.get(key), self._notes.get(key)) for key in self._late}
+            self._notes |= self._late
+            self._notes_at_start, self._late = at_start | self._late, {}
+            return displaced
 
     def load(self, key: str) -> dict[str, Any] | None:
         """With `save`, the memory of the feeds and the links."""
@@ -72,129 +127,148 @@ class Store:
     def charges(self, most: int = -1) -> list[FinishedCharge]:
         """Newest first."""
         with self._lock:
-            return self._unwritten_charges[::-1] + self._read(
-                lambda database: schema.read_charges(database, most)
-            )
+            stored = self._read(lambda database: schema.read_charges(database, most))
+            return self._unwritten.charges[::-1] + stored
 
     def add_charge(self, charge: FinishedCharge) -> None:
         with self._lock:
-            self._unwritten_charges.append(charge)
+            self._unwritten.charges.append(charge)
 
     def samples(self, series: str, since: datetime) -> list[Period]:
         with self._lock:
-            return self._read(lambda database: schema.read_samples(database, series, since))
+            periods = self._read(lambda database: schema.read_samples(database, series, since))
+            if unwritten := self._unwritten.samples.get(series):
+                periods = Timeline([*periods, *(p for p in unwritten.periods if p.end > since)]).periods
+            if self._samples_read is not None:
+                self._samples_read[series] = periods
+            return periods
+
+    @contextmanager
+    def noting_samples(self) -> Iterator[dict[str, list[Period]]]:
+        """Collects what `samples` gives meanwhile, by series."""
+        self._samples_read = {}
+        try:
+            yield self._samples_read
+        finally:
+            self._samples_read = None
 
     def add_samples(self, series: str, periods: Iterable[Period]) -> None:
         with self._lock:
-            self._unwritten_samples[series].overlay(periods)
+            self._unwritten.samples[series].overlay(periods)
 
     def prune_samples(self, prefix: str, before: datetime) -> None:
         with self._lock:
-            self._prune_before[prefix] = before
-            for series, timeline in self._unwritten_samples.items():
+            self._unwritten.samples_before[prefix] = before
+            for series, timeline in self._unwritten.samples.items():
                 if series.startswith(prefix):
                     timeline.drop_before(before)
 
+    def timeline(
+        self,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        charger: str | None = None,
+        most: int = -1,
+    ) -> list[Entry]:
+        """Oldest first; with `most`, the newest so many.
+
+        Earlier problems that reach into the span are included, and with a charger's entries the home's.
+        """
+
+        def is_wanted(entry: Entry) -> bool:
+            lasts = entry.kind in (PROBLEM, OUTAGE)
+            reaches = not since or entry.time >= since or (lasts and (not entry.until or entry.until > since))
+            return (
+                reaches
+                and entry.time <= (until or entry.time)
+                and (not charger or entry.charger in (None, charger))
+            )
+
+        with self._lock:
+            stored = self._read(lambda database: schema.read_entries(database, since, until, charger, most))
+            if not self._unwritten.entries:
+                return stored
+            merged = {replace(entry, until=None): entry for entry in stored} | self._unwritten.entries
+        entries = sorted(
+            (entry for entry in merged.values() if entry and is_wanted(entry)), key=lambda e: e.time
+        )
+        return entries if most < 0 else entries[max(len(entries) - most, 0) :]
+
+    def put_entry(self, entry: Entry) -> None:
+        """Adds it, or sets its `until`."""
+        with self._lock:
+            entries = self._unwritten.entries
+            entries[replace(entry, until=None)] = entry
+            if len(entries) > _MOST_WAITING_ENTRIES:
+                del entries[next(iter(entries))]
+
+    def remove_entry(self, entry: Entry) -> None:
+        with self._lock:
+            self._unwritten.entries[replace(entry, until=None)] = None
+
+    def prune_timeline(self, before: datetime) -> None:
+        with self._lock:
+            self._unwritten.entries_before = before
+
     def commit(self) -> None:
         with self._lock:
-            unwritten = (
-                self._unwritten_notes,
-                self._unwritten_charges,
-                self._unwritten_samples,
-                self._prune_before,
-            )
-            if any(unwritten) and self._attempt(self._write):
-                for collection in unwritten:
-                    collection.clear()
+            if self._file.needs_attention() or any(vars(self._unwritten).values()):
+                self._commit()
+
+    def watch(self) -> None:
+        """Call now and then: it finds a disk that has come, gone or been mended while nothing changed."""
+        with self._lock:
+            if self._file.needs_attention():
+                self._commit()
 
     def close(self) -> None:
         with self._lock:
             self.commit()
-            self._disconnect()
+            self._file.close()
 
-    def _write(self) -> None:
-        database = self._database if self._database and self._writable else self._open()
-        with database:
-            for key in self._unwritten_notes:
-                schema.write_note(database, key, self._notes[key])
-            for charge in self._unwritten_charges:
-                schema.write_charge(database, charge)
-            for series, timeline in self._unwritten_samples.items():
-                schema.write_samples(database, series, timeline.periods)
-            for prefix, before in self._prune_before.items():
-                schema.prune_samples(database, prefix, before)
+    def _commit(self) -> None:
+        if self._file.write(self._write):
+            self._known[-1] |= {key: self._notes[key] for key in self._notes_to_write()}
+            self._unwritten = _Unwritten()
+
+    def _notes_to_write(self) -> set[str]:
+        return self._unwritten.notes - self._late.keys()
+
+    def _write(self, database: sqlite3.Connection) -> None:
+        unwritten = self._unwritten
+        for key in self._notes_to_write():
+            schema.write_note(database, key, self._notes[key])
+        for charge in unwritten.charges:
+            schema.write_charge(database, charge)
+        for series, timeline in unwritten.samples.items():
+            schema.write_samples(database, series, timeline.periods)
+        for prefix, before in unwritten.samples_before.items():
+            schema.prune_samples(database, prefix, before)
+        for same, entry in unwritten.entries.items():
+            (schema.write_entry if entry else schema.delete_entry)(database, entry or same)
+        if unwritten.entries_before:
+            schema.prune_entries(database, unwritten.entries_before)
 
     def _read(self, query: Callable[[sqlite3.Connection], list[_Row]]) -> list[_Row]:
         try:
             return query(self._database) if self._database else []
-        except sqlite3.Error as error:
+        except (sqlite3.Error, ValueError, TypeError, OverflowError) as error:
             log.warning("The database cannot be read: %s", error)
             return []
 
-    def _attempt(self, action: Callable[[], object]) -> bool:
-        try:
-            try:
-                action()
-            except sqlite3.DatabaseError as error:
-                # Its subclasses stand for full disks, locks and the like. The class itself means damage.
-                if type(error) is not sqlite3.DatabaseError:
-                    raise
-                self._set_aside(error)
-                action()
-        except (sqlite3.Error, OSError) as error:
-            self._failure = getattr(error, "strerror", None) or str(error)
-            if not self._writable and not isinstance(error, schema.NewerDatabaseError):
-                self._open_to_read()
-            return False
-        self._failure = None
-        return True
-
-    def _open(self) -> sqlite3.Connection:
-        self._disconnect()
-        if self._path:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-        database = sqlite3.connect(self._path or ":memory:", _BUSY_TIMEOUT_S, check_same_thread=False)
-        try:
-            schema.version_of(database)
-            if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                raise sqlite3.DatabaseError(verdict)
-            # A write-ahead log survives kill -9 without syncing each commit, which spares an SD card.
-            database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
-            # History is read once, at the start. A larger cache would only grow with the file.
-            database.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
-            schema.migrate(database)
-            self._notes = schema.read_notes(database) | self._notes
-        except sqlite3.Error:
-            database.close()
-            raise
-        self._database, self._writable = database, True
-        return database
-
-    def _open_to_read(self) -> None:
-        if self._path:
-            with suppress(sqlite3.Error, OSError):
-                self._database = schema.open_read_only(self._path)
-                self._notes = schema.read_notes(self._database) | self._notes
-
-    def _disconnect(self) -> None:
-        if self._database:
-            self._database.close()
-        self._database, self._writable = None, False
-
-    def _set_aside(self, error: sqlite3.DatabaseError) -> None:
-        self._disconnect()
-        if self._path is None:
-            return
-        name = f"{self._path.name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"
-        for suffix in ("-wal", "-shm", ""):
-            with suppress(FileNotFoundError):
-                self._path.with_name(self._path.name + suffix).rename(self._path.with_name(name + suffix))
-        log.error("The database is damaged (%s). It is kept as %s, and a new one is started.", error, name)
-        self._set_aside_as = name
-        # The feeds forget what they have fetched, so that they fetch it again.
-        self._notes = {key: text for key, text in self._notes.items() if not key.startswith(_FEED)}
-        self._unwritten_notes.clear()
-        self._unwritten_notes.update(self._notes)
+    def _read_notes(self, database: sqlite3.Connection) -> None:
+        stored = schema.read_notes(database)
+        for key, text in stored.items():
+            if key not in self._notes or all(known.get(key) != text for known in self._known):
+                self._late[key] = text
+        if (damage := self._file.damage) and damage != self._damage and "samples" in damage.incomplete:
+            # The feeds forget how far they have got, so that they fetch the history again.
+            for key in filter(_FEED_PROGRESS.match, stored | self._notes):
+                self._late.pop(key, None)
+                self._notes[key] = "null"
+        self._damage = damage
+        self._unwritten.notes |= {key for key, text in self._notes.items() if stored.get(key) != text}
+        self._known = [*(known for known in self._known if known != stored), stored][-_MOST_FILES:]
 
 
 class FeedStore:
@@ -214,7 +288,8 @@ class FeedStore:
         self._saved[key] = value
         with suppress(sqlite3.Error, OSError):
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            with closing(sqlite3.connect(self._path, _BUSY_TIMEOUT_S)) as database, database:
+            with closing(schema.connect(self._path)) as database, database:
+                repair.check(database)
                 schema.migrate(database)
                 schema.write_note(database, _FEED + key, json.dumps(value))
 

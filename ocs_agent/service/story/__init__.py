@@ -1,0 +1,1 @@
+"""The timeline: what happened during each charge, in sentences for the owner."""
