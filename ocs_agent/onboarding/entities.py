@@ -61,7 +61,10 @@ _KINDS = {
     ),
     "carbon_entity": _Kind("sensor|input_number", r"(?i)^(k?g|lb).*/ ?[km]wh", "carbon|co2|intensity"),
     "price_entity": _Kind(
-        "sensor|event", "(?i)/ ?[km]?wh|^$", "price|rates|nord ?pool|tibber|epex|entso", "export"
+        "sensor|event",
+        "(?i)/ ?[km]?wh|^$",
+        "price|rates|nord ?pool|tibber|epex|entso|pvpc|tariff",
+        "export|feed in|injection|gas",
     ),
 }
 

@@ -6,23 +6,35 @@ from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from statistics import median
 from typing import Any
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from ocs_agent.series import MINUTE
 from ocs_agent.settings.site import Settings
 from ocs_agent.signals.feed import FeedError, FeedMemory, Update
 from ocs_agent.signals.homeassistant import API, POLL_INTERVAL, authorization
 from ocs_agent.signals.polling import Timer
-from ocs_agent.signals.price_lists import Prices, UnitError, in_unit, listed_prices, read_rows
+from ocs_agent.signals.price_lists import (
+    Prices,
+    UnitError,
+    amber_prices,
+    in_unit,
+    listed_prices,
+    pvpc_prices,
+    read_rows,
+)
 from ocs_agent.signals.prices import AHEAD, BEHIND, PriceFeed
-from ocs_agent.signals.rows import Periods, field, number, records, tidy
+from ocs_agent.signals.rows import Periods, field, moment, number, records, tidy
 
 _DAY = timedelta(days=1)
 _WHICH_ENTITY = (
-    "Set OCS_PRICE_ENTITY to Nord Pool's or Tibber's current price, ENTSO-e's average price, EPEX Spot's "
-    "market or total price, Energi Data Service's sensor, or Octopus Energy's current day rates"
+    "Set OCS_PRICE_ENTITY to the current price of Nord Pool, Tibber, Amber, Frank, Zonneplan or PVPC, "
+    "ENTSO-e's average price, EPEX Spot's market or total price, Energi Data Service's sensor, "
+    "or Octopus Energy's current day rates"
 )
 _OCTOPUS_ENTITY = re.compile(r"\w+\.(\w+)_(?:current_rate|current_day_rates|next_day_rates)")
+_AMBER_ENTITY = re.compile(r"(.+)_(?:price|forecast)(_\d+)?")
+# The number of the export price at ESIOS, from which PVPC is read.
+_PVPC_INJECTION = "1739"
 _DEAREST_DAY_PER_KWH = {"EUR": 2, "GBP": 2, "CHF": 2, "USD": 2, "DKK": 20, "NOK": 20, "SEK": 20}
 _TIBBER_ROUNDING = 0.001
 # The action needs the integration's entry, and the device of each sensor is named for its area.
@@ -66,9 +78,16 @@ class EntityPrices(PriceFeed):
         entity = self._get(self._entity)
         attributes = field(entity, "attributes") or {}
         is_gas = "mprn" in attributes
-        is_export = attributes.get("is_export") or re.search("octopus.*_export_", self._entity)
+        is_export = (
+            attributes.get("is_export")
+            or re.search("octopus.*_export_", self._entity)
+            or attributes.get("channel_type") == "feedIn"
+            or str(attributes.get("data_id")) == _PVPC_INJECTION
+        )
         if is_gas or is_export:
-            raise self._refuse("for gas or export", "Choose the current day rates of your import meter")
+            raise self._refuse(
+                "for gas or export", "Choose the price or current day rates of your import meter"
+            )
         octopus = _OCTOPUS_ENTITY.fullmatch(self._entity)
         if octopus and ("mpan" in attributes or self._entity.startswith("event.")):
             return self._octopus(octopus[1])
@@ -78,10 +97,19 @@ class EntityPrices(PriceFeed):
             )
         if prices := listed_prices(attributes):
             return prices
+        if "channel_type" in attributes:
+            return self._amber(attributes)
+        if "price_00h" in attributes:
+            zone = self._zone()
+            written = moment(field(entity, "last_updated")) or now
+            return pvpc_prices(attributes, written.astimezone(zone).date(), zone)
         state = field(entity, "state")
+        if state == "unavailable":
+            fix = "If that lasts, reload its integration under Settings, Devices & services"
+            raise self._refuse("as unavailable", fix)
         if "app_nickname" in attributes:
             return self._tibber(attributes, number(state), now)
-        is_a_price = state != "unavailable" and "/" in str(attributes.get("unit_of_measurement"))
+        is_a_price = "/" in str(attributes.get("unit_of_measurement"))
         if is_a_price and (prices := self._nord_pool(attributes, now)):
             return prices
         raise self._refuse(f"as {self.client.quoted(state)}, without a list of prices", _WHICH_ENTITY)
@@ -98,6 +126,30 @@ class EntityPrices(PriceFeed):
                 raise self.client.error(f"has no {entity}", "Enable it, or give it that id again") from None
             periods += prices.periods if prices else ()
         return Prices(tidy(periods), "GBP")
+
+    def _amber(self, attributes: dict[str, Any]) -> Prices:
+        """The present price is in one sensor, and the later ones in another."""
+        other = "price" if "forecasts" in attributes else "forecast"
+        name = _AMBER_ENTITY.fullmatch(self._entity)
+        fix = "Enable Amber's price and forecast sensors, with ids that differ only in _price and _forecast"
+        if not name:
+            raise self._refuse("under an id that does not lead to its twin", fix)
+        twin = f"{name[1]}_{other}{name[2] or ''}"
+        try:
+            sensors = [attributes, field(self._get(twin), "attributes") or {}]
+        except FeedError as error:
+            if error.status != 404:
+                raise
+            raise self.client.error(f"has no {twin}", fix) from None
+        return amber_prices([row for each in sensors for row in records(each.get("forecasts"))] + sensors)
+
+    def _zone(self) -> ZoneInfo:
+        name = field(self.client.get("api", "config", headers=self._headers), "time_zone")
+        try:
+            return ZoneInfo(str(name))
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            cause = f"has the unknown time zone {self.client.quoted(name)}"
+            raise self.client.error(cause, "Choose yours under Settings, System, General") from None
 
     def _tibber(self, attributes: dict[str, Any], price: float | None, now: datetime) -> Prices:
         span = {"start": (now - BEHIND).isoformat(), "end": (now + AHEAD).isoformat()}

@@ -3,14 +3,32 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Any
 
-from ocs_agent.signals.rows import Periods, from_spans, from_stamps, records, scaled, tidy
+from ocs_agent.series import HOUR, Period
+from ocs_agent.signals.rows import (
+    Periods,
+    field,
+    from_spans,
+    from_stamps,
+    moment,
+    number,
+    records,
+    scaled,
+    tidy,
+)
 
-# Of custom Nord Pool and Energi Data Service, ENTSO-e, EPEX Spot, and Octopus Energy.
-_LISTS = (("raw_today", "raw_tomorrow"), ("prices_today", "prices_tomorrow"), ("data",), ("rates",))
-_STARTS = ("start", "start_time", "time", "hour")
-_ENDS = ("end", "end_time")
+# Of custom Nord Pool and Energi Data Service, ENTSO-e, EPEX Spot, Octopus Energy and Frank Energie.
+_LISTS = (
+    ("raw_today", "raw_tomorrow"),
+    ("prices_today", "prices_tomorrow"),
+    ("data",),
+    ("rates",),
+    ("prices",),
+)
+_STARTS = ("start", "start_time", "time", "hour", "from")
+_ENDS = ("end", "end_time", "till")
 # A row's key for its price, and the unit where that is not the entity's own.
 _PRICES = {
     "value": None,
@@ -22,6 +40,8 @@ _PRICES = {
     "price_pence_per_kwh": "p/kWh",
     "value_inc_vat": "GBP/kWh",
 }
+_ZONNEPLAN_EUR = 1e-7
+_PVPC_HOUR = re.compile(r"price_(next_day_)?([01]\d|2[0-3])h(_d)?")
 _KWH_IN = {"wh": 0.001, "kwh": 1.0, "mwh": 1000.0}
 # Names for money, each with its currency if only one uses it.
 _WHOLE = {"€": "EUR", "euro": "EUR", "£": "GBP", "zł": "PLN", "kč": "CZK", "ft": "HUF", "lei": "RON"}
@@ -50,7 +70,42 @@ def listed_prices(attributes: Mapping[str, Any]) -> Prices | None:
             unit = _PRICES[key]
             periods = tidy(period for day in days for period in read_rows(day))
             return in_unit(periods, {"unit_of_measurement": unit} if unit else attributes)
-    return None
+    return _zonneplan(records(attributes.get("forecast")))
+
+
+def amber_prices(rows: list[dict[str, Any]]) -> Prices:
+    """Amber starts each interval one second after the end of the last."""
+    spans = ((moment(row.get("start_time")), row.get("end_time"), row.get("per_kwh")) for row in rows)
+    periods = from_spans(
+        (start.replace(second=0).isoformat(), end, price) for start, end, price in spans if start
+    )
+    return Prices(periods, "AUD")
+
+
+def pvpc_prices(attributes: Mapping[str, Any], today: date, zone: tzinfo) -> Prices:
+    """One attribute for each hour of the clock; `_d` marks the repeated hour in autumn. Raises UnitError."""
+    periods = []
+    for name, raw in attributes.items():
+        match, price = _PVPC_HOUR.fullmatch(name), number(raw)
+        # On the Canary Islands, yesterday's last hour can be listed as the only one of the next day.
+        if match and price is not None and (not match[1] or "price_next_day_00h" in attributes):
+            clock = time(int(match[2]), fold=bool(match[3]))
+            start = datetime.combine(today + timedelta(days=bool(match[1])), clock, zone).astimezone(UTC)
+            periods.append(Period(start, start + HOUR, price))
+    return in_unit(tidy(periods), attributes)
+
+
+def _zonneplan(rows: list[dict[str, Any]]) -> Prices | None:
+    if any("price_tax_included" in row for row in rows):
+        periods = from_spans(
+            (row.get("start_date"), row.get("end_date"), field(row, "price_tax_included", "amount"))
+            for row in rows
+        )
+    elif any("electricity_price" in row for row in rows):
+        periods = from_stamps((row.get("datetime"), row.get("electricity_price")) for row in rows)
+    else:
+        return None
+    return Prices(scaled(periods, _ZONNEPLAN_EUR), "EUR")
 
 
 def read_rows(rows: list[dict[str, Any]]) -> Periods:

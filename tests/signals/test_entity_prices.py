@@ -70,7 +70,7 @@ class TestCustomNordPool:
                 {"state": "0.12", "attributes": {"unit_of_measurement": "EUR/kWh"}},
                 "without a list of prices",
             ),
-            ({"state": "unavailable", "attributes": {}}, "sensor.np as unavailable"),
+            ({"state": "unavailable", "attributes": {}}, "as unavailable. If that lasts, reload"),
             ({"attributes": {"raw_today": raw(NOON, [1]), "unit": "m³"}}, "in m³, which is no known"),
             ({"attributes": {"raw_today": raw(NOON, [1]), "currency": "SEK"}}, "OCS_CURRENCY=SEK"),
             (listing(0.1, "£/kWh"), "OCS_CURRENCY=GBP"),
@@ -246,3 +246,112 @@ class TestBuiltInNordPool:
     def test_problems(self, server, feed, path, reply, words):
         server.on(path, reply)
         assert words in feed.poll(NOW).problem
+
+
+class TestAmber:
+    PRICE, FORECAST = "sensor.home_general_price", "sensor.home_general_forecast"
+
+    def interval(self, index, price):
+        start = NOON + index * HOUR / 2
+        times = {"start_time": (start + MINUTE / 60).isoformat(), "end_time": (start + HOUR / 2).isoformat()}
+        return {"per_kwh": price, "spot_per_kwh": 0.01, **times}
+
+    def serve(self, server, channel="general"):
+        both = {"channel_type": channel, "unit_of_measurement": "$/kWh"}
+        later = [self.interval(1, -0.02), self.interval(2, 17.5)]
+        server.on(f"/api/states/{self.PRICE}", {"attributes": both | self.interval(0, 0.31)})
+        server.on(f"/api/states/{self.FORECAST}", {"attributes": both | {"forecasts": later}})
+
+    def poll(self, server, entity):
+        return make_feed(server.url, "price-entity", price_entity=entity, currency="AUD").poll(NOW)
+
+    @pytest.mark.parametrize("entity", [PRICE, FORECAST])
+    def test_either_sensor_gives_the_present_and_the_forecast_without_gaps(self, server, entity):
+        self.serve(server)
+        update = self.poll(server, entity)
+        assert (values(update.actual), update.problem) == ([0.31, -0.02, 17.5], None)
+        assert not gaps(update.actual)
+
+    def test_the_feed_in_price_is_refused(self, server):
+        self.serve(server, "feedIn")
+        assert "for gas or export" in self.poll(server, self.PRICE).problem
+
+    def test_a_missing_twin_is_named(self, server):
+        self.serve(server)
+        server.on(f"/api/states/{self.FORECAST}", Reply({"message": "Entity not found."}, 404))
+        assert f"has no {self.FORECAST}" in self.poll(server, self.PRICE).problem
+
+
+def rows(make):
+    return [
+        make(NOON + index * HOUR, NOON + (index + 1) * HOUR, price)
+        for index, price in enumerate([0.25, -0.1])
+    ]
+
+
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        pytest.param(
+            {"prices": rows(lambda a, b, p: {"from": a.isoformat(), "till": b.isoformat(), "price": p})},
+            id="Frank",
+        ),
+        pytest.param(
+            {
+                "forecast": rows(
+                    lambda a, b, p: {
+                        "start_date": a.isoformat(),
+                        "end_date": b.isoformat(),
+                        "price_tax_included": {"amount": round(p * 1e7)},
+                        "price_tax_excluded": {"amount": 1},
+                    }
+                )
+            },
+            id="Zonneplan",
+        ),
+        pytest.param(
+            {
+                "forecast": rows(
+                    lambda a, _, p: {"datetime": a.isoformat(), "electricity_price": round(p * 1e7)}
+                )
+            },
+            id="Zonneplan's older sensor",
+        ),
+    ],
+)
+def test_dutch_suppliers(server, attributes):
+    server.on("/", {"attributes": attributes | {"unit_of_measurement": "€/kWh"}})
+    update = make_feed(server.url, "price-entity").poll(NOW)
+    assert (values(update.actual), update.problem) == (pytest.approx([0.25, -0.1]), None)
+    assert (update.actual[0].start, update.actual[-1].end) == (NOON, NOON + 2 * HOUR)
+
+
+class TestPvpc:
+    def poll(self, server, written, now, zone="Europe/Madrid", **attributes):
+        today = {f"price_{hour:02}h": 0.1 + hour / 1000 for hour in range(24)}
+        entity = {
+            "last_updated": written,
+            "attributes": today | attributes | {"unit_of_measurement": "€/kWh"},
+        }
+        server.on("/api/states/sensor.np", entity)
+        server.on("/api/config", {"time_zone": zone})
+        return make_feed(server.url, "price-entity").poll(datetime.fromisoformat(now))
+
+    @pytest.mark.parametrize(("zone", "price"), [("Europe/Madrid", 0.113), ("Atlantic/Canary", 0.112)])
+    def test_the_hours_are_those_of_home_assistants_clock(self, server, zone, price):
+        update = self.poll(server, NOON.isoformat(), NOW.isoformat(), zone)
+        assert (value_at(update.actual, NOON), update.problem) == (pytest.approx(price), None)
+
+    def test_just_after_midnight_the_next_day_is_today_and_may_have_25_hours(self, server):
+        hours = [f"{hour:02}h" for hour in range(24)]
+        hours.insert(3, "02h_d")
+        tomorrow = {f"price_next_day_{hour}": 0.2 + index / 1000 for index, hour in enumerate(hours)}
+        update = self.poll(server, "2026-10-24T21:00:00+00:00", "2026-10-24T22:00:01+00:00", **tomorrow)
+        assert (values(update.actual)[24:], update.problem) == (list(tomorrow.values()), None)
+        assert not gaps(update.actual)
+
+    def test_the_price_for_export_is_refused(self, server):
+        assert (
+            "for gas or export"
+            in self.poll(server, NOON.isoformat(), NOW.isoformat(), data_id="1739").problem
+        )
