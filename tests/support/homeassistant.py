@@ -66,7 +66,7 @@ def battery():
         return [{"name": f"battery {name}", "availability_topic": "battery/status", **topics, **options}]
 
     return {
-        "number": control("limit", min=10, max=5000),
+        "number": control("limit", min=10, max=5000) + control("reserve", min=0, max=100),
         "select": control("mode", options=["Disabled", "PauseDischarge", "PauseBoth"]),
         "switch": control("lock"),
     }

@@ -25,7 +25,7 @@ blueprint:
             domain: [number, input_number, select, input_select, switch, input_boolean]
     held_value:
       name: Value while held
-      description: A number, an option, or on or off. It may be a template.
+      description: A number, an option, or on or off. It may be a template. A reserve is never set below its normal value.
       default: "0"
       selector:
         text:
@@ -69,10 +69,14 @@ actions:
       domain: "{{ setting.split('.')[0] }}"
       holding: "{{ is_state(hold, 'on') and trigger.id | default('') != 'stopping' }}"
       # A number outside the setting's range would be refused, and the battery would stay as it is.
-      held: >-
-        {{ [held_value | float, state_attr(setting, 'min')] | max if 'number' in domain else held_value }}
       normal: >-
         {{ [normal_value | float, state_attr(setting, 'max')] | min if 'number' in domain else normal_value }}
+      # Lowering a reserve would give the car what is kept for an outage.
+      is_reserve: "{{ (setting ~ state_attr(setting, 'friendly_name')) is search('r[eé]serv', ignorecase=true) }}"
+      # A template that gives no number, as when its sensor is unavailable, means no hold.
+      held: >-
+        {{ [held_value | float(normal), normal if is_reserve else state_attr(setting, 'min')] | max
+           if 'number' in domain else held_value }}
       wanted: "{{ held if holding else normal }}"
       # Which of the two values the setting has.
       present: >-

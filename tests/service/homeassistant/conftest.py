@@ -1,5 +1,8 @@
 """One real Home Assistant for all the tests that play the agent, since it takes seconds to start."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from ocs_agent.simulation.mosquitto import Mosquitto
@@ -11,6 +14,9 @@ CONTROLS = {"current_entity": "number.wallbox_current", "switch_entity": "switch
 AT_ONCE = {"patience": {"seconds": 0}}
 IF_LOW = [{"condition": "numeric_state", "entity_id": "sensor.ocs_charger_level", "below": 50}]
 LIMIT = {"setting": "number.battery_limit", "normal_value": "9000"}
+RESERVE = {"setting": "number.battery_reserve", "normal_value": "20"}
+MANUAL = (Path(__file__).parents[3] / "docs/home-battery.md").read_text(encoding="utf-8")
+POWERWALL = re.search(r"```jinja\n(.*)\n", MANUAL)[1]
 # By alias: the blueprint and its inputs. Each is off until a test wants it.
 AUTOMATIONS = {
     "phone": ("not_ready", {"notify": NOTIFY, **AT_ONCE}),
@@ -25,6 +31,8 @@ AUTOMATIONS = {
     "postpone": ("calendar_departure", {"calendar": "calendar.family", "may_postpone": True}),
     "limit": ("hold_battery", LIMIT),
     "reserve": ("hold_battery", LIMIT | {"held_value": "{{ states('sensor.ocs_charger_level') }}"}),
+    "powerwall": ("hold_battery", LIMIT | {"normal_value": "20", "held_value": POWERWALL}),
+    "bare_level": ("hold_battery", RESERVE | {"held_value": "{{ states('sensor.powerwall_level') }}"}),
     "mode": (
         "hold_battery",
         {"setting": "select.battery_mode", "held_value": "PauseDischarge", "normal_value": "Disabled"},

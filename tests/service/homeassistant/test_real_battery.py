@@ -108,3 +108,14 @@ def test_a_battery_that_was_away_is_released_when_it_returns(ha, agent):
     assert ha.sent(agent, SET_LIMIT) == ["10"]
     agent.publish("battery/status", "online", True)
     agent.wait_for(SET_LIMIT, "5000")
+
+
+@pytest.mark.parametrize(("automation", "name"), [("powerwall", "limit"), ("bare_level", "reserve")])
+@pytest.mark.parametrize(("level", "held"), [("63", "63"), ("12", "20"), ("unavailable", "20")])
+def test_a_reserve_is_never_set_below_its_normal_value(ha, agent, automation, name, level, held):
+    ha.api("states/sensor.powerwall_level", {"state": level})
+    agent.publish(f"battery/{name}", "40")
+    agent.publish("ocs/battery_hold", "on")
+    ha.wait_for({f"number.battery_{name}": "40", HOLD: "on"})
+    ha.run(automation)
+    assert [float(value) for value in ha.sent(agent, f"battery/{name}/set")] == [float(held)]
