@@ -17,6 +17,7 @@ _FALSE = {"false", "off", "no", "0", "0.0", "disconnected", "offline"}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _AMBIGUOUS_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _MAX_NUMBER_LENGTH = 64
+_KEY = re.compile(r"[^.\[\]]+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,14 +108,39 @@ def to_bool(value: object) -> bool | None:
 
 def json_path(document: Any, path: str) -> Any:
     """Follow a path such as `ENERGY.Power[0]` or `params.em:0.total_act_power`; KeyError if it is absent."""
-    for key in re.findall(r"[^.\[\]]+", path.removeprefix("$")):
-        if isinstance(document, dict) and key in document:
-            document = document[key]
-        elif isinstance(document, list) and key.isdecimal() and int(key) < len(document):
-            document = document[int(key)]
+    if not _KEY.search(path.removeprefix("$")):
+        return document
+    parent, key = json_parent(document, path)
+    return parent[key]
+
+
+def json_parent(document: Any, path: str) -> tuple[Any, str | int]:
+    """The object or list in which a path ends, and its key there; KeyError if it is absent.
+
+    A key may hold dots, as an OBIS code does. A level whose key is empty is left out of the path.
+    """
+    found = _descend(document, path.removeprefix("$"))
+    if found is None:
+        raise KeyError(path)
+    return found
+
+
+def _descend(document: Any, path: str) -> tuple[Any, str | int] | None:
+    parts = list(_KEY.finditer(path))
+    for part in parts:
+        name = path[parts[0].start() : part.end()]
+        key: str | int
+        if isinstance(document, dict) and name in document:
+            key = name
+        elif isinstance(document, list) and name.isdecimal() and int(name) < len(document):
+            key = int(name)
         else:
-            raise KeyError(path)
-    return document
+            continue
+        if part is parts[-1]:
+            return document, key
+        if found := _descend(document[key], path[part.end() :]):
+            return found
+    return _descend(document[""], path) if isinstance(document, dict) and "" in document else None
 
 
 def _utf8(payload: bytes) -> str:

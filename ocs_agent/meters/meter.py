@@ -1,19 +1,25 @@
 """One meter: what it has said, and whether that still counts."""
 
+from collections import deque
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from ocs_agent.errors import PayloadError
-from ocs_agent.meters.payloads import EntityState, pick, to_time
+from ocs_agent.meters.payloads import EntityState, number_paths, pick, to_time
+from ocs_agent.meters.unread import Doubt, find_doubt, name_doubt
 from ocs_agent.meters.value import Value
 from ocs_agent.meters.wiring import Wiring
-from ocs_agent.settings.meters import MeterSource
-from ocs_agent.wire import Message, Publish, to_bool
+from ocs_agent.settings.meters import EXPORT_SETTING, MeterSource
+from ocs_agent.wire import Message, Publish, decode_json, to_bool
 
 REQUEST_EVERY = timedelta(seconds=30)
 # An inverter that falls silent below this power has gone to sleep, for a night at most.
 DUSK_KW = 0.2
 LONGEST_NIGHT = timedelta(hours=24)
+# Fields of one message can be measured apart, so a mismatch must be in all of the last few.
+DOUBTFUL_MESSAGES = 3
+# An import may read this far below zero through noise.
+_NOISE_KW = 0.05
 
 
 class Meter:
@@ -24,7 +30,8 @@ class Meter:
     subscriptions, entities          where it is expected
     power_kw(now), phases_a(now)     its fresh values, or None
     asleep(now)                      whether it is an inverter that may be silent because it is night
-    why_no_reading(now)              what has been heard instead of a fresh value, as a sentence
+    why_no_reading(now)              what has been heard instead of a fresh value, with its cure
+    doubt                            a sign that the value is not the whole power, or lacks its sign
     """
 
     def __init__(self, source: MeterSource, voltage: float) -> None:
@@ -33,12 +40,16 @@ class Meter:
         self._kw_per_amp = voltage / 1000
         self._sign = -1 if source.invert else 1
         self._stale = timedelta(seconds=source.stale_s)
-        addresses = (*wiring.places, *(place[0] for place in (wiring.will, wiring.validity) if place))
+        self._variants = wiring.variants()
+        flags = (place[0] for place in (wiring.will, wiring.validity) if place)
+        addresses = tuple(dict.fromkeys((*wiring.places, *(each.topic for each in self._variants), *flags)))
         self.subscriptions = () if source.is_entity else addresses
         self.entities = addresses if source.is_entity else ()
         self._listening_since: datetime | None = None
         self._requested_at: datetime | None = None
-        self._heard_on: str | None = None
+        self._heard: Message | None = None
+        self._doubt: Doubt | None = None
+        self._doubtful: deque[bool] = deque(maxlen=DOUBTFUL_MESSAGES)
         self._refusal: str | None = None
         self._offline = False
         self._invalid = False
@@ -55,7 +66,7 @@ class Meter:
             if self._invalid:
                 self._forget()
         else:
-            self._heard_on = message.topic
+            self._heard = message
             try:
                 (self._receive_entity if self.source.is_entity else self._receive_values)(message, now)
             except PayloadError as error:
@@ -74,7 +85,9 @@ class Meter:
 
     def power_kw(self, now: datetime) -> float | None:
         wiring = self._wiring
-        if not self.source.preset.power:
+        if wiring.export:
+            total = self._net_kw(now)
+        elif not self.source.preset.power:
             total = _sum([self._phase_kw(index, now) for index in range(3)])
         elif self.source.role == "solar":
             # Inverters sleep one by one, and too little sun is the safe error.
@@ -99,13 +112,26 @@ class Meter:
     def last_kw(self) -> float | None:
         """The last power heard, however old."""
         parts = [value.last for value in self._wiring.power if value.last is not None]
-        return self._signed(sum(parts)) if parts else None
+        export_kw = sum(abs(value.last or 0) for value in self._wiring.export)
+        return self._signed(sum(parts) - export_kw) if parts else None
+
+    @property
+    def doubt(self) -> Doubt | None:
+        if self._wiring.export or (self.last_kw or 0) * self._sign < 0:
+            return self._doubt
+        return self._doubt or name_doubt(self.source)
+
+    def doubt_problem(self) -> str | None:
+        if self._doubt is None or not all(self._doubtful):
+            return None
+        return f"{self._name} may be misread: {self._doubt.text}. {self._doubt.cure}"
 
     @property
     def measured_at(self) -> datetime | None:
         """When the newest live value was measured."""
         # A phase's entity is renewed by every poll, which says nothing of when it was measured.
-        values = self._wiring.power if self.source.is_entity else self._wiring.values
+        wiring = self._wiring
+        values = wiring.power + wiring.export if self.source.is_entity else wiring.values
         return max((value.measured_at for value in values if value.measured_at), default=None)
 
     def asleep(self, now: datetime) -> bool:
@@ -121,42 +147,66 @@ class Meter:
 
     def overdue(self, now: datetime) -> bool:
         """Whether the lack of a fresh value has become a fault. One odd message or a slow start is not."""
-        return self._offline or self._invalid or self._silence(now) > self._stale
+        is_broken = self._offline or self._invalid or self._has_sign_twice(now)
+        return is_broken or self._silence(now) > self._stale
 
     def why_no_reading(self, now: datetime) -> str:
-        return f"The {self.source.role} meter ({self.source.address}) {self._trouble(now)}."
+        return " ".join(self.trouble(now))
+
+    def trouble(self, now: datetime) -> tuple[str, str]:
+        """Why there is no fresh value, and the cure."""
+        cause, cure = self._trouble(now)
+        return f"{self._name} {cause}.", cure
 
     def phase_problem(self, now: datetime) -> str | None:
         """A sentence if a phase that the user has named stays silent."""
         for number, value in enumerate(self._wiring.own_phases, 1):
             if self._quiet_for(value, now) > self._stale:
-                return f"The grid meter's L{number} ({self.source.phases[number - 1]}) gives no reading."
+                place = self.source.phases[number - 1]
+                return f"The grid meter's L{number} ({place}) gives no reading. Check OCS_GRID_L{number}."
         return None
 
-    def _trouble(self, now: datetime) -> str:
-        spoken = [value for value in self._wiring.power if value.at is not None]
+    @property
+    def _name(self) -> str:
+        return f"The {self.source.role} meter ({self.source.address})"
+
+    def _trouble(self, now: datetime) -> tuple[str, str]:
+        source, wiring = self.source, self._wiring
+        spoken = [value for value in wiring.power + wiring.export if value.at is not None]
+        export = source.setting(EXPORT_SETTING.get(source.role, ""))
         if self._offline:
-            return "is offline"
+            return "is offline", "Check its power and its network."
         if self._invalid:
-            return "cannot reach its device"
+            return "cannot reach its device", "Check the device's power and its radio link."
         if self._refusal:
-            return f"is not understood: {self._refusal}"
+            return f"is not understood: {self._refusal}", source.preset.enable
         if self._lag > self._stale:
-            return f"sends readings over {self.source.stale_s:g} s old: check its clock and its queue"
+            return f"sends readings over {source.stale_s:g} s old", "Check its clock and its queue."
         if spoken and all(value.number is None for value in spoken):
-            return "says that it has no reading"
+            return "says that it has no reading", "Check the device, and the integration that reads it."
+        if self._has_sign_twice(now):
+            return "gives a negative power, so that has its sign already", f"Remove {export}."
         if any(self._fresh(value, now) is not None for value in spoken):
-            return "sends only some of its values"
+            cure = f"Check {source.address_setting} and {export}." if source.export else source.preset.enable
+            return "sends only some of its values", cure
         if spoken:
-            setting = self.source.setting("stale_after")
-            return f"has sent nothing new for over {self.source.stale_s:g} s ({setting})"
+            cure = f"Check the meter, or raise {source.setting('stale_after')} if it sends only changes."
+            return f"has sent nothing new for over {source.stale_s:g} s", cure
         if self.last_kw is not None:
-            return "has sent only a stored value of unknown age"
-        if self._heard_on:
-            paths = self._wiring.places[self._heard_on]
-            wanted = next((path for path, value in paths.items() if value in self._wiring.power), "")
-            return f"sends messages without {wanted or 'its power'}"
-        return "has not been heard"
+            return "has sent only a stored value of unknown age", source.preset.enable
+        if self._heard:
+            wanted = next(iter(wiring.paths_of(wiring.power, self._heard.topic)), "")
+            offered = number_paths(self._heard.payload) if source.preset.any_field else []
+            cure = f"Set {source.setting('path')} to its power; it sends {', '.join(offered)}."
+            return (
+                f"sends messages without {wanted or 'its power'}",
+                cure if offered else source.preset.enable,
+            )
+        return "has not been heard", f"Check {source.address_setting}, and run `ocs-agent check`."
+
+    def _has_sign_twice(self, now: datetime) -> bool:
+        import_kw = _sum([self._fresh(value, now) for value in self._wiring.power])
+        return bool(self._wiring.export) and (import_kw or 0) < -_NOISE_KW
 
     def _receive_will(self, online: bool | None, retained: bool) -> None:
         if online is None:
@@ -169,12 +219,14 @@ class Meter:
             self._requested_at = None
 
     def _receive_values(self, message: Message, now: datetime) -> None:
+        self._choose_variant(message)
         wiring = self._wiring
-        paths = wiring.places[message.topic]
-        found = {paths[path]: raw for path, raw in pick(message.payload, paths).items()}
+        paths = wiring.places.get(message.topic, {})
+        found = {value: raw for path, raw in pick(message.payload, paths).items() for value in paths[path]}
         measured = to_time(found.pop(wiring.timestamp, None)) if wiring.timestamp else None
         # Every field is checked before any is kept, so that half a message is never used.
         numbers = {value: self._number(value, raw) for value, raw in found.items()}
+        self._look_for_doubt(message)
         if message.retained or self._invalid or self._replay_due:
             self._replay_due = self._replay_due and message.retained
             for value, number in numbers.items():
@@ -190,8 +242,26 @@ class Meter:
         for value, number in numbers.items():
             self._keep(value, number, now - self._lag)
 
+    def _choose_variant(self, message: Message) -> None:
+        """Only a more telling variant can follow, because a message may leave fields out."""
+        heard = pick(message.payload, [each.path for each in self._variants if each.topic == message.topic])
+        for index, variant in enumerate(self._variants):
+            if variant.topic == message.topic and variant.path in heard:
+                variant.wiring.take_over(self._wiring)
+                self._wiring, self._variants = variant.wiring, self._variants[:index]
+                return
+
+    def _look_for_doubt(self, message: Message) -> None:
+        wiring = self._wiring
+        paths = [path for path in wiring.paths_of(wiring.power, message.topic) if path]
+        if not (self.source.preset.any_field and paths) or len(pick(message.payload, paths)) < len(paths):
+            return
+        if document := decode_json(message.payload):
+            self._doubt = find_doubt(document, paths, wiring.places[message.topic], self.source)
+            self._doubtful.append(bool(self._doubt and self._doubt.matters))
+
     def _receive_entity(self, message: Message, now: datetime) -> None:
-        value = self._wiring.places[message.topic][""]
+        (value,) = self._wiring.places[message.topic][""]
         entity = EntityState.decode(message.payload)
         number = value.amount(entity.state, self.source, entity.unit)
         # Polling repeats a frozen entity for ever, so its own time of report decides. That time stands still
@@ -227,9 +297,21 @@ class Meter:
         # The distance counts both ways, because the clock can be set back.
         return value.number if value.at is not None and abs(now - value.at) <= self._stale else None
 
+    def _net_kw(self, now: datetime) -> float | None:
+        """Import less export. Many sources stop repeating the one that rests at 0, while the other flows."""
+        sides = self._wiring.power, self._wiring.export
+        import_kw, export_kw = (_sum([self._fresh(value, now) for value in side]) for side in sides)
+        if import_kw is None and export_kw and _rests(sides[0]):
+            import_kw = 0.0
+        if export_kw is None and import_kw and _rests(sides[1]):
+            export_kw = 0.0
+        if import_kw is None or export_kw is None or import_kw < -_NOISE_KW:
+            return None
+        return import_kw - abs(export_kw)
+
     def _silence(self, now: datetime) -> timedelta:
         """For how long a part of the power has given no number; for solar, every part."""
-        ages = [self._quiet_for(value, now) for value in self._wiring.power]
+        ages = [self._quiet_for(value, now) for value in self._wiring.power + self._wiring.export]
         return min(ages) if self.source.role == "solar" else max(ages)
 
     def _quiet_for(self, value: Value, now: datetime) -> timedelta:
@@ -272,6 +354,11 @@ def _flag(message: Message, path: str) -> bool | None:
     """A word such as `online`, which older Zigbee2MQTT sends bare and newer sends in JSON."""
     path = path if message.payload.startswith(b"{") else ""
     return to_bool(pick(message.payload, [path]).get(path))
+
+
+def _rests(values: Sequence[Value]) -> bool:
+    """Whether the last word of each, of any age, was 0."""
+    return all(value.last == 0 and (value.at is None or value.number == 0) for value in values)
 
 
 def _sum(parts: Sequence[float | None]) -> float | None:

@@ -1,12 +1,16 @@
 """Picks raw values out of meters' messages and Home Assistant's entities."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from ocs_agent.errors import PayloadError
 from ocs_agent.wire import decode_json, decode_text, excerpt, json_path
+
+_MOST_OFFERED = 5
+_POWER_NAME = re.compile("power|watt|leistung|16.7.0", re.IGNORECASE)
 
 
 def pick(payload: bytes, paths: Iterable[str]) -> dict[str, Any]:
@@ -24,6 +28,28 @@ def pick(payload: bytes, paths: Iterable[str]) -> dict[str, Any]:
         except KeyError:
             continue  # Devices leave out what has not changed, and send other things on the same topic.
     return found
+
+
+def number_paths(payload: bytes) -> list[str]:
+    """The paths of a few numbers in a payload, to offer to the user; those named like a power first."""
+    try:
+        paths = [
+            path for path in _number_paths(decode_json(payload), "") if re.fullmatch(r"[!-~]{1,60}", path)
+        ]
+    except PayloadError:
+        return []
+    return sorted(paths, key=lambda path: not _POWER_NAME.search(path))[:_MOST_OFFERED]
+
+
+def _number_paths(value: object, path: str) -> Iterator[str]:
+    if isinstance(value, dict):
+        for key, child in value.items():
+            yield from _number_paths(child, f"{path}.{key}".strip("."))
+    elif isinstance(value, list):
+        for index, child in enumerate(value):
+            yield from _number_paths(child, f"{path}[{index}]")
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        yield path
 
 
 def to_time(value: object) -> datetime | None:

@@ -16,6 +16,8 @@ _MISMATCH = (
     "The house exports more than the solar meter shows, which limits the surplus: "
     "check OCS_SOLAR_INVERT and OCS_SOLAR_UNIT, and that the meter covers all panels."
 )
+# More than an inverter uses at rest.
+BACKWARDS_SOLAR_KW = -0.1
 
 
 class SiteMeters:
@@ -36,6 +38,7 @@ class SiteMeters:
         self.has_grid = self._grid is not None
         self.has_solar = self._solar is not None
         self._mismatch_since: datetime | None = None
+        self._backwards_since: datetime | None = None
 
     def receive(self, message: Message, now: datetime) -> None:
         """Take any message; one on a topic that is not ours is ignored."""
@@ -71,7 +74,15 @@ class SiteMeters:
             for meter, kw in ((grid, grid_kw), (solar, solar_kw), (battery, battery_kw))
             if meter and kw is None and meter.overdue(now) and not meter.asleep(now)
         ]
-        if self._mismatch_since and now - self._mismatch_since > MISMATCH_LASTS:
+        problems += filter(None, (meter.doubt_problem() for meter in self.meters))
+        is_backwards = solar_kw is not None and solar_kw < BACKWARDS_SOLAR_KW
+        self._backwards_since = (self._backwards_since or now) if is_backwards else None
+        if solar and self._backwards_since and now - self._backwards_since > MISMATCH_LASTS:
+            problems.append(
+                "The solar meter shows that the panels use power, so no sun is counted. "
+                f"If it is the wrong way round, set OCS_SOLAR_INVERT={str(not solar.source.invert).lower()}."
+            )
+        elif self._mismatch_since and now - self._mismatch_since > MISMATCH_LASTS:
             problems.append(_MISMATCH)
         live_grid = grid if grid_kw is not None else None
         if live_grid and (phase_problem := live_grid.phase_problem(now)):

@@ -1,9 +1,11 @@
 """Whether meters, charge levels and a carbon topic are there and understood."""
 
 from datetime import datetime
+from typing import Literal
 
 from ocs_agent.meters.level import LevelSource
 from ocs_agent.meters.meter import Meter
+from ocs_agent.meters.site import BACKWARDS_SOLAR_KW
 from ocs_agent.onboarding.contradictions import inverted
 from ocs_agent.onboarding.findings import Finding
 from ocs_agent.onboarding.survey import USUAL_WAIT_S, Survey
@@ -49,9 +51,14 @@ class MeterWatch(Watch):
         if power_kw is None or (source.phases and phases_a is None):
             return None
         text = f"{source.preset.title}: {flow(source.role, power_kw)}"
-        if source.role == "solar" and power_kw < -0.1:
+        if source.role == "solar" and power_kw < BACKWARDS_SOLAR_KW:
             return self._finding("FAIL", text, f"Panels do not use power: set {inverted(source)}")
         amps = f" ({', '.join(f'{current:.1f}' for current in phases_a)} A)" if phases_a else ""
+        if doubt := self._meter.doubt:
+            verdict: Literal["FAIL", "note"] = "FAIL" if doubt.matters else "note"
+            return self._finding(verdict, f"{text}{amps}, but {doubt.text}", doubt.cure)
+        if source.role == "solar" and power_kw < -BACKWARDS_SOLAR_KW:
+            text += ", too little to show its sign: check again by day"
         return self._finding("ok", text + amps)
 
     def give_up(self, now: datetime, waited_s: float, survey: Survey | None) -> Finding:
@@ -60,9 +67,9 @@ class MeterWatch(Watch):
             text = f"not all of {', '.join(source.phases)} gave a reading in {waited_s:g} s"
             return self._finding("FAIL", text, "Check OCS_GRID_L1, OCS_GRID_L2 and OCS_GRID_L3.")
         if self.heard and meter.asleep(now):
-            return self._finding("note", f"{meter.why_no_reading(now)} That is usual at night; check by day.")
+            return self._finding("note", f"{meter.trouble(now)[0]} That is usual at night; check by day.")
         if self.heard:
-            return self._finding("FAIL", meter.why_no_reading(now), source.preset.enable)
+            return self._finding("FAIL", *meter.trouble(now))
         found = [other for other in (survey.meters if survey else ()) if source.role in other.roles]
         found = [other for other in found if (other.title, other.topic) not in self._configured]
         if not found:

@@ -27,6 +27,15 @@ class Request(Group):
     first: str | None = None
 
 
+class Layout(Group):
+    """How some devices of a kind differ. It holds once a message has had the field `when`."""
+
+    when: str
+    power: tuple[str, ...]
+    phase_power: tuple[tuple[str, ...], ...] = ()
+    direction: str | None = None
+
+
 class Preset(Group):
     """One kind of meter in one role.
 
@@ -60,6 +69,10 @@ class Preset(Group):
     # A field that holds `reversed_when` while an unsigned power flows backwards.
     direction: str | None = None
     reversed_when: str | None = None
+    # The first that fits replaces `power`, `phase_power` and `direction`.
+    layouts: tuple[Layout, ...] = ()
+    # For a base topic that ends in one of these imports, the ending of the export, subtracted once heard.
+    export_twins: tuple[tuple[str, str], ...] = ()
     # A field with the time of the reading, for messages that can wait in a queue.
     timestamp: str | None = None
     # Whether a message leaves out the fields that have not changed.

@@ -36,6 +36,8 @@ _UnitCase = BeforeValidator(
 PowerUnit = Annotated[Literal["W", "kW"], _UnitCase]
 Channel = Annotated[int, with_unit(), Field(ge=0)]
 StaleAfter = Annotated[Seconds, Field(ge=5, le=86400)]
+# For each role that flows both ways, the ending of the setting that names the negative direction.
+EXPORT_SETTING: dict[Role, str] = {"grid": "export", "battery": "discharge"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,13 @@ class MeterSource:
     # Where L1, L2 and L3 are, if the user says.
     phases: tuple[str, ...]
     phase_unit: str | None
+    # The topic, JSON path or entity of a value to subtract: the grid's export, or a battery's discharge.
+    export: str | None = None
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        """The user's JSON paths, whose values add up to the power."""
+        return tuple(filter(None, map(str.strip, (self.path or "").split(","))))
 
     def setting(self, suffix: str) -> str:
         return _setting(self.role, suffix)
@@ -79,6 +88,9 @@ class MeterSettings(Group):
     )
     grid_path: str | None = Field(
         None, description="Where the grid power is in a JSON message: ENERGY.Power."
+    )
+    grid_export: Topic | None = Field(
+        None, description="The topic, JSON path or entity of the export, if the grid power is import alone."
     )
     grid_unit: PowerUnit | None = Field(None, description="The unit of the grid power: W or kW.")
     grid_invert: bool = Field(False, description="Whether the grid meter shows export as positive.")
@@ -124,6 +136,9 @@ class MeterSettings(Group):
     )
     battery_path: str | None = Field(
         None, description="Where the battery power is in a JSON message: ENERGY.Power."
+    )
+    battery_discharge: Topic | None = Field(
+        None, description="The topic, JSON path or entity of the discharge, if the power is charging alone."
     )
     battery_unit: PowerUnit | None = Field(None, description="The unit of the battery power: W or kW.")
     battery_invert: bool = Field(
@@ -180,9 +195,11 @@ class MeterSettings(Group):
             stale_s=given.get("stale_after", preset.stale_s),
             phases=tuple(given[phase] for phase in ("l1", "l2", "l3") if phase in given),
             phase_unit=given.get("phase_unit"),
+            export=given.get(EXPORT_SETTING.get(role, "")),
         )
         _check_fit(source, name)
         _check_phases(source, name)
+        _check_export(source, name)
         return source
 
 
@@ -209,6 +226,8 @@ def _check_fit(source: MeterSource, name: str) -> None:
         raise ValueError(f"{source.address_setting}={source.address} must look like {preset.base_shape}")
     if source.path and not preset.any_field:
         raise ValueError(f"{source.setting('path')} does not apply to a meter of the kind {name}: remove it")
+    if source.path and not 0 < len(source.paths) == len(set(source.paths)):
+        raise ValueError(f"{source.setting('path')}={source.path} must name one or more paths, each once")
     if source.channel and source.channel >= len(preset.channels):
         allowed = f"channels 0 to {len(preset.channels) - 1}" if preset.channels else "no channels"
         raise ValueError(
@@ -225,7 +244,26 @@ def _check_phases(source: MeterSource, name: str) -> None:
     if source.phases and preset.phase_power:
         raise ValueError(f"OCS_GRID_METER={name} reads the phases by itself: remove OCS_GRID_L1, _L2 and _L3")
     for number, place in enumerate(source.phases, 1):
-        if place in (source.address, source.path, *preset.power):
+        if place in (source.address, *([source.path] if source.path else preset.power)):
             raise ValueError(f"OCS_GRID_L{number}={place} is the total power, not one phase")
-        if source.is_entity and not re.fullmatch(r"[a-z0-9_]+\.[a-z0-9_]+", place):
-            raise ValueError(f"OCS_GRID_L{number}={place} must be an entity id, as OCS_GRID_ENTITY is")
+        _check_entity(source, f"l{number}", place)
+
+
+def _check_export(source: MeterSource, name: str) -> None:
+    if not source.export:
+        return
+    suffix, preset = EXPORT_SETTING[source.role], source.preset
+    if preset.direction or any(field.startswith("-") for field in preset.power):
+        raise ValueError(f"a meter of the kind {name} reads both directions: remove {source.setting(suffix)}")
+    if source.export in (source.address, *source.phases, *(source.paths or preset.power)):
+        raise ValueError(
+            f"{source.setting(suffix)}={source.export} is read already: name the other direction"
+        )
+    _check_entity(source, suffix, source.export)
+
+
+def _check_entity(source: MeterSource, suffix: str, place: str) -> None:
+    if source.is_entity and not re.fullmatch(r"[a-z0-9_]+\.[a-z0-9_]+", place):
+        raise ValueError(
+            f"{source.setting(suffix)}={place} must be an entity id, as {source.address_setting} is"
+        )

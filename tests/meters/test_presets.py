@@ -16,6 +16,8 @@ EM3 = "shellies/shellyem3-C45BBE"
 PRO = "shellypro3em-a0dd6c"
 GX = "N/c0619ab1"
 CLAMP = "zigbee2mqtt/clamp"
+OFFLINE_CURE = "Check its power and its network."
+UNREACHABLE = "The solar meter (solar) cannot reach its device. Check the device's power and its radio link."
 SUPPRESS = '{"keepalive-options":["suppress-republish"]}'
 
 EM_STATUS = {
@@ -151,6 +153,33 @@ DEVICES = {
     "Zigbee2MQTT": Device(
         "zigbee2mqtt", CLAMP, {CLAMP: {"linkquality": 87, "power": -950}}, -0.95, will=Z2M_WILL
     ),
+    "Zigbee's own three phases, where power is L1": Device(
+        "zigbee2mqtt",
+        CLAMP,
+        {CLAMP: {"power": -2300, "power_phase_b": 3450, "power_phase_c": 3450, "total_power": 4600}},
+        4.6,
+        (-10, 15, 15),
+        will=Z2M_WILL,
+    ),
+    "Zigbee with two phases": Device(
+        "zigbee2mqtt", CLAMP, {CLAMP: {"power": -200, "power_phase_b": 900}}, 0.7
+    ),
+    "Tuya's three phases and their total": Device(
+        "zigbee2mqtt", CLAMP, {CLAMP: {"power": 600, "power_a": 100, "power_b": 200, "power_c": 300}}, 0.6
+    ),
+    "Tuya's three phases alone": Device(
+        "zigbee2mqtt", CLAMP, {CLAMP: {"power_a": 100, "power_b": 200, "power_c": -900}}, -0.6
+    ),
+    "Tuya's unsigned clamp": Device(
+        "zigbee2mqtt", CLAMP, {CLAMP: {"power": 3000, "energy_flow": "producing"}}, -3
+    ),
+    "ESPHome's dsmr": Device(
+        "esphome-dsmr",
+        "p1/sensor/power_delivered",
+        {"p1/sensor/power_delivered/state": "0.000", "p1/sensor/power_returned/state": "4.000"},
+        -4,
+        will=("p1/status", "offline", "online"),
+    ),
     "PJ-1203A": Device(
         "zigbee2mqtt-pj1203a",
         CLAMP,
@@ -207,7 +236,7 @@ def test_a_last_will_ends_the_reading_at_once_and_coming_back_does_not_revive_it
     house.hear_all(device.messages)
     reading = house.hear(topic, offline)
     assert device.power(reading) is None
-    assert reading.problems == (f"The {device.role} meter ({device.topic}) is offline.",)
+    assert reading.problems == (f"The {device.role} meter ({device.topic}) is offline. {OFFLINE_CURE}",)
     assert device.power(house.hear(topic, online)) is None
     house.hear_all(device.messages)
     assert device.power(house.hear_all(device.messages)) == pytest.approx(device.kw)
@@ -231,6 +260,8 @@ def test_the_device_is_recognised_and_not_taken_for_another(device):
         ("tele/porch/SENSOR", '{"DS18B20":{"Temperature":12.5}}', []),
         ("zigbee2mqtt/bridge/devices", '[{"power": 1}]', []),
         ("node/sensor/power_factor/state", "0.98", []),
+        ("node/sensor/long_power_failures/state", "3", []),
+        ("node/sensor/apparent_power/state", "900", []),
         ("camera/snapshot", b"\xff\xd8" * 5_000_000, []),
     ],
     ids=lambda value: str(value)[:30],
@@ -356,7 +387,7 @@ def test_tasmotas_factory_period_survives_one_lost_report():
 @pytest.mark.parametrize(
     ("watts", "solar_kw", "problems"),
     [
-        pytest.param("2500", None, ("The solar meter (solar) cannot reach its device.",), id="at noon"),
+        pytest.param("2500", None, (UNREACHABLE,), id="at noon"),
         pytest.param("3.1", 0, (), id="at dusk"),
     ],
 )
@@ -414,7 +445,7 @@ def test_dsmr_readings_that_waited_in_its_queue_do_not_count(timestamp):
     house = House(grid_meter="dsmr-reader", grid_topic="dsmr")
     reading = house.hear("dsmr/json", telegram(timestamp=timestamp))
     assert reading.grid_kw is None
-    assert "check its clock and its queue" in reading.problems[0]
+    assert "Check its clock and its queue" in reading.problems[0]
     reading = house.hear("dsmr/json", telegram(at=MIDNIGHT - timedelta(seconds=8)))
     assert (reading.grid_kw, reading.grid_at) == (pytest.approx(-1.84), MIDNIGHT - timedelta(seconds=8))
 
@@ -471,3 +502,61 @@ def test_esphomes_dsmr_component_is_in_kw_and_says_nan():
     assert house.hear("home/p1/sensor/net/state", "1.250").grid_kw == 1.25
     assert house.hear("home/p1/sensor/net/state", "nan").grid_kw is None
     assert "home/p1/status" in house.meters.subscriptions
+
+
+def test_esphome_finds_the_export_beside_an_import_and_works_without_one():
+    house = House(grid_meter="esphome", grid_topic="p1/sensor/power_consumed", grid_unit="kW")
+    assert house.hear("p1/sensor/power_consumed/state", "0.000").grid_kw == 0
+    assert house.hear("p1/sensor/power_produced/state", "4.000").grid_kw == -4
+
+
+def test_a_zigbee_message_that_leaves_phases_out_never_makes_l1_the_total():
+    house = House(grid_meter="zigbee2mqtt", grid_topic=CLAMP)
+    house.hear(CLAMP, {"power": 0, "power_phase_b": 3500, "power_phase_c": 3500})
+    assert house.hear(CLAMP, {"power": -2000}).grid_kw == pytest.approx(5)
+    house.wait(seconds=301)
+    assert house.hear(CLAMP, {"power": -2000}).grid_kw is None
+
+
+def test_a_path_to_a_zigbee_total_leaves_power_free_to_be_l1():
+    phases = {"grid_l1": "power", "grid_l2": "power_phase_b", "grid_l3": "power_phase_c"}
+    house = House(
+        grid_meter="zigbee2mqtt", grid_topic=CLAMP, grid_path="total_power", grid_phase_unit="W", **phases
+    )
+    reading = house.hear(
+        CLAMP, {"power": 230, "power_phase_b": 460, "power_phase_c": 690, "total_power": 1400}
+    )
+    assert (reading.grid_kw, reading.grid_a) == (pytest.approx(1.4), pytest.approx((1, 2, 3)))
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [
+        ("Power_curr", {"Time": "2026-06-01T12:00:00", "": {"Power_curr": -412}}),
+        (".Power_curr", {"": {"Power_curr": -412}}),
+        ("SML.16.7.0", {"SML": {"1.8.0": 9120.5, "16.7.0": -412}}),
+        ("16.7.0", {"": {"16": 1, "16.7.0": -412}}),
+        ("ENERGY.Power[0],ENERGY.Power[1]", {"ENERGY": {"Power": [88, -500]}}),
+    ],
+)
+def test_a_path_reaches_a_nameless_meter_a_key_with_dots_and_a_sum(path, message):
+    house = House(grid_meter="tasmota", grid_topic="tele/m", grid_path=path)
+    assert house.hear("tele/m/SENSOR", message).grid_kw == pytest.approx(-0.412)
+
+
+def test_a_path_that_is_not_there_is_answered_with_those_that_are():
+    house = House(grid_meter="tasmota", grid_topic="tele/m")
+    house.wait(seconds=631)
+    (problem,) = house.hear("tele/m/SENSOR", {"": {"Total_in": 9120.5, "Power_curr": -412}}).problems
+    assert problem.endswith("Set OCS_GRID_PATH to its power; it sends Power_curr, Total_in.")
+
+
+@pytest.mark.parametrize(("watts", "problems"), [(-3000, 1), (-30, 0)])
+def test_panels_that_keep_using_power_are_a_problem_but_an_idle_inverter_is_not(watts, problems):
+    house = House(solar_meter="shelly-pm", solar_topic="pm")
+    seen = []
+    for _ in range(6):
+        seen.append(house.hear("pm/status/pm1:0", {"apower": watts}).problems)
+        house.wait(minutes=5)
+    assert not any(seen[:5])
+    assert ["set OCS_SOLAR_INVERT=true" in problem for problem in seen[5]] == [True] * problems

@@ -50,7 +50,8 @@ def test_no_reading_is_never_zero_and_becomes_a_problem_only_if_it_lasts(word, p
     house.hear("grid", {"power": -3000} if path else -3000)
     assert house.hear("grid", word) == MeterReading()
     house.wait(seconds=121)
-    assert house.hear("grid", word).problems == ("The grid meter (grid) says that it has no reading.",)
+    (problem,) = house.hear("grid", word).problems
+    assert problem.startswith("The grid meter (grid) says that it has no reading. Check")
 
 
 @pytest.mark.parametrize(
@@ -105,13 +106,18 @@ def test_a_retained_value_after_a_reconnection_neither_replaces_nor_renews_a_liv
 def test_a_grid_meter_that_is_never_heard_is_a_problem_after_a_grace():
     house = House(grid_topic="grid")
     assert house.wait(seconds=120) == MeterReading()
-    assert house.wait(seconds=1).problems == ("The grid meter (grid) has not been heard.",)
+    assert house.wait(seconds=1).problems == (
+        "The grid meter (grid) has not been heard. Check OCS_GRID_TOPIC, and run `ocs-agent check`.",
+    )
 
 
 def test_a_wrong_path_is_named():
     house = House(grid_topic="grid", grid_path="ENERGY.power")
     house.hear("grid", {"ENERGY": {"Power": 5}})
-    assert house.wait(seconds=121).problems == ("The grid meter (grid) sends messages without ENERGY.power.",)
+    assert house.wait(seconds=121).problems == (
+        "The grid meter (grid) sends messages without ENERGY.power. "
+        "Set OCS_GRID_PATH to its power; it sends ENERGY.Power.",
+    )
 
 
 @pytest.mark.parametrize("hours", [3, -3], ids=["forwards", "backwards"])
@@ -199,7 +205,7 @@ def test_a_named_phase_that_stays_silent_is_a_problem_and_leaves_the_total():
     house.wait(seconds=121)
     reading = house.hear_all({topic: {"value": 5} for topic in ("grid", "grid/l1", "grid/l3")})
     assert (reading.grid_kw, reading.grid_a) == (0.005, None)
-    assert reading.problems == ("The grid meter's L2 (grid/l2) gives no reading.",)
+    assert reading.problems == ("The grid meter's L2 (grid/l2) gives no reading. Check OCS_GRID_L2.",)
 
 
 @pytest.mark.parametrize(
