@@ -1,6 +1,6 @@
 """What a car is expected to do: the plan as the regulator will run it, or what overrules that plan."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -39,6 +39,21 @@ def shown_plan(history: History, site: Site, charger: Charger) -> tuple[ShownSlo
         slots.append(replace(slot, start=start, power_kw=min(slot.power_kw, left_kwh / hours)))
         left_kwh = max(left_kwh - slot.power_kw * hours, 0.0)
     return tuple(slots)
+
+
+def expected_cost(cost_so_far: float | None, plan: Sequence[ShownSlot], feed_in_price: float) -> float | None:
+    """Of the whole charge, with the sun at what it would have earned. None if a planned hour has no price."""
+    running = [slot for slot in plan if slot.power_kw > 0]
+    if cost_so_far is None or not running:
+        return None
+    cost = cost_so_far
+    for slot in running:
+        if slot.price_per_kwh is None:
+            return None
+        sun_kw = min(slot.power_kw, max(slot.surplus_kw, 0.0))
+        per_hour = sun_kw * feed_in_price + (slot.power_kw - sun_kw) * slot.price_per_kwh
+        cost += per_hour * hours_between(slot.start, slot.end)
+    return cost
 
 
 def _planned(charger: Charger, after: datetime) -> Iterator[ShownSlot]:

@@ -67,6 +67,10 @@ class ShownState:
     total_co2_saved_kg: float = 0.0
     total_cost: float | None = None
     total_cost_saved: float | None = None
+    # What this charge will have cost if the plan is kept.
+    expected_cost: float | None = None
+    # The name of the car that is plugged in, or "guest". None while that is not known.
+    car: str | None = None
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,11 @@ class ChargerView:
     past_kw: tuple[Period, ...]
     # The goal without what holds for one charge alone.
     lasting: Goal
+    # When the charge under way began.
+    plugged_in: datetime | None = None
+    # The names that `set/car` takes besides guest and auto, and whether `state.car` was set that way.
+    cars: tuple[str, ...] = ()
+    car_corrected: bool = False
 
 
 @dataclass(frozen=True)
@@ -126,6 +135,8 @@ class Snapshot:
     power: LivePower = field(default_factory=LivePower)
     # Says so where prices are known and the plan takes no account of them.
     ignored_prices: str | None = None
+    # Whether a solar meter or a solar forecast is set up.
+    has_panels: bool = False
 
     @property
     def max_kw(self) -> dict[str, float]:
