@@ -49,7 +49,7 @@ def _california(traces: Traces) -> list[Case]:
 def _world(traces: Traces) -> list[Case]:
     return [
         Case(name, traces.grid(name=f"world/grid_{name}.csv"), traces.sessions(name, "world"), HOME_KW)
-        for name in traces.world()
+        for name in traces.names("world")
     ]
 
 

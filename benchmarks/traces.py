@@ -12,7 +12,7 @@ import numpy as np
 from ocs_agent.backtest.closed_loop import run_closed_loop
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
 from ocs_agent.backtest.policies import run_policy
-from ocs_agent.series import hour_number
+from ocs_agent.series import WEATHER_COLUMNS, hour_number
 
 HOME_KW = 7.68
 WORKPLACE_KW = 19.0
@@ -34,7 +34,8 @@ class Traces:
 
         forecast = column("forecast") if "forecast" in rows[0] else None
         sun_kw = solar_kwp * column("solar_kw_per_kwp") if solar_kwp else None
-        return Grid(int(hours[0]), column("carbon_intensity"), forecast, sun_kw)
+        weather = np.array(list(map(column, WEATHER_COLUMNS))) if WEATHER_COLUMNS[0] in rows[0] else None
+        return Grid(int(hours[0]), column("carbon_intensity"), forecast, sun_kw, weather=weather)
 
     def sessions(self, name: str, folder: str = ".") -> list[Session]:
         moment = datetime.fromisoformat
@@ -43,8 +44,8 @@ class Traces:
             for row in self._rows(f"{folder}/sessions_{name}.csv")
         ]
 
-    def world(self) -> list[str]:
-        return sorted(path.stem.removeprefix("grid_") for path in self.folder.glob("world/grid_*.csv"))
+    def names(self, folder: str) -> list[str]:
+        return sorted(path.stem.removeprefix("grid_") for path in self.folder.glob(f"{folder}/grid_*.csv"))
 
     def _rows(self, name: str) -> list[dict[str, str]]:
         with (self.folder / name).open(newline="", encoding="utf-8") as file:

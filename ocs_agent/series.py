@@ -11,6 +11,9 @@ Array = NDArray[np.float64]
 HOUR = timedelta(hours=1)
 MINUTE = timedelta(minutes=1)
 
+# Means over the grid's region: the wind at 10 m, the sun on level ground, and the air at 2 m.
+WEATHER_COLUMNS = ("wind_m_s", "irradiance_w_m2", "temperature_c")
+
 
 @dataclass(frozen=True, slots=True)
 class Period:
@@ -26,12 +29,14 @@ class Trace:
     """What is known of one hourly quantity. NaN marks an hour that is not known.
 
     `history[-1]` is the present hour. `provider_past` lines up with `history` and holds what a provider
-    had forecast for those hours. `provider_ahead[0]` is its forecast for the next hour.
+    had forecast for those hours. `provider_ahead[0]` is its forecast for the next hour. `weather` has a row
+    for each of `WEATHER_COLUMNS`; it begins with `history`, and goes on as far as it is forecast.
     """
 
     history: Array
     provider_past: Array | None = None
     provider_ahead: Array | None = None
+    weather: Array | None = None
 
 
 def hour_number(moment: datetime) -> int:

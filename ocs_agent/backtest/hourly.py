@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -11,7 +12,7 @@ from ocs_agent.control.model.outlook import Outlook
 from ocs_agent.control.plan.horizon import Horizon, build_horizon
 from ocs_agent.control.plan.outlook import build_outlook
 from ocs_agent.forecast.seen import daily_swing
-from ocs_agent.forecast.timeline import HISTORY_HOURS, fill_gaps
+from ocs_agent.forecast.timeline import CARBON_HISTORY_HOURS, HISTORY_HOURS, cut, fill_gaps
 from ocs_agent.series import Array, Trace, hour_number, hour_start, hours_between
 
 FORECAST_HOURS = 48
@@ -29,25 +30,24 @@ def goal_kwh(session: Session, setup: Setup) -> float:
 
 def window(grid: Grid, values: Array, first_hour: int, hours: int) -> Array:
     """Some hours of one of the grid's columns; NaN where the grid does not reach."""
-    offset = first_hour - grid.first_hour
-    inside = values[max(offset, 0) : max(offset + hours, 0)]
-    result = np.full(hours, np.nan)
-    result[max(-offset, 0) :][: len(inside)] = inside
-    return result
+    return cut(values, first_hour - grid.first_hour, hours)
 
 
 def outlook_at(grid: Grid, hour: int, hours: int, setup: Setup) -> Outlook:
     """The live agent's outlook in `hour`, on the readings that have arrived by then."""
+    first_hour = hour + 1 - CARBON_HISTORY_HOURS
 
     def past(values: Array) -> Array:
-        return window(grid, values, hour + 1 - HISTORY_HOURS, HISTORY_HOURS)
+        return window(grid, values, first_hour, CARBON_HISTORY_HOURS)
 
     carbon = Trace(past(grid.intensity))
-    carbon.history[HISTORY_HOURS - setup.delay_h :] = np.nan
+    carbon.history[max(CARBON_HISTORY_HOURS - setup.delay_h, 0) :] = np.nan
     if grid.forecast is not None:
-        carbon = Trace(
-            carbon.history, past(grid.forecast), window(grid, grid.forecast, hour + 1, FORECAST_HOURS)
-        )
+        ahead = window(grid, grid.forecast, hour + 1, FORECAST_HOURS)
+        carbon = Trace(carbon.history, past(grid.forecast), ahead)
+    if grid.weather is not None:
+        weather = window(grid, grid.weather, first_hour, CARBON_HISTORY_HOURS + FORECAST_HOURS)
+        carbon = replace(carbon, weather=weather)
     solar = None if grid.solar_kw is None or not grid.solar_kw.any() else Trace(past(grid.solar_kw))
     first, last = (
         bisect_left(grid.prices, hour_start(edge), key=lambda period: period.start)

@@ -19,6 +19,8 @@ class Grid:
     solar_kw: Array | None = None
     # Money per kWh, in order and at its own step.
     prices: tuple[Period, ...] = ()
+    # The weather that had been forecast: a row for each of `WEATHER_COLUMNS`.
+    weather: Array | None = None
 
     def at(self, column: Array | None, hour: int) -> float | None:
         """One hour of one of its columns; None in a gap, outside the data, or without the column."""

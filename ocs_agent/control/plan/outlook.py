@@ -21,7 +21,8 @@ def build_outlook(
     """`solar.history` is measured surplus in kW; its provider arrays are forecast production."""
     hours = max(hours, 1)
     low, high = tuning.carbon_min, tuning.carbon_max
-    forecast = forecast_carbon(carbon, hours, None if low is None or high is None else (low + high) / 2)
+    typical = None if low is None or high is None else (low + high) / 2
+    forecast = forecast_carbon(carbon, hours, typical, first_hour)
     intensity = forecast.intensity
     surplus_kw = np.zeros(hours) if solar is None else forecast_surplus(solar, hours)
     moves = furthest_moves(carbon.history, hours)
