@@ -49,3 +49,10 @@ class Series:
         known = np.bincount(hour - hours.start, share, len(hours))
         totals = np.bincount(hour - hours.start, share * self.values[period], len(hours))
         return np.where(known > 0.499, totals / np.maximum(known, 0.499), np.nan)
+
+
+def weather_rows(columns: Sequence[Series | None], hours: range) -> Array | None:
+    """A grid's weather, from a series or None for each of `WEATHER_COLUMNS`."""
+    if not any(columns):
+        return None
+    return np.array([each.hourly(hours) if each else np.full(len(hours), np.nan) for each in columns])

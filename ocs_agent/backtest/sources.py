@@ -17,7 +17,7 @@ from ocs_agent.backtest.files.hints import Hints
 from ocs_agent.backtest.files.sessions import read_sessions
 from ocs_agent.backtest.model import Grid, Session
 from ocs_agent.backtest.notes import Notes
-from ocs_agent.backtest.series import Series
+from ocs_agent.backtest.series import Series, weather_rows
 from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
 from ocs_agent.backtest.usual import OPTIONS, habits_of, home_zone, usual_sessions
 from ocs_agent.control.model.record import FinishedCharge
@@ -128,6 +128,12 @@ def _stored_grid(archive: Archive) -> Grid:
     )
 
 
+def _weather(columns: Sequence[Sequence[Period]], hours: range, notes: Notes) -> Array | None:
+    if any(columns):
+        notes.remark("The weather of past hours is its last forecast, which flatters the agent a little.")
+    return weather_rows([Series.of(periods) if periods else None for periods in columns], hours)
+
+
 def _from_provider(settings: Settings, notes: Notes) -> Data:
     """The history that the agent would fetch at its first start. Nothing is stored."""
     now, memory = datetime.now(UTC), Store(None)
@@ -146,12 +152,17 @@ def _from_provider(settings: Settings, notes: Notes) -> Data:
             prices = priced.actual
             if priced.problem:
                 notes.remark(priced.problem)
+        weather = None
+        if "weather" in feeds and (sky := feeds["weather"].poll(now)):
+            weather = _weather(sky.weather, series.hours, notes)
+            if sky.problem:
+                notes.remark(sky.problem)
     finally:
         memory.close()
-    for feed in (carbon, feeds.get("price")):
+    for feed in (carbon, feeds.get("price"), feeds.get("weather")):
         if feed and feed.attribution:
             notes.remark(f"Data: {feed.attribution[0]}, {feed.attribution[1]}")
-    grid = Grid(series.hours.start, series.hourly(series.hours), prices=prices)
+    grid = Grid(series.hours.start, series.hourly(series.hours), prices=prices, weather=weather)
     return Data("provider", f"the history of {carbon.name}", grid)
 
 

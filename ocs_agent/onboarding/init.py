@@ -12,7 +12,7 @@ from ocs_agent.onboarding.interview.connections import HomeAssistant, find_devic
 from ocs_agent.onboarding.interview.house import ask_phone, ask_zone
 from ocs_agent.onboarding.interview.meters import ask_meters
 from ocs_agent.onboarding.interview.questions import Answers, ask_setting, confirm
-from ocs_agent.onboarding.interview.signals import ask_carbon, ask_prices
+from ocs_agent.onboarding.interview.signals import ask_carbon, ask_prices, ask_weather
 from ocs_agent.onboarding.next_steps import backup_name, show_next_steps
 from ocs_agent.onboarding.survey import USUAL_WAIT_S, seconds
 from ocs_agent.settings.catalog import is_secret, variable
@@ -77,6 +77,8 @@ def _interview(wait_s: float | None) -> tuple[list[Answers], list[Answers]]:
     signals |= ask_prices(zone, signals, bool(meters), home_assistant)
     print()
     page = ask_phone()
+    print()
+    signals |= ask_weather()
     # The token opens all of Home Assistant, so it is kept only if it is needed.
     if any(name.endswith("_entity") for answers in (*chargers, meters, signals) for name in answers):
         connections |= home_assistant.answers

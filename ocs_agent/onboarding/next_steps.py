@@ -55,6 +55,8 @@ def _left_off(settings: Settings) -> Iterator[str]:
         yield "A grid meter, so the house's own use is a guess (docs/meters.md)."
     if roles and "battery" not in roles:
         yield "A meter for a home battery, which could otherwise empty into the car (docs/home-battery.md)."
+    if not settings.weather:
+        yield "The weather, which improves the carbon forecast (OCS_WEATHER, docs/signals.md)."
     yield "A solar forecast, which lets it wait for tomorrow's sun (OCS_SOLAR_FORECAST, docs/signals.md)."
     if not all(charger.soc_topic or charger.soc_entity for charger in settings.chargers):
         yield "The car's charge level, so each charge adds the same kWh (docs/meters.md)."

@@ -1,4 +1,4 @@
-"""Asks each carbon, solar and price service once, within its rate limit."""
+"""Asks each carbon, solar, price and weather service once, within its rate limit."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -10,7 +10,7 @@ from ocs_agent.settings.site import Settings
 from ocs_agent.signals.feed import FeedMemory, Update
 from ocs_agent.signals.sources import build_feeds
 
-_SUBJECTS = {"carbon": "carbon", "solar": "solar forecast", "price": "prices"}
+_SUBJECTS = {"carbon": "carbon", "solar": "solar forecast", "price": "prices", "weather": "weather"}
 
 
 class _CheckMemory:
@@ -53,6 +53,10 @@ def ask_providers(settings: Settings, store: FeedMemory, now: datetime) -> Itera
 
 
 def _describe(update: Update, settings: Settings, now: datetime) -> str:
+    if update.kind == "weather":
+        wind_m_s = next(period.value for period in update.wind_m_s if period.end > now)
+        until = _clock(update.wind_m_s[-1].end, settings)
+        return f"wind of {wind_m_s:.1f} m/s in the region now, forecast until {until}"
     known = (*update.actual, *update.forecast)
     ahead = [period for period in known if period.end > now]
     until = _clock(max((period.end for period in known), default=now), settings)

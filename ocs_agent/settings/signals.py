@@ -1,4 +1,4 @@
-"""Where carbon intensity, solar forecasts and prices come from."""
+"""Where carbon intensity, the weather, solar forecasts and prices come from."""
 
 import re
 from typing import Annotated, Literal, Self
@@ -70,6 +70,10 @@ class SignalSettings(Group):
     longitude: Degrees | None = Field(
         None, ge=-180, le=180, description="The home's longitude in degrees; east is positive."
     )
+    weather: Annotated[Literal["open-meteo"], AnyCase] | None = Field(
+        None, description="The source of the region's weather, which improves the carbon forecast."
+    )
+    weather_url: Url | None = Field(None, description="Another base address for the weather.")
     solar_forecast: Annotated[SolarProvider, AnyCase] | None = Field(
         None, description="The source of solar forecasts."
     )
@@ -116,6 +120,12 @@ class SignalSettings(Group):
         self._require("carbon_provider", *needs[self.carbon_provider])
         if self.carbon_provider == "neso":
             neso_area(self.carbon_zone)
+        return self
+
+    @model_validator(mode="after")
+    def _weather_has_a_place(self) -> Self:
+        if self.weather:
+            self._require("weather", "latitude", "longitude")
         return self
 
     @model_validator(mode="after")

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from ocs_agent.series import HOUR, Period
 from ocs_agent.signals.feed import Kind, Update
-from ocs_agent.signals.polling import HttpFeed
+from ocs_agent.signals.polling import CARBON_HISTORY, HttpFeed
 from ocs_agent.signals.rows import Periods, covers
 
 # Lignite, the dirtiest fuel, stays under 1500 g/kWh.
@@ -20,6 +20,7 @@ _LATE_BUT_USABLE = 2 * HOUR
 
 class CarbonFeed(HttpFeed):
     kind: Kind = "carbon"
+    history_length = CARBON_HISTORY
     # Whether 0 g/kWh can be true. It cannot for a whole country, or where life-cycle emissions count.
     can_be_zero = False
     # Whether the signal can drop and recover within one step, as a marginal rate does.
@@ -62,6 +63,11 @@ def _is_dip(periods: list[Period], index: int) -> bool:
     level = min(before.value, after.value)
     adjacent = before.end == period.start and period.end == after.start
     return adjacent and level > _LOW_G_PER_KWH and period.value < _DIP_SHARE * level
+
+
+def is_believable_hour(lowest: float, highest: float) -> bool:
+    """Whether a sensor's mean over an hour is free of a failure to 0, and of impossible values."""
+    return 0 <= lowest <= highest <= MAX_G_PER_KWH and (lowest > 0 or 0 < highest <= _LOW_G_PER_KWH)
 
 
 class Sampler:

@@ -10,7 +10,7 @@ from ocs_agent.signals.allowance import Limit
 from ocs_agent.signals.carbon import CarbonFeed
 from ocs_agent.signals.client import Api
 from ocs_agent.signals.feed import FeedError, FeedMemory, Update
-from ocs_agent.signals.polling import HISTORY
+from ocs_agent.signals.polling import CARBON_HISTORY, HISTORY
 from ocs_agent.signals.prices import BEHIND, PriceFeed
 from ocs_agent.signals.rows import Periods, field, from_stamps, iso_minute, records, scaled
 
@@ -26,7 +26,7 @@ class EnergyChartsCarbon(CarbonFeed):
     )
     attribution = ("Energy-Charts.info, CC BY 4.0", _SITE)
     calls_needed = 2
-    history_span = HISTORY
+    history_span = CARBON_HISTORY
 
     def __init__(self, settings: SignalSettings, memory: FeedMemory) -> None:
         self._country = str(settings.carbon_zone).lower()

@@ -1,4 +1,4 @@
-"""What the service sees of a source of carbon intensity, solar forecasts or prices."""
+"""What the service sees of a source of carbon intensity, solar forecasts, prices or weather."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -6,7 +6,7 @@ from typing import Any, Literal, Protocol
 
 from ocs_agent.series import Period
 
-Kind = Literal["carbon", "solar", "price"]
+Kind = Literal["carbon", "solar", "price", "weather"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,15 @@ class Update:
     problem: str | None = None
     # Where the measurements end. What follows in `actual` only stands in for them. None if all are measured.
     measured_until: datetime | None = None
+    # The region's weather, past and ahead, comes in these in place of `actual` and `forecast`.
+    wind_m_s: tuple[Period, ...] = ()
+    irradiance_w_m2: tuple[Period, ...] = ()
+    temperature_c: tuple[Period, ...] = ()
+
+    @property
+    def weather(self) -> tuple[tuple[Period, ...], ...]:
+        """In the order of `WEATHER_COLUMNS`."""
+        return self.wind_m_s, self.irradiance_w_m2, self.temperature_c
 
 
 class FeedMemory(Protocol):

@@ -1,17 +1,21 @@
 """Home Assistant's API, and carbon intensity from one of its entities."""
 
+import logging
 import re
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from ocs_agent.series import MINUTE
+from ocs_agent.series import HOUR, MINUTE
 from ocs_agent.settings.site import Settings
 from ocs_agent.signals.allowance import Limit
-from ocs_agent.signals.carbon import G_PER_KWH_IN_LB_PER_MWH, Sampler
+from ocs_agent.signals.carbon import G_PER_KWH_IN_LB_PER_MWH, Sampler, is_believable_hour
 from ocs_agent.signals.client import Api, Client
-from ocs_agent.signals.feed import FeedMemory, Kind, Update
-from ocs_agent.signals.polling import HttpFeed
-from ocs_agent.signals.rows import field, moment, number, records, tidy
+from ocs_agent.signals.feed import FeedError, FeedMemory, Kind, Update
+from ocs_agent.signals.ha_statistics import hourly_statistics
+from ocs_agent.signals.polling import CARBON_HISTORY, HttpFeed
+from ocs_agent.signals.rows import Periods, field, from_stamps, moment, number, records, tidy
+
+log = logging.getLogger(__name__)
 
 API = Api(
     "Home Assistant",
@@ -44,11 +48,13 @@ class EntityCarbon(HttpFeed):
     api = API
     interval = longest_backoff = POLL_INTERVAL
     history_span = timedelta(days=10)
+    history_length = CARBON_HISTORY
 
     def __init__(self, settings: Settings, memory: FeedMemory) -> None:
         self._entity = str(settings.carbon_entity)
         super().__init__("homeassistant", self._entity, settings.ha_url, memory)
         self._headers = authorization(self.client, settings)
+        self._url, self._token = str(settings.ha_url), self.client.reveal(settings.ha_token or "")
         self._sampler = Sampler()
         self._factor = 1.0
 
@@ -68,7 +74,31 @@ class EntityCarbon(HttpFeed):
         return Update(self.kind, self.key, actual)
 
     def history(self, start: datetime, end: datetime) -> Update:
-        """What its recorder has kept, which is 10 days unless the user chose otherwise."""
+        """The states that its recorder has kept, for 10 days by default, and hourly means before those."""
+        states = self._states(start, end)
+        first = states[0].start if states else end
+        means = self._hourly_means(start, first) if first - start >= HOUR else ()
+        return Update(self.kind, self.key, tidy((*means, *states)))
+
+    def _hourly_means(self, start: datetime, end: datetime) -> Periods:
+        try:
+            rows = hourly_statistics(self._url, self._token, self._entity, start, end)
+        except FeedError as error:
+            log.debug("%s", error)
+            return ()
+        means = []
+        for row in rows:
+            start_ms, mean, lowest, highest = (
+                number(row.get(name)) for name in ("start", "mean", "min", "max")
+            )
+            if start_ms is None or mean is None:
+                continue
+            extremes = (self._factor * (mean if each is None else each) for each in (lowest, highest))
+            if is_believable_hour(*extremes):
+                means.append((start_ms / 1000, mean * self._factor))
+        return from_stamps(means)
+
+    def _states(self, start: datetime, end: datetime) -> Periods:
         query = {"filter_entity_id": self._entity, "end_time": end.isoformat()}
         query |= {"minimal_response": "", "no_attributes": ""}
         path = ("api", "history", "period", start.isoformat())
@@ -79,10 +109,9 @@ class EntityCarbon(HttpFeed):
             if (changed := moment(row.get("last_changed"))) and changed < end
         ]
         sampler = Sampler()
-        actual = tidy(
+        return tidy(
             period
             for (since, value), (until, _) in pairwise([*changes, (end, None)])
             if value is not None
             for period in sampler.add(value * self._factor, since, until - since)
         )
-        return Update(self.kind, self.key, actual)

@@ -13,6 +13,7 @@ from ocs_agent.signals.neso import Neso
 from ocs_agent.signals.octopus import Octopus
 from ocs_agent.signals.open_meteo import OpenMeteo
 from ocs_agent.signals.watttime import WattTime
+from ocs_agent.signals.weather import RegionalWeather
 from ocs_agent.signals.windows import WindowPrices
 
 _FEEDS: dict[tuple[str, str], Callable[[Settings, FeedMemory], Feed]] = {
@@ -26,6 +27,7 @@ _FEEDS: dict[tuple[str, str], Callable[[Settings, FeedMemory], Feed]] = {
     ("price_provider", "octopus"): Octopus,
     ("price_provider", "energy-charts"): EnergyChartsPrices,
     ("price_provider", "homeassistant"): EntityPrices,
+    ("weather", "open-meteo"): RegionalWeather,
 }
 
 

@@ -127,7 +127,7 @@ class _DeadlineAdapter(HTTPAdapter):
 
         pool.ConnectionCls = Watched
         if pool.scheme == "https":
-            pool.conn_kw["ssl_context"] = _tls_context()
+            pool.conn_kw["ssl_context"] = tls_context()
         return pool
 
     def cert_verify(self, *_: Any, **__: Any) -> None:
@@ -146,7 +146,7 @@ class _DeadlineAdapter(HTTPAdapter):
 
 
 @functools.cache
-def _tls_context() -> ssl.SSLContext:
+def tls_context() -> ssl.SSLContext:
     """Trusts the system's authorities, those of SSL_CERT_FILE, and those that requests brings."""
     context = ssl.create_default_context()
     context.load_verify_locations(requests.utils.DEFAULT_CA_BUNDLE_PATH)

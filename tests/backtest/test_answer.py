@@ -6,6 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from ocs_agent.backtest import sources
+from ocs_agent.backtest.notes import Notes
 from ocs_agent.backtest.policies import POLICIES
 from ocs_agent.series import HOUR, Period
 from ocs_agent.service.commands import Goals
@@ -14,7 +16,7 @@ from ocs_agent.service.storage.saved_values import write_note
 from ocs_agent.service.storage.store import Store
 from ocs_agent.settings.load import load_settings
 from tests.support.backtest import command, result_of, write_files
-from tests.support.feeds import environment, neso
+from tests.support.feeds import environment, neso, open_meteo
 from tests.support.http import HttpServer, Reply
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
@@ -146,9 +148,20 @@ def test_without_a_database_the_provider_is_asked_and_nothing_is_stored(tmp_path
         options = write_env(tmp_path, carbon_provider="neso", carbon_topic=None, carbon_url=server.url)
         result = result_of("backtest", *options, "--policy", "asap")
     assert (result["source"], result["usual_goal"]) == ("provider", True)
-    assert 22 <= result["sessions"] <= 23
+    assert 82 <= result["sessions"] <= 83
     assert result["policies"]["asap"]["kg_co2"] == pytest.approx(result["sessions"] * 20 * 0.2)
     assert not (tmp_path / "data").exists()
+
+
+def test_the_weather_is_fetched_with_the_providers_history(tmp_path):
+    with HttpServer() as server:
+        server.on("/intensity", neso)
+        server.on("/v1/forecast", open_meteo(lambda: datetime.now(UTC)))
+        weather = {"weather": "open-meteo", "weather_url": server.url, "latitude": 52, "longitude": 0}
+        write_env(tmp_path, carbon_provider="neso", carbon_topic=None, carbon_url=server.url, **weather)
+        notes = Notes()
+        grid = sources._from_provider(load_settings(tmp_path / "agent.env"), notes).grid
+    assert grid.weather.T.tolist() == [[5, 100, 12]] * len(grid.intensity)
 
 
 def test_a_provider_that_fails_is_named(tmp_path):

@@ -210,3 +210,26 @@ def test_two_real_years_are_read_whole(shared, notes):
     columns = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2, 3)).T
     np.testing.assert_allclose([grid.intensity, grid.forecast, grid.solar_kw / 5], columns)
     assert (notes.skipped, notes.remarks) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("wind_m_s,irradiance_w_m2,temperature_c", "5,300,-10"),
+        ("Wind (km/h),Irradiance (W/m²),Temperature (°F)", "18,300,14"),
+        ("wind_m_s,irradiance_w_m2,temperature_c", "5 m/s,300 W/m²,-10 °C"),
+        ("wind_m_s,irradiance_w_m2,temperature_k", "5,300,263.15"),
+    ],
+)
+def test_the_weather_is_read_in_its_units(read, headings, cells):
+    grid = read(series([f"200,{cells}"] * 3, f"time,carbon_intensity,{headings}"))
+    assert pytest.approx(np.array([[5, 300, -10]] * 3)) == grid.weather.T
+
+
+def test_the_weather_may_be_partial_and_in_a_file_of_its_own(read):
+    grid = read(series([200] * 3), series([4, -999, 6, 7], "time,wind_m_s"))
+    assert grid.weather == pytest.approx(np.array([[4, NAN, 6], [NAN] * 3, [NAN] * 3]), nan_ok=True)
+
+
+def test_the_output_of_wind_farms_is_not_taken_for_the_weather(read):
+    assert read(series(["200,9000,4000"] * 3, "time,carbon_intensity,wind,Wind (MW)")).weather is None

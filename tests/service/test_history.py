@@ -2,14 +2,17 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from ocs_agent.backtest.hourly import outlook_at
+from ocs_agent.backtest.model import Setup
 from ocs_agent.control.model.tuning import Tuning
-from ocs_agent.series import HOUR, MINUTE, Period, hour_number
+from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start
 from ocs_agent.service.process.clock import StepDetector
 from ocs_agent.service.storage.history import History
 from ocs_agent.service.storage.samples import Averager
 from ocs_agent.service.storage.store import Store
 from ocs_agent.service.storage.timeline import Timeline
 from ocs_agent.signals.feed import Update
+from tests.support.windy import windy_grid
 
 NOON = datetime(2026, 1, 13, 12, tzinfo=UTC)
 
@@ -113,3 +116,28 @@ def test_a_step_of_the_system_clock_is_told_from_the_passing_of_time():
     assert detector.step() is None
     times.update(wall=1001.0)
     assert (detector.step(), detector.step()) == (-2 * HOUR, None)
+
+
+def test_the_weather_gives_the_backtests_forecast_before_and_after_a_restart(tmp_path):
+    grid, now = windy_grid(seed=1), 100 * 24 + 17
+    hour, sources = grid.first_hour + now, {"carbon": "grid", "weather": "sky"}
+
+    def periods(values):
+        edges = [hour_start(grid.first_hour + index) for index in range(len(values) + 1)]
+        return tuple(map(Period, edges, edges[1:], values.tolist()))
+
+    def forecast(history):
+        return history.outlook(24, None, hour_start(hour)).intensity.tolist()
+
+    store = Store(tmp_path)
+    first = History(sources, False, Tuning(), store, hour_start(hour))
+    first.update(Update("carbon", "grid", periods(grid.intensity[:now])), hour_start(hour))
+    without = forecast(first)
+    wind, sun, air = map(periods, grid.weather[:, : now + 96])
+    news = Update("weather", "sky", wind_m_s=wind, irradiance_w_m2=sun, temperature_c=air)
+    assert first.update(news, hour_start(hour))
+    assert forecast(first) == pytest.approx(outlook_at(grid, hour, 24, Setup(7, delay_h=1)).intensity)
+    assert forecast(first) != pytest.approx(without, abs=5)
+    assert first.intensity_now(hour_start(hour)) == pytest.approx(forecast(first)[0], abs=0.05)
+    store.close()
+    assert forecast(History(sources, False, Tuning(), Store(tmp_path), hour_start(hour))) == forecast(first)

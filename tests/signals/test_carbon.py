@@ -105,7 +105,7 @@ def test_a_late_value_stands_for_the_present_but_a_stale_one_is_a_problem(server
 
 
 class TestElectricityMaps:
-    def test_a_full_key_gives_30_days_and_a_forecast(self, server):
+    def test_a_full_key_gives_90_days_and_a_forecast(self, server):
         def past_range(request):
             start, end = query_times(request, "start", "end")
             assert end - start < 10 * DAY
@@ -116,7 +116,7 @@ class TestElectricityMaps:
         server.on(f"{MAPS}/forecast", {"forecast": maps_rows(NOON, [250] * 73)})
         server.on(f"{MAPS}/past-range", past_range)
         update = make_feed(server.url, "electricitymaps").poll(NOW)
-        assert values(update.actual) == [400] * (29 * 24 + 1) + [300] * 24
+        assert values(update.actual) == [400] * (89 * 24 + 1) + [300] * 24
         assert (len(update.forecast), update.problem) == (73, None)
         for request in server.requests:
             assert request.headers["auth-token"] == SECRET
@@ -208,7 +208,7 @@ class TestWattTime:
         update = feed.poll(NOW)
         assert values(update.forecast)[:3] == pytest.approx([453.59237, 0, 453.59237])
         assert value_at(update.actual, NOW) == pytest.approx(453.59237)
-        assert value_at(update.actual, NOW - 30 * DAY) == pytest.approx(226.796185)
+        assert value_at(update.actual, NOW - 90 * DAY) == pytest.approx(226.796185)
         assert gaps(update.actual) == [(NOON, NOW)]
         login = base64.b64encode(f"zoë:{SECRET}".encode()).decode()
         assert [r.headers["Authorization"] for r in server.requests[:2]] == [f"Basic {login}", "Bearer first"]
@@ -261,7 +261,7 @@ class TestEnergyCharts:
         update = make_feed(server.url, "energy-charts").poll(NOW)
         assert values(update.actual) == values(update.forecast) == [200]
 
-    def test_today_and_30_days_take_two_calls_which_are_all_for_that_minute(self, server):
+    def test_today_and_90_days_take_two_calls_which_are_all_for_that_minute(self, server):
         def co2eq(request):
             span = query_times(request, "start", "end") if "start" in request.query else (MIDNIGHT, NOW)
             starts = steps(*span, HOUR)
@@ -269,7 +269,7 @@ class TestEnergyCharts:
 
         server.on("/co2eq", co2eq)
         feed = make_feed(server.url, "energy-charts")
-        assert len(feed.poll(NOW).actual) == 30 * 24 + 1
+        assert len(feed.poll(NOW).actual) == 90 * 24 + 1
         assert feed.probe(NOW + MINUTE / 2) is None
         assert [request.query["country"] for request in server.requests] == ["de", "de"]
 
@@ -322,11 +322,11 @@ class TestEntity:
             {"state": s, "last_changed": (NOW - hours * HOUR).isoformat()} for hours, s in states.items()
         ]
         server.on("/api/states", entity("0.1", "kg/kWh"))
-        server.on("/api/history/period/", [], [], [changes])
+        server.on("/api/history/period/", [changes], [])
         actual = make_feed(server.url, "carbon-entity").poll(NOW).actual
         assert values(actual) == [300, 250, 200, 100]
         assert gaps(actual) == [(NOW - 7 * HOUR, NOW - 6 * HOUR), (NOW - 4 * HOUR, NOW - 3.5 * HOUR)]
-        assert datetime.fromisoformat(server.paths()[1].rpartition("/")[2]) == NOW - 30 * DAY
+        assert datetime.fromisoformat(server.paths()[-2].rpartition("/")[2]) == NOW - 90 * DAY
 
 
 class TestMqtt:

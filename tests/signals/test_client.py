@@ -118,7 +118,7 @@ def test_tls_needs_a_trusted_certificate_and_keeps_the_deadline(monkeypatch):
         feed = make_feed(server.url, "neso")
         assert "certificate that cannot be trusted" in feed.probe(NOW).problem
         trusting = ssl.create_default_context(cadata=authority.cert_pem.bytes().decode())
-        monkeypatch.setattr(transport, "_tls_context", lambda: trusting)
+        monkeypatch.setattr(transport, "tls_context", lambda: trusting)
         assert values(feed.probe(NOW).actual) == [180]
         monkeypatch.setattr(transport, "DEADLINE_S", 0.2)
         assert "did not answer in time" in feed.probe(NOW).problem

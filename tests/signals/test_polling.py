@@ -7,6 +7,7 @@ from itertools import pairwise
 import pytest
 
 from ocs_agent.series import HOUR, MINUTE
+from ocs_agent.signals.rows import tidy
 from tests.support.feeds import DAY, MIDNIGHT, NOON, NOW, Memory, gaps, make_feed, neso, steps, sunny_day
 from tests.support.http import Reply
 
@@ -114,10 +115,10 @@ def test_a_running_feed_carries_on_after_a_clock_jump(server, jump):
 @pytest.mark.parametrize(
     "now", [NOW, datetime(2027, 1, 9, 3, 5, tzinfo=UTC), datetime(2026, 12, 31, 9, 5, tzinfo=UTC)], ids=str
 )
-def test_the_first_poll_brings_30_days_without_a_gap_even_around_new_year(server, source, now):
+def test_the_first_poll_brings_90_days_without_a_gap_even_around_new_year(server, source, now):
     server.on("/", neso)
     update = make_feed(server.url, source).poll(now)
-    assert update.actual[0].start <= now - 30 * DAY
+    assert update.actual[0].start <= now - 90 * DAY
     assert update.actual[-1].start <= now < update.actual[-1].end
     assert update.forecast[-1].end >= now + 45 * HOUR
     assert gaps(update.actual) == gaps(update.forecast) == []
@@ -147,32 +148,64 @@ def test_after_downtime_only_the_gap_is_fetched(server, backfilled):
 
 def test_another_zone_or_a_lost_database_brings_the_history_again(server, backfilled):
     for feed in (make_feed(server.url, "neso-region", backfilled), make_feed(server.url, "neso", Memory())):
-        assert feed.poll(NOW + HOUR).actual[0].start < NOW - 29 * DAY
+        assert feed.poll(NOW + HOUR).actual[0].start < NOW - 89 * DAY
 
 
 def test_a_crash_before_the_history_was_stored_brings_it_again(server):
     server.on("/", neso)
     memory = Memory()
     make_feed(server.url, "neso", memory).poll(NOW)
-    assert make_feed(server.url, "neso", memory).poll(NOW + MINUTE).actual[0].start < NOW - 29 * DAY
+    assert make_feed(server.url, "neso", memory).poll(NOW + MINUTE).actual[0].start < NOW - 89 * DAY
 
 
 @pytest.mark.parametrize(
-    ("history", "resumes_after"),
+    ("history", "had_days"),
     [
-        pytest.param([neso, Reply(status=500)], NOW - 18 * DAY, id="second part fails"),
-        pytest.param([{"data": []}, None, {}], NOW - 30 * DAY, id="all parts empty"),
+        pytest.param([neso, Reply(status=500)], 13, id="second part fails"),
+        pytest.param([{"data": []}, None, *[{}] * 5], 0, id="all parts empty"),
     ],
 )
-def test_failed_history_is_no_problem_and_resumes_an_hour_later(server, history, resumes_after):
+def test_failed_history_is_no_problem_and_resumes_an_hour_later(server, history, had_days):
     server.on("/", neso, *history, neso)
     feed = make_feed(server.url, "neso")
     first = feed.poll(NOW)
-    assert first.problem is None
+    assert (first.problem, (NOW - first.actual[0].start).days) == (None, had_days)
     assert feed.poll(NOW + 30 * MINUTE).actual[0].start > NOON - 3 * HOUR
     later = feed.poll(NOW + 61 * MINUTE)
-    assert resumes_after < later.actual[0].start < resumes_after + DAY
-    assert gaps(later.actual) == []
+    assert later.actual[0].start < NOW - 89 * DAY
+    assert gaps(tidy(first.actual + later.actual)) == []
+
+
+@pytest.mark.parametrize("beyond", [Reply({}, 400), Reply({}, 401), {"data": []}])
+def test_a_source_gives_what_it_has_and_is_asked_for_more_once_a_day(server, beyond):
+    def forty_days(request):
+        start = datetime.fromisoformat(request.path.split("/")[2])
+        return neso(request) if start > NOW - 40 * DAY else beyond
+
+    server.on("/", forty_days)
+    feed = make_feed(server.url, "neso")
+    assert (NOW - feed.poll(NOW).actual[0].start).days == 39
+    server.requests.clear()
+    assert len(polled_at(feed, NOW + MINUTE, NOW + 3 * HOUR)) == len(server.requests)
+    server.on("/", neso)
+    assert feed.poll(NOW + 25 * HOUR).actual[0].start < NOW - 88 * DAY
+
+
+def test_an_installation_that_has_30_days_fetches_the_60_before(server):
+    server.on("/", neso)
+    memory = Memory()
+    memory.save("carbon:neso:national", {"complete_until": NOW.timestamp(), "model": None})
+    actual = make_feed(server.url, "neso", memory).poll(NOW).actual
+    assert actual[0].start <= NOW - 90 * DAY
+    ((older_end, _),) = gaps(actual)
+    assert abs(older_end - (NOW - 30 * DAY)) < HOUR
+
+
+def test_a_gap_that_cannot_be_fetched_now_is_fetched_later(server, backfilled):
+    server.on("/", neso, Reply(status=500), neso)
+    feed = make_feed(server.url, "neso", backfilled)
+    assert feed.poll(NOW + 3 * DAY).actual[0].start > NOW + 2 * DAY
+    assert NOW - DAY < feed.poll(NOW + 3 * DAY + 61 * MINUTE).actual[0].start < NOW
 
 
 def test_a_probe_makes_one_call_and_leaves_the_history_for_the_agent(server):
@@ -180,4 +213,4 @@ def test_a_probe_makes_one_call_and_leaves_the_history_for_the_agent(server):
     memory = Memory()
     assert make_feed(server.url, "neso", memory).probe(NOW).actual
     assert len(server.requests) == 1
-    assert make_feed(server.url, "neso", memory).poll(NOW).actual[0].start < NOW - 29 * DAY
+    assert make_feed(server.url, "neso", memory).poll(NOW).actual[0].start < NOW - 89 * DAY

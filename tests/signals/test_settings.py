@@ -24,7 +24,7 @@ def test_the_manuals_lines_load_and_give_their_feed(tmp_path, lines):
         basics += ["OCS_CARBON_PROVIDER=mqtt", "OCS_CARBON_TOPIC=co2"]
     (tmp_path / "env").write_text("\n".join(basics + lines))
     feeds = build_feeds(load_settings(tmp_path / "env", {}), Memory())
-    polled = [] if lines[0] == "OCS_CARBON_PROVIDER=mqtt" else [lines[0].split("_")[1].lower()]
+    polled = [] if lines[0] == "OCS_CARBON_PROVIDER=mqtt" else [re.split("[_=]", lines[0])[1].lower()]
     assert [feed.kind for feed in feeds] == polled
 
 

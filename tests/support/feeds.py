@@ -7,6 +7,7 @@ from itertools import pairwise
 from ocs_agent.series import HOUR, MINUTE
 from ocs_agent.settings.load import load_settings
 from ocs_agent.signals.sources import build_feeds
+from tests.support.http import Reply
 
 NOW = datetime(2026, 3, 10, 12, 5, tzinfo=UTC)
 NOON = NOW.replace(minute=0)
@@ -30,6 +31,7 @@ SOURCES = {
     "carbon-entity": {"carbon_provider": "homeassistant", "carbon_entity": "sensor.co2", "ha_token": SECRET},
     "forecast-solar": {"solar_forecast": "forecast-solar", "solar_forecast_token": SECRET, **ROOF},
     "open-meteo": {"solar_forecast": "open-meteo", **ROOF},
+    "weather": {"weather": "open-meteo", "latitude": 52.37, "longitude": 4.89},
     "octopus": {"price_provider": "octopus", "price_zone": "c", "currency": "GBP"},
     "day-ahead": {"price_provider": "energy-charts", "price_zone": "de-lu"},
     "price-entity": {"price_provider": "homeassistant", "price_entity": "sensor.np", "ha_token": SECRET},
@@ -55,7 +57,7 @@ def environment(**settings):
 
 
 def make_feed(url, source, memory=None, **changes):
-    urls = dict.fromkeys(("carbon_url", "solar_forecast_url", "price_url", "ha_url"), url)
+    urls = dict.fromkeys(("carbon_url", "solar_forecast_url", "price_url", "weather_url", "ha_url"), url)
     settings = load_settings(None, environment(**{**SOURCES[source], **urls, **changes}))
     (feed,) = build_feeds(settings, memory or Memory())
     return feed
@@ -131,6 +133,30 @@ def watttime_body(start, pounds, units="lbs_co2_per_mwh", model="2025-01-01"):
 
 def charts_body(starts, **columns):
     return {"unix_seconds": [int(start.timestamp()) for start in starts], **columns}
+
+
+def open_meteo(now, weather=lambda _at, _point: (5.0, 100.0, 12.0)):
+    """Answers as Open-Meteo's JsonWriter does. `weather` gives wind in m/s, sun and air at a stamp."""
+
+    def answer(request):
+        query, midnight = request.query, now().replace(hour=0, minute=0, second=0, microsecond=0)
+        past_days, days = int(query.get("past_days", 0)), int(query.get("forecast_days", 7))
+        if past_days > 93 or days > 16:
+            return Reply({"error": True, "reason": "Past days is invalid. Allowed range 0 to 93."}, 400)
+        stamps = [midnight + hour * HOUR for hour in range(-24 * past_days, 24 * days)]
+        in_m_s, is_unix = query.get("wind_speed_unit") == "ms", query.get("timeformat") == "unixtime"
+        units = {"wind_speed_10m": "m/s" if in_m_s else "km/h", "shortwave_radiation": "W/m²"}
+        units["temperature_2m"] = "°C"
+        times, asked = [int(t.timestamp()) if is_unix else f"{t:%FT%R}" for t in stamps], query["hourly"]
+        points = []
+        for point, latitude in enumerate(query["latitude"].split(",")):
+            wind, sun, air = zip(*(weather(stamp, point) for stamp in stamps), strict=True)
+            columns = zip(units, ([w and w * (1 if in_m_s else 3.6) for w in wind], sun, air), strict=True)
+            hourly = {"time": times} | {name: column for name, column in columns if name in asked.split(",")}
+            points.append({"latitude": float(latitude), "hourly_units": units, "hourly": hourly})
+        return points if len(points) > 1 else points[0]
+
+    return answer
 
 
 def sunny_day(midnight, noon_w=3000):

@@ -11,6 +11,8 @@ from ocs_agent.backtest.files.units import (
     energy_unit,
     price_unit,
     solar_unit,
+    temperature_unit,
+    wind_unit,
 )
 from ocs_agent.backtest.files.words import same_words, words
 
@@ -95,6 +97,21 @@ DNI = Role("dni", (r"(dni|direct normal (irradiance|radiation))( w m ?2)?",), _I
 DHI = Role("dhi", (r"(dhi|diffuse( horizontal)? (irradiance|radiation))( w m ?2)?",), _IRRADIANCE)
 ZENITH = Role("zenith", (r"(solar )?zenith( angle)?( deg| degrees?)?",), Measure((0, 180), "degrees"))
 
+# A bare `wind` is as likely the wind farms' output, so a heading counts only with its unit.
+WEATHER = (
+    Role(
+        "wind_m_s",
+        (r"wind (m ?s|km ?h|mp ?h|kn)",),
+        Measure((0, 100), "m/s", (0, 15), wind_unit, "m/s, km/h, mph or kn"),
+    ),
+    Role("irradiance_w_m2", (r"irradiance w m ?2",), _IRRADIANCE),
+    Role(
+        "temperature_c",
+        (r"temperature [cfk]",),
+        Measure((-90, 60), "°C", (0, 45), temperature_unit, "C, F or K"),
+    ),
+)
+
 _PAID = r"(?!.*\b(export|forecast|area|excl?|intraday)\b)"
 PRICE = Role(
     "price",
@@ -172,7 +189,7 @@ GOAL = Role("goal_kwh", (), ENERGY.measure)
 ROLES = {
     role.name: role
     for role in (
-        *(TIME, INTENSITY, FORECAST, SOLAR, DNI, DHI, ZENITH, PRICE),
+        *(TIME, INTENSITY, FORECAST, SOLAR, DNI, DHI, ZENITH, PRICE, *WEATHER),
         *(ID, ARRIVAL, DEPARTURE, DURATION, ENERGY),
     )
 }

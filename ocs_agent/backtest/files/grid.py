@@ -1,4 +1,4 @@
-"""Files of intensity, forecasts, sun and prices."""
+"""Files of intensity, forecasts, weather, sun and prices."""
 
 import re
 from collections import defaultdict
@@ -20,6 +20,7 @@ from ocs_agent.backtest.files.columns import (
     SOLAR,
     TIME,
     UNTIL,
+    WEATHER,
     ZENITH,
     Role,
     candidates,
@@ -35,7 +36,7 @@ from ocs_agent.backtest.files.units import Unit
 from ocs_agent.backtest.files.words import words
 from ocs_agent.backtest.model import Grid
 from ocs_agent.backtest.notes import Notes, plural
-from ocs_agent.backtest.series import Series
+from ocs_agent.backtest.series import Series, weather_rows
 from ocs_agent.errors import InputError
 from ocs_agent.series import Array, Period
 
@@ -63,7 +64,7 @@ def read_grid(
     """Several files may hold different years, or different columns."""
     if len(paths) > 1:
         hints = replace(hints, units={}, shared_units=hints.units)
-    roles = (INTENSITY, FORECAST, *[PRICE] * with_prices, SOLAR, *_IRRADIANCE)
+    roles = (INTENSITY, FORECAST, *[PRICE] * with_prices, SOLAR, *_IRRADIANCE, *WEATHER)
     series = _read_series(paths, roles, hints, notes, solar_kwp > 0)
     names = " or ".join(map(str, paths))
     if INTENSITY.name not in series:
@@ -82,6 +83,7 @@ def read_grid(
         series.pop(FORECAST.name).hourly(hours) if FORECAST.name in series else None,
         solar_kwp * np.maximum(series.pop(SOLAR.name).hourly(hours), 0) if solar_kwp else None,
         series[PRICE.name].periods() if PRICE.name in series else (),
+        weather_rows([series.get(role.name) for role in WEATHER], hours),
     )
     if gaps := int(np.isnan(grid.intensity).sum()):
         notes.remark(f"The intensity has gaps: {plural(gaps, 'hour')} of {len(hours):,}.")

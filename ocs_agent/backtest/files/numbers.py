@@ -46,6 +46,7 @@ def read_numbers(
     cells, measure = table.cells[role.name], role.measure
     marks, read_unit = _marks_shown(cells), lru_cache(maxsize=100)(measure.read_unit)
     numbers, factors = np.full(len(table), np.nan), np.full(len(table), np.nan)
+    offsets = np.zeros(len(table))
     in_cells: dict[Unit, None] = {}
     for row in rows:
         digits, suffix = _parts(cells[row])
@@ -60,7 +61,7 @@ def read_numbers(
             continue
         numbers[row] = number
         if own:
-            factors[row], in_cells[own] = own.factor, None
+            factors[row], offsets[row], in_cells[own] = own.factor, own.offset, None
     bare = np.isnan(factors) & ~np.isnan(numbers)
     if in_cells and not bare.any():
         unit = next(iter(in_cells))
@@ -71,9 +72,9 @@ def read_numbers(
         )
         if role.name == PRICE.name and not unit.currency:
             unit = replace(unit, currency=currency_code(_label_with_currency(table, role)))
-        factors[bare] = unit.factor
+        factors[bare], offsets[bare] = unit.factor, unit.offset
         table.tell(role, unit.name, basis, unit.currency)
-    values, (lowest, highest) = numbers * factors, measure.possible
+    values, (lowest, highest) = numbers * factors + offsets, measure.possible
     for row in np.flatnonzero((values < lowest) | (values > highest)).tolist():
         table.skip(row, f"{role.name} is not between {lowest:g} and {highest:g}", cells[row], kind)
         values[row] = np.nan

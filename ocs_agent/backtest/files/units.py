@@ -9,9 +9,11 @@ from ocs_agent.backtest.files.words import words
 @dataclass(frozen=True)
 class Unit:
     name: str
-    # To g/kWh, whole currency per kWh, kWh, kW or hours.
+    # To g/kWh, whole currency per kWh, kWh, kW, hours, m/s or °C.
     factor: float
     currency: str | None = None
+    # Added after the factor.
+    offset: float = 0.0
 
 
 _KWH = {"Wh": 0.001, "kWh": 1, "MWh": 1000, "GWh": 1e6}
@@ -40,6 +42,17 @@ _HOURS = {
     "s": (r"s|secs?|sek|seconde?s?|sekund[a-z]*", 1 / 3600),
     "ms": (r"ms|milliseconds?", 1 / 3_600_000),
     "days": (r"d|days?|[dt]age?[nr]?|j|jours?", 24.0),
+}
+_SPEEDS = {
+    "m/s": (r"\bm ?s( 1)?$", 1.0),
+    "km/h": (r"\b(km ?h|kph)$", 1 / 3.6),
+    "mph": (r"\bmp ?h$", 0.44704),
+    "kn": (r"\b(kn|kts?|knots)$", 0.514444),
+}
+_TEMPERATURES = {
+    "(deg ?)?c|celsius": Unit("°C", 1),
+    "(deg ?)?f|fahrenheit": Unit("°F", 5 / 9, offset=-32 * 5 / 9),
+    "k|kelvin": Unit("K", 1, offset=-273.15),
 }
 
 
@@ -82,6 +95,18 @@ def solar_unit(text: str) -> Unit | None:
     if power := re.search(r"\bk?w\b", words(text)):
         return Unit("kW", 1) if power[0] == "kw" else Unit("W", 0.001)
     return energy_unit(text)
+
+
+def wind_unit(text: str) -> Unit | None:
+    spelled = words(text)
+    return next(
+        (Unit(name, m_s) for name, (forms, m_s) in _SPEEDS.items() if re.search(forms, spelled)), None
+    )
+
+
+def temperature_unit(text: str) -> Unit | None:
+    spelled = words(text)
+    return next((unit for forms, unit in _TEMPERATURES.items() if re.search(rf"\b({forms})$", spelled)), None)
 
 
 def duration_unit(text: str) -> Unit | None:

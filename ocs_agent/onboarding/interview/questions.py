@@ -28,6 +28,10 @@ _LONGEST_LIST = 9
 _ANSWER_WIDTH = 12
 
 
+class AnswersEndedError(InputError):
+    """Piped answers have run out."""
+
+
 def ask_setting(name: str, question: str, default: str | None = None) -> Answers:
     """An empty answer takes the default. A default of "" leaves the setting out; with None it is required."""
     secret = is_secret(name)
@@ -130,7 +134,9 @@ def _read_line(prompt: str, secret: bool) -> str:
         answer = input(prompt).removesuffix("\r")
     except EOFError:
         print()
-        raise InputError("the answers ended before the last question, so nothing was written") from None
+        raise AnswersEndedError(
+            "the answers ended before the last question, so nothing was written"
+        ) from None
     except UnicodeDecodeError:
         raise InputError("an answer is not UTF-8 text, so nothing was written") from None
     # A pipe does not echo, and the next question would run on.

@@ -1,4 +1,4 @@
-"""Where carbon intensity and prices come from, and which of the two matters more."""
+"""Where carbon intensity, the weather and prices come from, and whether carbon or money matters more."""
 
 from importlib.resources import files
 
@@ -6,6 +6,7 @@ from ocs_agent.onboarding.findings import say
 from ocs_agent.onboarding.interview.connections import HomeAssistant
 from ocs_agent.onboarding.interview.questions import (
     Answers,
+    AnswersEndedError,
     ask,
     ask_setting,
     ask_until_sound,
@@ -75,6 +76,23 @@ def ask_carbon(zone: str, home_assistant: HomeAssistant) -> Answers:
         return answers
 
     return ask_until_sound(SignalSettings, interview)
+
+
+def ask_weather() -> Answers:
+    """The last question, and optional: piped answers that end before it mean no."""
+    say(
+        "The region's wind and sun improve the carbon forecast. Open-Meteo gives them without a key, for "
+        "non-commercial use. It is sent your position, rounded to whole degrees (about 100 km)."
+    )
+    try:
+        if not confirm("Use the weather?", default=False):
+            return {}
+        latitude = ask_setting("latitude", "Latitude, such as 52.5 (south is negative)")
+        longitude = ask_setting("longitude", "Longitude, such as 13.4 (west is negative)")
+    except AnswersEndedError:
+        say("The answers have ended, so the weather is left out.")
+        return {}
+    return {"weather": "open-meteo"} | latitude | longitude
 
 
 def ask_prices(zone: str, carbon: Answers, may_export: bool, home_assistant: HomeAssistant) -> Answers:

@@ -1,6 +1,7 @@
-"""What the agent knows of the grid, the sun and prices, and the outlook that follows from it."""
+"""What the agent knows of the grid, the weather, the sun and prices, and the outlook that follows from it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,7 +11,7 @@ from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.control.plan.outlook import build_outlook
 from ocs_agent.forecast.carbon import forecast_carbon
 from ocs_agent.forecast.solar import forecast_surplus
-from ocs_agent.series import HOUR, Array, Period, Trace, hour_number, hour_start
+from ocs_agent.series import HOUR, WEATHER_COLUMNS, Array, Period, Trace, hour_number, hour_start
 from ocs_agent.service.storage.samples import MEMORY_H, Averager, Hourly
 from ocs_agent.service.storage.saved_values import write_note
 from ocs_agent.service.storage.store import Store
@@ -27,9 +28,15 @@ LEAD_H = 6
 _KEEP = timedelta(days=400)
 _PRICE_MEMORY = timedelta(days=8)
 _VALUE_STANDS = 2 * HOUR
+_WEATHER_AHEAD_H = 3 * 24
 # News is worth a new plan if it moves the present intensity by this share, or adds this many hours.
 _NEWS_SHARE = 0.05
 _NEWS_HOURS = 3
+
+
+def weather_series(sources: Mapping[Kind, str]) -> list[str]:
+    """The name of the stored series for each of `WEATHER_COLUMNS`; none without a source."""
+    return [f"{sources['weather']}/{column}" for column in WEATHER_COLUMNS if "weather" in sources]
 
 
 class _Forecasts:
@@ -73,6 +80,7 @@ class History:
         self._forecasts = {
             kind: _Forecasts(sources.get(kind, kind), store, now) for kind in ("carbon", "solar")
         }
+        self._weather = [Hourly(name, store, now) for name in weather_series(sources)]
         self._expected = Hourly(f"{sources['carbon']}/expected", store, now)
         self._price_key = sources.get("price", "price")
         self.prices = Timeline(store.samples(self._price_key, now - _PRICE_MEMORY))
@@ -87,12 +95,16 @@ class History:
 
     def update(self, update: Update, now: datetime) -> bool:
         """Returns whether the news calls for a new plan."""
-        if not update.actual and not update.forecast:
+        if not any((update.actual, update.forecast, *update.weather)):
             return False
         self._outlook_key = None
         self.revision += 1
         if update.kind == "price":
             return self._add_prices(update.actual)
+        if update.kind == "weather":
+            for series, periods in zip(self._weather, update.weather, strict=False):
+                series.add(periods)
+            return True
         news = self._forecasts[update.kind].add(update.forecast, now)
         if update.kind == "carbon":
             # A feed's own stand-ins for late readings carry its forecast's bias. Ours do not.
@@ -131,7 +143,7 @@ class History:
         hour, hours = hour_number(now), max(hours, LEAD_H + 1)
         key = hour, None if surplus_kw is None else round(surplus_kw, 1)
         if self._outlook is None or key != self._outlook_key or len(self._outlook.intensity) < hours:
-            carbon = self._trace("carbon", self.intensity, self._rest_of_hour(now), hour, hours)
+            carbon = self._carbon_trace(self._rest_of_hour(now), hour, hours)
             solar = self._trace("solar", self.surplus, surplus_kw, hour, hours) if self._has_sun else None
             prices = tuple(self.prices.periods)
             self._outlook, self._outlook_key = (
@@ -159,7 +171,7 @@ class History:
 
     def forget_old(self, now: datetime) -> None:
         forecasts = (series for pair in self._forecasts.values() for series in (pair.latest, pair.early))
-        for series in (self.intensity, self.surplus, self._expected, *forecasts):
+        for series in (self.intensity, self.surplus, self._expected, *forecasts, *self._weather):
             series.forget_old(now)
         self.prices.drop_before(now - _PRICE_MEMORY)
 
@@ -186,12 +198,19 @@ class History:
             return None
         key = hour_number(now), self.revision
         if key != self._estimate[0]:
-            trace = self._trace("carbon", self.intensity, None, key[0], LEAD_H)
-            self._estimate = key, round(float(forecast_carbon(trace, LEAD_H).intensity[0]), 1)
+            forecast = forecast_carbon(self._carbon_trace(None, key[0], LEAD_H), LEAD_H, hour=key[0])
+            self._estimate = key, round(float(forecast.intensity[0]), 1)
         return self._estimate[1]
 
     def _rest_of_hour(self, now: datetime) -> float | None:
         return self.intensity.recent.mean(now, hour_start(hour_number(now) + 1))
+
+    def _carbon_trace(self, present: float | None, hour: int, hours: int) -> Trace:
+        trace = self._trace("carbon", self.intensity, present, hour, hours)
+        if not self._weather:
+            return trace
+        rows = [series.array(hour + 1 - MEMORY_H, MEMORY_H + _WEATHER_AHEAD_H) for series in self._weather]
+        return replace(trace, weather=np.array(rows))
 
     def _trace(self, kind: str, series: Hourly, present: float | None, hour: int, hours: int) -> Trace:
         history = series.array(hour + 1 - MEMORY_H, MEMORY_H)

@@ -5,12 +5,13 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from ocs_agent.forecast.timeline import CARBON_HISTORY_HOURS
 from ocs_agent.series import HOUR, Array, Period, hour_number, hour_start
 from ocs_agent.service.storage.store import Store
 from ocs_agent.service.storage.timeline import Timeline
 
 # What the forecasts look back on.
-MEMORY_H = 37 * 24
+MEMORY_H = CARBON_HISTORY_HOURS
 # A reading says nothing about a longer gap.
 _MAX_GAP_S = 600
 
