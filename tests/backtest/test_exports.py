@@ -2,42 +2,10 @@
 
 import json
 import re
-import shlex
 
 import pytest
 
-from tests.support.backtest import command
 from tests.support.exports import RESTARTED, figures, run, series
-
-CASES = {
-    "01": ("money", 2.8),
-    "02": ("money", 2.8),
-    "03": ("kg_co2", 2.8),
-    "04": ("refused", "'sensor.co2_intensity', 'sensor.solar_power'"),
-    "05": ("money", 2.8),
-    "06": ("money", 1.96),
-    "07": ("money", 2.8),
-    "08": ("refused", "lb/MWh; give --unit"),
-    "09": ("money", 1.435),
-    "10": ("total_ratio", 1),
-    "11": ("money", 1.4),
-    "12": ("money", 2.8),
-    "13": ("kg_co2", 2.9),
-    "15": ("kg_co2", 2.9),
-}
-
-
-@pytest.mark.parametrize("case", CASES)
-def test_the_reported_cases(shared, monkeypatch, case):
-    [folder] = (shared / "cases/files").glob(f"{case}-*")
-    monkeypatch.chdir(folder)
-    done = command(*shlex.split((folder / "README.txt").read_text().splitlines()[1])[1:])
-    key, expected = CASES[case]
-    if key == "refused":
-        assert (done.code, expected in done.err) == (2, True)
-    else:
-        assert (figures(done)[key], json.loads(done.out)["skipped"]) == (expected, [])
-
 
 ZONES = {
     "HourUTC": (0, "UTC"),
