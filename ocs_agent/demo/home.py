@@ -38,6 +38,8 @@ TARIFF = "0.32; 00:00-06:00 0.21"
 _LEAVES = DEPARTURE - 5 * MINUTE
 _SOLAR_TOPIC, _GRID_TOPIC = "roof/power", "grid/power"
 _HOUSE_KW = 0.3
+# For a tonne of CO2. Without one, the page would warn that the tariff is ignored.
+_CARBON_VALUE = 500
 _IDLE_STEP, _STEP, _TICK = 5 * MINUTE, 2 * MINUTE, timedelta(seconds=3)
 # A car that is this far beyond its goal is meant to go on, as in a boost.
 _OVERSHOOT_KWH = 0.05
@@ -190,6 +192,7 @@ def _settings(port: int, folder: Path, provider: GridServer) -> Settings:
             "grid_topic": _GRID_TOPIC,
             "grid_stale_after": 3 * _IDLE_STEP.total_seconds(),
             "price_windows": TARIFF,
+            "carbon_value": _CARBON_VALUE,
             "data_dir": folder,
             # The command serves the page itself, so that it can outlive the service.
             "http_port": 0,

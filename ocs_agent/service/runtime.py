@@ -115,7 +115,15 @@ class Service:
         if not self._settings.http_port:
             return None
         key = _login_key(store, self._clock.now())
-        page = StatusServer(self._settings, self.snapshot, self.healthy, store.charges, self.command, key)
+        page = StatusServer(
+            self._settings,
+            self.snapshot,
+            self.healthy,
+            store.charges,
+            self.command,
+            key,
+            timeline=store.timeline,
+        )
         try:
             page.start()
         except InputError as error:

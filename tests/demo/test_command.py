@@ -89,7 +89,8 @@ def test_on_the_embedded_broker_it_tells_the_story_and_then_obeys_the_page(tmp_p
     assert "The car left with 30.0 of 30 kWh" in told
     assert re.search(r"With ocs-agent .* \d+% less", told)
     assert "all data is synthetic" in page
-    assert all(part in page for part in ("This year, 2026", "House", "known but ignored", "off the best"))
+    assert all(part in page for part in ("This year, 2026", "House", "Last month", "off the best"))
+    assert "notice" not in page
     assert "Not yet known" not in page
     assert "Energy-Charts" not in page
     assert "2026-06-10T16:00" in export

@@ -13,6 +13,7 @@ from ocs_agent.daytime import Departures
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start
 from ocs_agent.service.report.savings import Savings
 from ocs_agent.service.report.snapshot import ChargerView, ShownSlot, ShownState, Snapshot
+from ocs_agent.service.storage.store import Store
 from ocs_agent.service.web.server import StatusServer
 from ocs_agent.settings.service import ServiceSettings
 from ocs_agent.simulation.mosquitto import free_port
@@ -124,7 +125,7 @@ class Site:
         self.snapshot, self.healthy, self.charges = snapshot(), True, []
         self.settings = ServiceSettings(**{"http_port": free_port(), **settings})
         self.url = f"http://127.0.0.1:{self.settings.http_port}"
-        self.commands = []
+        self.commands, self.store = [], Store(None)
         self.server = StatusServer(
             self.settings,
             lambda: self.snapshot,
@@ -132,6 +133,8 @@ class Site:
             lambda: self.charges,
             lambda *command: self.commands.append(command),
             b"key",
+            timeline=self.store.timeline,
+            diagnostics=lambda: iter([b"PK", b"rest"]),
         )
 
     def post(self, path="garage/boost", value="on", **options):

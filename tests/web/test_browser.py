@@ -1,6 +1,7 @@
 """The page in a real Chromium."""
 
 import threading
+from dataclasses import replace
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -8,17 +9,33 @@ import pytest
 import requests
 
 from ocs_agent.service.report.snapshot import LivePower
+from ocs_agent.service.story.entry import Entry
 from tests.support.browser import chromium
-from tests.support.status_page import Site, charger_view, finished_charge, snapshot
+from tests.support.status_page import NOW, Site, charger_view, finished_charge, snapshot
 
 CROWDED = snapshot(
     chargers=(
         charger_view(
             status="charging", power_kw=11.0, shortfall_kwh=3.0, problems=("It is deaf",), dry_run=True
         ),
-        charger_view("a-charger-with-a-very-long-name-" * 2, hours=170, soc_percent=50.0, boost=True),
+        replace(
+            charger_view(
+                "a-charger-with-a-very-long-name-" * 2,
+                hours=170,
+                soc_percent=50.0,
+                target_soc_percent=100.0,
+                boost=True,
+                charger_online=False,
+                expected_cost=12.5,
+                car="Zoe",
+            ),
+            cars=("Zoe", "A car with a very long name " * 2),
+        ),
     ),
-    charges=tuple(finished_charge(days, shortfall_kwh=days % 2) for days in range(1, 400, 8)),
+    charges=tuple(
+        finished_charge(days, shortfall_kwh=days % 2, car="Zoe", cause="The car slept. " * 5)
+        for days in range(1, 400, 8)
+    ),
     power=LivePower(-11.2, 24.4, 0.7, -2.5, 11.0),
     ignored_prices="Prices are ignored",
 )
@@ -75,6 +92,7 @@ def test_it_fills_in_after_starting_with_no_error_and_nothing_from_outside(site,
 
 
 def test_an_update_keeps_focus_scrolling_and_the_open_table_and_equals_a_reload(site, page):
+    site.snapshot = snapshot(chargers=(charger_view(), charger_view("drive")))
     page.goto(site.url)
     page.get_by_text("Show the chart as a table").press("Enter")
     page.keyboard.press("Tab")
@@ -131,6 +149,12 @@ def test_it_works_in_a_frame_under_an_ingress_prefix(site, page):
     site.snapshot = CROWDED
     frame.get_by_text("It is deaf").wait_for()
     assert site.commands == [("garage", "mode", b"off")]
+    frame.get_by_role("link", name="Yesterday").click()
+    assert (
+        frame.get_by_role("link", name="diagnostics").evaluate("a => a.href") == f"{prefix}/diagnostics.zip"
+    )
+    frame.get_by_role("link", name="Back").click()
+    frame.get_by_text("It is deaf").wait_for()
 
 
 def test_what_is_being_typed_outlasts_an_update(site, page):
@@ -188,12 +212,17 @@ def test_it_updates_and_downloads_behind_a_password(page):
 @pytest.mark.parametrize(("width", "scheme"), [(320, "light"), (390, "dark"), (1280, "dark")])
 def test_a_crowded_page_fits_and_is_legible(site, page, width, scheme):
     site.snapshot, site.healthy = CROWDED, False
+    site.store.put_entry(Entry(NOW, None, "outage", "a/very/long/topic/" * 9))
     page.set_viewport_size({"width": width, "height": 800})
     page.emulate_media(color_scheme=scheme)
     page.goto(site.url)
     for summary in page.locator("summary").all():
         summary.evaluate("summary => summary.click()")
         assert page.evaluate("() => document.documentElement.scrollWidth") <= width
+    assert page.evaluate(LOWEST_CONTRAST) >= 4.5
+    page.get_by_role("link", name="Timeline").first.click()
+    page.get_by_text("not over yet").wait_for()
+    assert page.evaluate("() => document.documentElement.scrollWidth") <= width
     assert page.evaluate(LOWEST_CONTRAST) >= 4.5
     red = page.evaluate("() => Number(getComputedStyle(document.body).backgroundColor.match(/\\d+/)[0])")
     assert (red < 128) == (scheme == "dark")

@@ -105,7 +105,7 @@ def tab_to(page, target):
 
 def test_every_control_is_on_the_first_screen_and_large_enough_for_a_finger(page):
     controls = page.locator(".controls :is(button, summary):visible").all()
-    assert len(controls) == 8
+    assert len(controls) == 7
     for box in (control.bounding_box() for control in controls):
         assert min(box["width"], box["height"]) >= 44
         assert box["y"] + box["height"] <= PHONE["height"]
@@ -120,6 +120,22 @@ def test_boost_overrules_off_at_one_tap(home, page):
     wait_until(lambda: home.charger.offer_a == 16)
     page.get_by_role("switch", name="Boost").tap()
     wait_until(lambda: home.charger.offer_a == 0)
+
+
+def test_off_ends_a_boost_even_one_that_the_page_has_not_shown_yet(home, page):
+    home.api.set("boost", "on")
+    wait_until(lambda: home.charger.offer_a == 16)
+    button(page, "Off").tap()
+    wait_until(lambda: home.charger.offer_a == 0)
+    assert (home.api.state()["mode"], home.api.state()["boost"]) == ("off", False)
+
+
+def test_a_week_without_a_day_is_refused_in_plain_words(page):
+    row(page, "Each week").tap()
+    for day in page.get_by_role("checkbox").all():
+        day.uncheck()
+    button(page, "Save").tap()
+    expect(page.locator("details[open]").get_by_role("alert")).to_contain_text("Tick at least one day.")
 
 
 def test_a_departure_takes_two_taps_and_can_be_withdrawn(home, page):
@@ -166,7 +182,7 @@ def test_the_week(home, page):
     page.get_by_role("checkbox", name="Sun").uncheck()
     page.get_by_label("Time on Sat").fill("")
     button(page, "Save").tap()
-    expect(page.locator("details[open]").get_by_role("alert")).to_contain_text("'sat' has no time")
+    expect(page.locator("details[open]").get_by_role("alert")).to_have_text("Give Sat a time, or untick it.")
     page.get_by_label("Time on Sat").fill("10:00")
     button(page, "Save").tap()
     expect(plan(page)).to_contain_text("Departure 06:30")
@@ -175,7 +191,7 @@ def test_the_week(home, page):
 
 def test_every_control_works_by_keyboard_and_focus_is_never_lost(home, page):
     steps = [
-        (button(page, "Now"), ["Enter"], {"mode": "now"}),
+        (button(page, "Always fast"), ["Enter"], {"mode": "now"}),
         (page.get_by_role("switch"), ["Space"], {"boost": True}),
         (
             row(page, "Departure"),
@@ -200,7 +216,7 @@ def test_the_answer_to_a_command_holds_the_new_plan_or_the_cause(home, page):
     assert "2026-06-10T19" < answer["plan"]["slots"][-1]["end"] <= answer["state"]["departure"]
     refused = home.api.set("energy_kwh", 900)
     assert refused.status_code == 400
-    assert refused.json() == {"error": "'900' is no energy goal: give a number from 0 to 300 kWh"}
+    assert "give a number from 0 to 300 kWh" in refused.json()["error"]
 
 
 def test_an_answered_command_and_the_login_survive_a_kill(home, page):

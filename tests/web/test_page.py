@@ -9,7 +9,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from ocs_agent.series import HOUR, MINUTE, Period
-from ocs_agent.service.report.snapshot import STATUSES, LivePower
+from ocs_agent.service.report.shown_plan import expected_cost
+from ocs_agent.service.report.snapshot import STATUSES, LivePower, ShownSlot
+from ocs_agent.service.story.entry import Entry
 from ocs_agent.service.web.chart import Chart, axis_levels
 from ocs_agent.service.web.chart_data import chart_data
 from ocs_agent.service.web.months import Months
@@ -41,7 +43,6 @@ def with_charge(**changes):
         pytest.param(snapshot(), "Waiting for cleaner power at 02:00", id="the reason"),
         pytest.param(snapshot(), "Starts 02:00 tomorrow Finishes 04:00 tomorrow", id="the home's clock"),
         pytest.param(snapshot(), "Forecast error 23 g/kWh", id="the forecast's error"),
-        pytest.param(snapshot(), "Promise 2.1 kg Even if the forecast is wrong", id="the promise"),
         pytest.param(snapshot(), "CO₂ saved 13.2 kg 59% less Money saved €10.50", id="savings"),
         pytest.param(snapshot(currency="SEK"), "Money saved 10.50 SEK", id="a currency without a sign"),
         pytest.param(snapshot(), "Carbon data: Example Grid", id="attribution"),
@@ -56,11 +57,8 @@ def with_charge(**changes):
         pytest.param(with_state(status="charging", power_kw=7.36), "Charging at 7.4 kW", id="charging"),
         pytest.param(with_state(problems=("It is deaf",)), "Problem: It is deaf", id="a problem"),
         pytest.param(with_state(shortfall_kwh=3.2), "3.2 kWh short at departure", id="a shortfall"),
-        pytest.param(with_state(promise_g=None, promise_note="Flat"), "Not at present Flat", id="no promise"),
         pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "Car at 55%", id="level"),
         pytest.param(with_state(goal_kwh=0.0), "6.0 kWh added", id="a goal of nothing"),
-        pytest.param(with_state(promise_g=2110.0), "Promise 2.2 kg", id="a promise is rounded up"),
-        pytest.param(with_state(promise_g=123.0), "Promise 130 g", id="as its sentence is"),
         pytest.param(with_state(refusal="No such mode"), "MQTT: No such mode", id="a refusal"),
         pytest.param(with_state(energy_once_kwh=7.5), "Goal this charge 7.5 kWh", id="a goal for once"),
         pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "Goal 80%", id="a level's goal"),
@@ -76,14 +74,35 @@ def with_charge(**changes):
         ),
         pytest.param(
             snapshot(charges=tuple(map(finished_charge, (1, 2, 40, 200)))),
-            "2026 60 25% 13.2 kg €10.50 June 40 25% 8.8 kg €7.00 May 20 25% 4.4 kg €3.50 2025 20",
+            "2026 60 €7.50 25% 13.2 kg €10.50 June 40 €5.00 25% 8.8 kg €7.00 May 20 €2.50 25% 4.4 kg",
             id="months and years",
         ),
         pytest.param(with_state(dry_run=True), "Dry run", id="a dry run"),
         pytest.param(
-            snapshot(chargers=(charger_view(), charger_view("drive", promise_g=300.0))),
-            "Promise for drive 300 g",
-            id="two chargers",
+            snapshot(chargers=(charger_view(), charger_view("drive", shortfall_kwh=2.0, car="Zoe"))),
+            "garage Waiting 6.0 of 20.0 kWh, ready tomorrow 04:00 "
+            "drive Waiting Zoe, 6.0 of 20.0 kWh 2.0 kWh short",
+            id="a line for each charger",
+        ),
+        pytest.param(
+            snapshot(charges=tuple(map(finished_charge, (1, 2, 40)))),
+            "Last month, May €2.50 for 20 kWh",
+            id="what last month cost",
+        ),
+        pytest.param(with_state(expected_cost=3.456), "Expected cost €3.46", id="what tonight will cost"),
+        pytest.param(snapshot(), "Last charges Not yet known", id="no record yet"),
+        pytest.param(
+            snapshot(charges=(finished_charge(least_co2_g=2400.0), finished_charge(2, least_co2_g=2400.0))),
+            "Last 2 charges 88% of the possible saving 600 g of CO₂ above the best possible",
+            id="the record",
+        ),
+        pytest.param(
+            with_charge(co2_g=8000.0, least_co2_g=2400.0), "More CO₂ than charging at once", id="a bad record"
+        ),
+        pytest.param(
+            with_charge(shortfall_kwh=2.0, cause="The car slept.", car="Zoe"),
+            "19:45, Zoe 20.0 kWh 2.0 kWh short 25% €2.50 €3.50 saved 3.0 kg 4.4 kg The car slept.",
+            id="a charge's car and cause",
         ),
     ],
 )
@@ -105,10 +124,12 @@ def test_a_home_without_sun_tariff_history_or_plan_shows_none_of_them(status):
 
 def test_users_text_stays_text():
     text = '<b title="x">&amp;'
-    charger = charger_view(text, reason=text, problems=(text,), promise_note=text, refusal=text)
+    charger = charger_view(text, reason=text, problems=(text,), car=text, refusal=text)
+    chargers = (replace(charger, cars=(text,)), charger_view())
+    charges = (finished_charge(charger=text, car=text, cause=text),)
     credits = ((text, f"https://grid.example/{text}"), ("no link", "javascript:void(0)"))
-    shown = snapshot(chargers=(charger,), currency=text, attributions=credits)
-    page = render_page(shown, healthy=True)
+    shown = snapshot(chargers=chargers, charges=charges, currency=text, attributions=credits)
+    page = render_page(shown, healthy=True, entries=[Entry(NOW, text, "outage", text)])
     assert not re.search(r'<b |"x"|javascript:', page)
     assert f"Problem: {text}" in text_of(shown)
 
@@ -189,3 +210,82 @@ def test_a_first_trial_of_a_minute_shows_as_no_saving():
     assert "CO₂ saved 0 g Money saved" in text_of(shown)
     co2, *_ = Months(shown.months, Wording(shown.now, shown.zone, shown.currency)).charts()
     assert (co2.zero, co2.bars[-1].height) == (100, 0)
+
+
+def without_sun(**changes):
+    """A grid meter, whose noise has now and then passed for a little sun."""
+    charger = charger_view(surplus_kw=0.05, solar_share_percent=0.0)
+    charger = replace(charger, plan=tuple(replace(slot, surplus_kw=0.0) for slot in charger.plan))
+    home = {
+        "chargers": (charger,),
+        "surplus_kw": (Period(NOW - HOUR, NOW, 0.1),),
+        "charges": (finished_charge(solar_kwh=0.2),),
+    }
+    return snapshot(**home | changes)
+
+
+def test_a_grid_meter_without_panels_shows_no_sun():
+    assert not re.search(r"\bsun\b|Sun only|Energy Sun|kWh Sun", text_of(without_sun()))
+
+
+@pytest.mark.parametrize(
+    "sign",
+    [
+        pytest.param({"has_panels": True}, id="a solar meter, at night"),
+        pytest.param({"surplus_kw": (Period(NOW - HOUR, NOW, 1.0),)}, id="export"),
+        pytest.param({"charges": (finished_charge(200),)}, id="last summer's charges"),
+        pytest.param({"chargers": (charger_view(mode="solar"),)}, id="the mode is in force"),
+    ],
+)
+def test_any_sign_of_panels_brings_the_sun_back(sign):
+    assert "Sun only" in text_of(without_sun(**sign))
+
+
+@pytest.mark.parametrize("status", ["charging", "done"])
+def test_an_offline_charger_never_looks_as_if_all_were_well(status):
+    shown = with_state(
+        status=status, charger_online=False, power_kw=11.0, current_a=16, reason="Charging at full power"
+    )
+    assert "Offline" in text_of(shown)
+    assert not re.search("Charging|Done|16 A|Ready", text_of(shown))
+    assert f"charger {status}" not in render_page(shown, healthy=True)
+
+
+def test_with_a_level_the_bar_is_the_battery_and_marks_the_target():
+    page = render_page(with_state(soc_percent=55.0, target_soc_percent=80.0), healthy=True)
+    assert re.search(r'<progress [^>]*value="0.55"></progress>\s*<svg[^>]*><line x1="80.0%"', page)
+
+
+def test_several_chargers_share_one_chart_and_the_homes_problems():
+    chargers = (
+        charger_view(problems=("It is deaf", "No carbon")),
+        charger_view("drive", hours=30, problems=("No carbon",)),
+    )
+    text = text_of(snapshot(chargers=chargers))
+    assert [text.count(part) for part in ("Carbon g/kWh", "Grid now", "No carbon", "It is deaf")] == [1] * 4
+    assert all(part in text for part in ("garage kW", "drive kW", "Departure 07:00", "Departure 03:00"))
+
+
+def test_an_outage_is_marked_on_its_own_charger_and_the_homes_on_all():
+    shown = snapshot(chargers=(charger_view(), charger_view("drive")))
+    entries = [
+        Entry(NOW - 30 * HOUR, None, "outage", "Long over", NOW - 20 * HOUR),
+        Entry(NOW - 20 * HOUR, None, "outage", "No broker", NOW - 3 * HOUR),
+        Entry(NOW - 2 * HOUR, "garage", "problem", "No outage"),
+        Entry(NOW - HOUR, "drive", "outage", "Offline"),
+    ]
+    data = chart_data(shown, *shown.chargers, entries=entries)
+    chart = Chart(data, Wording(shown.now, shown.zone, shown.currency), 11.0)
+    garage, drive = ([(s.left, s.left + s.width) for s in panel.outages] for panel in chart.panels()[:2])
+    assert garage == [(0, pytest.approx(chart.x(NOW - 3 * HOUR)))]
+    assert drive == [*garage, (chart.x(NOW - HOUR), pytest.approx(chart.x(NOW)))]
+
+
+def test_the_expected_cost_counts_the_sun_at_its_feed_in_price_and_needs_every_price():
+    sunny, dark = (
+        ShownSlot(NOW, NOW + HOUR, 4, 200, 3, 0.3),
+        ShownSlot(NOW + HOUR, NOW + 3 * HOUR, 5, 200, 0, 0.1),
+    )
+    assert expected_cost(2.0, [sunny, dark], 0.08) == pytest.approx(2 + 0.24 + 0.3 + 1)
+    assert expected_cost(2.0, [sunny, replace(dark, price_per_kwh=None)], 0.08) is None
+    assert expected_cost(None, [sunny], 0.08) is None

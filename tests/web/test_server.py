@@ -13,7 +13,16 @@ from ocs_agent.errors import InputError
 from ocs_agent.service.commands import COMMANDS
 from tests.support.status_page import Site, charger_view, finished_charge, snapshot
 
-PRIVATE_PATHS = ["/", "/metrics", "/charges.csv", "/api/state", "/static/page.css"]
+PRIVATE_PATHS = [
+    "/",
+    "/metrics",
+    "/charges.csv",
+    "/api/state",
+    "/api/events",
+    "/timeline?charger=garage",
+    "/diagnostics.zip",
+    "/static/page.css",
+]
 
 
 @pytest.fixture
@@ -103,7 +112,8 @@ def test_a_password_covers_all_but_the_health_check():
         for path in PRIVATE_PATHS:
             assert site.get(path).headers["WWW-Authenticate"].startswith("Basic ")
             assert site.get(path, auth=(b"anyone", "grün:1".encode())).ok
-        for path in PRIVATE_PATHS:
+        # More wrong guesses than these are made to wait.
+        for path in PRIVATE_PATHS[:5]:
             assert site.get(path, auth=("me", "grun:1")).status_code == 401
 
 
@@ -160,6 +170,8 @@ def test_the_export_has_every_charge_oldest_first_in_the_homes_zone(site):
             "currency": "EUR",
             "least_co2_g": "",
             "unplugged_early": "0",
+            "car": "",
+            "cause": "",
         }.items()
     )
 
@@ -167,9 +179,9 @@ def test_the_export_has_every_charge_oldest_first_in_the_homes_zone(site):
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-A1", "@SUM(A1)", "\t=1+1", '=1,"2"\n3'])
 def test_text_in_the_export_is_never_a_formula_but_negative_numbers_stay_numbers(site, text):
     site.snapshot = replace(site.snapshot, currency=text)
-    site.charges = [finished_charge(charger=text, cost=-1.25, asap_cost=None)]
+    site.charges = [finished_charge(charger=text, car=text, cause=text, cost=-1.25, asap_cost=None)]
     (row,) = exported(site)
-    assert row["charger"] == row["currency"] == f"'{text}"
+    assert row["charger"] == row["currency"] == row["car"] == row["cause"] == f"'{text}"
     assert (row["cost"], row["cost_saved"]) == ("-1.25", "")
 
 

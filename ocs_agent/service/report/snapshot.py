@@ -11,6 +11,9 @@ from ocs_agent.series import Period
 from ocs_agent.service.report.savings import Totals
 
 STATUSES = ("starting", "unplugged", "waiting", "charging", "done", "off")
+# A grid meter's noise and lag can pass for this much sun.
+_LEAST_SUN_KW = 0.2
+_LEAST_SUN_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -137,6 +140,17 @@ class Snapshot:
     ignored_prices: str | None = None
     # Whether a solar meter or a solar forecast is set up.
     has_panels: bool = False
+
+    @property
+    def has_sun(self) -> bool:
+        """Whether the home has panels. With a grid meter alone, only export shows that."""
+        if self.has_panels or self.power.solar_kw is not None:
+            return True
+        spare_kw = [period.value for period in self.surplus_kw]
+        spare_kw += [charger.state.surplus_kw or 0.0 for charger in self.chargers]
+        return max(spare_kw, default=0.0) >= _LEAST_SUN_KW or any(
+            month.solar_kwh > max(1.0, _LEAST_SUN_SHARE * month.energy_kwh) for month in self.months.values()
+        )
 
     @property
     def max_kw(self) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Who may read the page, which reveals when someone is home, and who may send commands."""
 
+from dataclasses import replace
 from http import HTTPStatus
 from ipaddress import ip_address, ip_network
 from urllib.parse import urlsplit
@@ -65,6 +66,12 @@ class Access:
         if reason is None and _is_from_another_site(visit):
             reason = "Another web site may send no commands. A proxy must pass on the Host header."
         return Refusal(HTTPStatus.FORBIDDEN, reason) if reason else None
+
+    def download_refusal(self, visit: Visit) -> Refusal | None:
+        """For what only those who control may read. Unlike a command, its address may be typed in."""
+        return self.command_refusal(
+            replace(visit, sec_fetch_site="") if visit.sec_fetch_site == "none" else visit
+        )
 
     def _is_ingress(self, visit: Visit) -> bool:
         return self._allowed is not None and visit.client == _INGRESS

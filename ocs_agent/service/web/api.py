@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from http import HTTPStatus
+from urllib.parse import parse_qsl
 
 import bottle
 
@@ -11,6 +12,8 @@ from ocs_agent.errors import PayloadError
 from ocs_agent.service.commands import COMMANDS
 from ocs_agent.service.report.payloads import to_json
 from ocs_agent.service.report.snapshot import ChargerView, Snapshot
+from ocs_agent.service.story.entry import ReadTimeline
+from ocs_agent.service.web.timeline import read_events
 from ocs_agent.wire import excerpt
 
 JSON_TYPE = "application/json"
@@ -25,7 +28,7 @@ class Api:
 
     # Ends the request while there is none.
     snapshot: Callable[[], Snapshot]
-    send: SendCommand
+    timeline: ReadTimeline
 
     def state(self) -> str:
         snapshot = self.snapshot()
@@ -39,7 +42,16 @@ class Api:
         bottle.response.content_type = JSON_TYPE
         return to_json(whole, snapshot.zone)
 
-    def command(self, name: str, command: str) -> str:
+    def events(self) -> str:
+        zone = self.snapshot().zone
+        try:
+            entries = read_events(self.timeline, query(), zone)
+        except PayloadError as error:
+            raise bottle.HTTPError(HTTPStatus.BAD_REQUEST, str(error)) from None
+        bottle.response.content_type = JSON_TYPE
+        return to_json(entries, zone)
+
+    def command(self, name: str, command: str, send: SendCommand) -> str:
         names = [charger.name for charger in self.snapshot().chargers]
         for word, noun, known in ((name, "charger", names), (command, "command", COMMANDS)):
             if word not in known:
@@ -49,14 +61,20 @@ class Api:
         if bottle.request.content_type.partition(";")[0].strip() != JSON_TYPE:
             raise bottle.HTTPError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"send Content-Type: {JSON_TYPE}")
         try:
-            self.send(name, command, _payload(bottle.request.body.read()))
+            send(name, command, _payload(bottle.request.body.read()))
         except PayloadError as error:
             raise bottle.HTTPError(HTTPStatus.BAD_REQUEST, str(error)) from None
         except TimeoutError:
-            raise bottle.HTTPError(HTTPStatus.SERVICE_UNAVAILABLE, "the agent does not answer") from None
+            raise bottle.HTTPError(
+                HTTPStatus.SERVICE_UNAVAILABLE, "The agent does not answer. Look at its log, and restart it."
+            ) from None
         snapshot = self.snapshot()
         bottle.response.content_type = JSON_TYPE
         return to_json(_topics(snapshot.chargers[names.index(name)]), snapshot.zone)
+
+
+def query() -> dict[str, str]:
+    return dict(parse_qsl(bottle.request.query_string, keep_blank_values=True))
 
 
 def _topics(charger: ChargerView) -> dict[str, object]:

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start, hours_between
-from ocs_agent.service.web.chart_data import ChartData, Series, cut, runs
+from ocs_agent.service.story.entry import Entry
+from ocs_agent.service.web.chart_data import ChargerPower, ChartData, Series, cut, runs
 from ocs_agent.service.web.wording import Wording, quantity
 
 _LEAST_SUN_KW = 0.05
 _MOST_TICKS = 12
+# In percent, so that an outage of a minute can be seen.
+_THINNEST_SPAN = 0.4
 _TICK_HOURS = (1, 2, 3, 6, 12, 24)
 
 
@@ -33,12 +36,22 @@ class Layer:
 
 
 @dataclass(frozen=True)
+class Span:
+    left: float
+    width: float
+
+
+@dataclass(frozen=True)
 class Panel:
     style: str
     title: str
     unit: str
     ticks: list[Tick]
     layers: list[Layer]
+    # Where a car charges.
+    bands: list[Span]
+    outages: tuple[Span, ...] = ()
+    departure: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -52,30 +65,40 @@ class Chart:
         return round(100 * hours_between(start, moment) / hours_between(start, end), 2)
 
     def panels(self) -> list[Panel]:
+        """Each charger's power, and then what they share."""
         data = self.data
         measured_until = hour_start(hour_number(data.now) + 1)
         sun = tuple(period for period in data.surplus_kw if period.value >= _LEAST_SUN_KW)
-        power = [
-            ("past", "Charged", data.past_kw),
-            ("planned", "Planned", data.planned_kw),
-            ("sun", "Spare sun", sun),
-        ]
+        panels = []
+        for charger in data.chargers:
+            power = [
+                ("past", "Charged", charger.past_kw),
+                ("planned", "Planned", charger.planned_kw),
+                ("sun", "Spare sun", sun),
+            ]
+            title = charger.name if len(data.chargers) > 1 else "Power"
+            panel = self._panel("power", title, "kW", power, [charger], reach=self.max_kw)
+            panels.append(replace(panel, outages=self._outages(charger.name), departure=charger.departure))
         carbon = [
             ("measured", "Measured", cut(data.intensity, data.start, measured_until)),
             ("expected", "Expected", cut(data.intensity, measured_until, data.end)),
         ]
-        panels = [self._panel("power", "Power", "kW", power, reach=self.max_kw)]
         if data.intensity:
-            panels.append(self._panel("carbon", "Carbon", "g/kWh", carbon))
+            panels.append(self._panel("carbon", "Carbon", "g/kWh", carbon, data.chargers))
         if data.price:
             unit = f"{self.wording.currency}/kWh"
-            panels.append(self._panel("price", "Price", unit, [("tariff", "", data.price)]))
+            panels.append(self._panel("price", "Price", unit, [("tariff", "", data.price)], data.chargers))
         return panels
 
-    def bands(self) -> list[tuple[float, float]]:
-        """Where the car charges, as left edge and width: these are shaded on every panel."""
-        charging = runs(self.data.past_kw + self.data.planned_kw)
-        return [(self.x(run.start), round(self.x(run.end) - self.x(run.start), 2)) for run in charging]
+    def outage_text(self, outage: Entry) -> str:
+        when = self.wording.when
+        span = (
+            f"From {when(outage.time)} to {when(outage.until)}"
+            if outage.until
+            else f"Since {when(outage.time)}"
+        )
+        whose = f", {outage.charger}" if outage.charger and len(self.data.chargers) > 1 else ""
+        return f"{span}{whose}: {outage.text}"
 
     def time_ticks(self) -> list[Tick]:
         """Round hours of the home's own clock; midnight shows the weekday."""
@@ -96,20 +119,38 @@ class Chart:
         """What the picture says, for those who cannot see it."""
         data, when = self.data, self.wording.when
         sentences = [f"Chart from {when(data.start)} to {when(data.end)}."]
-        for verb, power_kw in (("Charged", data.past_kw), ("Planned", data.planned_kw)):
-            if found := runs(power_kw):
-                energy = quantity(sum(run.value for run in found), "kWh")
-                sentences.append(
-                    f"{verb}: {energy} between {when(found[0].start)} and {when(found[-1].end)}."
-                )
+        for charger in data.chargers:
+            whose = f" at {charger.name}" if len(data.chargers) > 1 else ""
+            for verb, power_kw in (("Charged", charger.past_kw), ("Planned", charger.planned_kw)):
+                if found := runs(power_kw):
+                    energy, span = sum(run.value for run in found), (found[0].start, found[-1].end)
+                    between = " and ".join(map(when, span))
+                    sentences.append(f"{verb}{whose}: {quantity(energy, 'kWh')} between {between}.")
+        if data.outages:
+            sentences.append(f"Outages: {len(data.outages)}.")
         if ahead := cut(data.intensity, data.now, data.end):
             best = min(ahead, key=lambda period: period.value)
             cleanest = quantity(best.value, "g/kWh", 0)
             sentences.append(f"The cleanest hour ahead starts {when(best.start)}, at {cleanest}.")
         return " ".join(sentences)
 
+    def _span(self, start: datetime, end: datetime) -> Span:
+        left = self.x(max(start, self.data.start))
+        return Span(left, round(max(self.x(end) - left, _THINNEST_SPAN), 2))
+
+    def _outages(self, charger: str) -> tuple[Span, ...]:
+        data = self.data
+        own = (outage for outage in data.outages if outage.charger in (None, charger))
+        return tuple(self._span(outage.time, min(outage.until or data.now, data.now)) for outage in own)
+
     def _panel(
-        self, style: str, title: str, unit: str, series: Sequence[tuple[str, str, Series]], reach: float = 0.0
+        self,
+        style: str,
+        title: str,
+        unit: str,
+        series: Sequence[tuple[str, str, Series]],
+        chargers: Sequence[ChargerPower],
+        reach: float = 0.0,
     ) -> Panel:
         values = [0.0, reach, *(period.value for *_, periods in series for period in periods)]
         levels = axis_levels(min(values), max(values))
@@ -118,7 +159,12 @@ class Chart:
         layers = [
             Layer(name, label, *self._steps(periods, scale)) for name, label, periods in series if periods
         ]
-        return Panel(style, title, unit, ticks, layers)
+        bands = [
+            self._span(run.start, run.end)
+            for each in chargers
+            for run in runs(each.past_kw + each.planned_kw)
+        ]
+        return Panel(style, title, unit, ticks, layers, bands)
 
     def _steps(self, periods: Series, scale: "_Scale") -> tuple[str, str]:
         """A stepped line and the area under it. A gap in the data stays a gap."""

@@ -7,12 +7,13 @@ from datetime import timedelta
 from ocs_agent.daytime import instant
 from ocs_agent.series import HOUR
 from ocs_agent.service.report.snapshot import ChargerView
+from ocs_agent.service.web.charger_card import car_name
 from ocs_agent.service.web.wording import Wording, plain
 
 MODES = {
     "smart": ("Smart", "Picks the best hours, and is ready when you leave."),
     "solar": ("Sun only", "Takes spare sun alone, so the goal may be missed."),
-    "now": ("Now", "Full power up to the goal, at every plug-in."),
+    "now": ("Always fast", "Full power up to the goal, at every plug-in."),
     "off": ("Off", "No charging until you choose another mode."),
 }
 
@@ -51,12 +52,33 @@ class GoalForm:
 class Controls:
     charger: ChargerView
     wording: Wording
+    has_sun: bool = True
+
+    def modes(self) -> list[Choice]:
+        offered = [
+            mode for mode in MODES if mode != "solar" or self.has_sun or self.charger.state.mode == mode
+        ]
+        return [Choice(MODES[mode][0], mode) for mode in offered]
+
+    def cars(self) -> list[Choice]:
+        """Nothing while no car is plugged in, or in a home that lists none."""
+        if not (self.charger.cars and self.charger.state.connected):
+            return []
+        return [Choice(car_name(car), car) for car in (*self.charger.cars, "guest")]
+
+    @property
+    def car_note(self) -> str:
+        if self.charger.car_corrected:
+            return "As you chose, until the car is unplugged."
+        if self.charger.state.car is None:
+            return "Not known yet, so the plan is for the car that needs most."
+        return "Recognised. Tap another if that is wrong."
 
     @property
     def mode_note(self) -> str:
         state = self.charger.state
         if state.boost:
-            return "Boost overrules the mode while it is on."
+            return "Boost overrules the mode. Off ends it."
         if state.mode == "solar" and state.surplus_kw is None:
             return "No meter reports the sun, so the car waits."
         return MODES[state.mode][1]

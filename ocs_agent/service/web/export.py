@@ -15,7 +15,7 @@ _COLUMNS = (
     *("charger", "plugged_in", "unplugged", "departure"),
     *("goal_kwh", "energy_kwh", "solar_kwh", "shortfall_kwh"),
     *("co2_g", "asap_co2_g", "cost", "asap_cost", "co2_saved_g", "cost_saved", "currency"),
-    *("least_co2_g", "unplugged_early"),
+    *("least_co2_g", "unplugged_early", "car", "cause"),
 )
 
 

@@ -1,4 +1,4 @@
-"""Savings by month and year: the figures, and the bars of their chart."""
+"""Spending and savings by month and year: the figures, and the bars of their chart."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -44,17 +44,22 @@ class Months:
     # By each month's first day.
     totals: Mapping[date, Totals]
     wording: Wording
+    has_sun: bool = True
 
     @property
     def in_all(self) -> Totals:
         return sum(self.totals.values(), Totals())
 
-    def lately(self) -> dict[str, list[Fact]]:
+    def lately(self) -> list[tuple[str, str, list[Fact]]]:
+        """Each period's name, what it cost, and what was saved."""
         today = self.wording.today
-        return {
-            f"This month, {today:%B}": self._facts(self.totals.get(today.replace(day=1), Totals())),
-            f"This year, {today.year}": self._facts(self._year(today.year)),
-        }
+        this_month = today.replace(day=1)
+        last_month = this_month - relativedelta(months=1)
+        periods = {f"This month, {today:%B}": self.totals.get(this_month, Totals())}
+        if last_month in self.totals:
+            periods[f"Last month, {last_month:%B}"] = self.totals[last_month]
+        periods[f"This year, {today.year}"] = self._year(today.year)
+        return [(name, self._bill(totals), self._facts(totals)) for name, totals in periods.items()]
 
     def years(self) -> list[tuple[int, Totals, list[tuple[date, Totals]]]]:
         """Newest first, each with its months."""
@@ -67,11 +72,12 @@ class Months:
     def charts(self) -> list[BarChart]:
         charts = [
             self._chart("co2", "CO₂ saved", "kg", lambda month: month.co2_saved_g / 1000),
-            self._chart("energy", "Energy", "kWh", lambda month: month.energy_kwh, shows_sun=True),
+            self._chart("energy", "Energy", "kWh", lambda month: month.energy_kwh, self.has_sun),
         ]
-        if self.in_all.cost_saved is not None:
+        if self.in_all.cost is not None:
             currency = self.wording.currency
-            charts.insert(1, self._chart("money", "Money saved", currency, lambda month: month.cost_saved))
+            charts.append(self._chart("cost", "Spent", currency, lambda month: month.cost))
+            charts.append(self._chart("money", "Money saved", currency, lambda month: month.cost_saved))
         return charts
 
     def _year(self, year: int) -> Totals:
@@ -82,10 +88,14 @@ class Months:
         change = f"{share(abs(saved_g), at_once_g)} {'less' if saved_g >= 0 else 'more'}"
         facts = [Fact("CO₂ saved", mass(saved_g), change if at_once_g > 0 and round(saved_g) else "")]
         if totals.cost_saved is not None:
-            money = self.wording.money
-            facts.append(Fact("Money saved", money(totals.cost_saved), f"{money(totals.cost)} spent"))
-        sun = f"{share(totals.solar_kwh, totals.energy_kwh)} sun" if totals.solar_kwh > 0 else ""
-        return [*facts, Fact("Energy", quantity(totals.energy_kwh, "kWh", 0), sun)]
+            facts.append(Fact("Money saved", self.wording.money(totals.cost_saved)))
+        if self.has_sun and totals.solar_kwh > 0:
+            facts.append(Fact("From the sun", share(totals.solar_kwh, totals.energy_kwh)))
+        return facts
+
+    def _bill(self, totals: Totals) -> str:
+        energy = quantity(totals.energy_kwh, "kWh", 0)
+        return energy if totals.cost is None else f"{self.wording.money(totals.cost)} for {energy}"
 
     def _chart(
         self,

@@ -1,6 +1,7 @@
-"""The page's HTML. The templates escape whatever they are given."""
+"""The pages' HTML. The templates escape whatever they are given."""
 
-import math
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import bottle
@@ -9,66 +10,76 @@ from ocs_agent import __version__
 from ocs_agent.control.model.need import LEAST_SHORTFALL_KWH
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.service.report.savings import Totals, was_unplugged_early
-from ocs_agent.service.report.snapshot import LivePower, ShownState, Snapshot
+from ocs_agent.service.report.snapshot import LivePower, Snapshot
+from ocs_agent.service.report.track_record import track_record
+from ocs_agent.service.story.entry import Entry
+from ocs_agent.service.web.charger_card import ChargerCard, car_name
 from ocs_agent.service.web.chart import Chart
 from ocs_agent.service.web.chart_data import chart_data
 from ocs_agent.service.web.controls import MODES, Controls, sentence
 from ocs_agent.service.web.months import Months
+from ocs_agent.service.web.timeline import Story, story_link
 from ocs_agent.service.web.wording import Fact, Wording, mass, plain, quantity, share
 
 STATIC = Path(__file__).with_name("static")
 
-_TEMPLATE = bottle.SimpleTemplate(name="page", lookup=[STATIC])
-_STATUSES = {
-    "starting": "Starting",
-    "unplugged": "No car",
-    "waiting": "Waiting",
-    "charging": "Charging",
-    "done": "Done",
-    "off": "Off",
-}
+_PAGE, _TIMELINE = (bottle.SimpleTemplate(name=name, lookup=[STATIC]) for name in ("page", "timeline"))
 # Less than these is within what the meters can tell.
 _IDLE_KW = 0.05
 _AS_GOOD_G = 10
 
 
 def render_page(
-    snapshot: Snapshot | None, healthy: bool, has_controls: bool = True, hint: str | None = None
+    snapshot: Snapshot | None,
+    healthy: bool,
+    has_controls: bool = True,
+    hint: str | None = None,
+    *,
+    entries: Sequence[Entry] = (),
+    has_diagnostics: bool = False,
+    view_only: bool = False,
 ) -> str:
-    """`hint` says why there are no controls."""
+    """`hint` says why there are no controls. The outages among `entries` are marked on the chart."""
     if snapshot is None:
-        return _render(snapshot=None, title="Starting")
-    wording = Wording(snapshot.now, snapshot.zone, snapshot.currency)
-    cards = [
-        {
-            "name": charger.name,
-            "state": charger.state,
-            "status": _status(charger.state),
-            "controls": Controls(charger, wording),
-            "facts": _present_facts(charger.state, wording),
-            "chart": Chart(chart_data(snapshot, charger), wording, charger.max_kw),
-        }
-        for charger in snapshot.chargers
-    ]
+        return _render(_PAGE, None, title="Starting")
+    wording, has_sun = Wording(snapshot.now, snapshot.zone, snapshot.currency), snapshot.has_sun
+    cards = [ChargerCard(charger, wording, has_sun) for charger in snapshot.chargers]
+    data = chart_data(snapshot, *snapshot.chargers, entries=entries)
     return _render(
-        snapshot=snapshot,
+        _PAGE,
+        snapshot,
         healthy=healthy,
         has_controls=has_controls,
+        has_diagnostics=has_diagnostics,
         hint=hint,
-        title=", ".join(_STATUSES[charger.state.status] for charger in snapshot.chargers[:3]),
-        wording=wording,
+        title=", ".join(card.word for card in cards[:3]),
         power=_power_line(snapshot.power),
         cards=cards,
-        assurances=_assurances(snapshot),
-        months=Months(snapshot.months, wording),
-        credits=[(credit, _web_address(url)) for credit, url in snapshot.attributions],
+        shared_problems=_shared_problems(snapshot),
+        chart=Chart(data, wording, max(snapshot.max_kw.values(), default=0.0)),
+        record=_record(snapshot),
+        months=Months(snapshot.months, wording, has_sun),
+        story_link=partial(story_link, view_only=view_only),
     )
 
 
-def _status(state: ShownState) -> str:
-    if state.status == "charging" and state.power_kw > 0:
-        return f"Charging at {quantity(state.power_kw, 'kW')}"
-    return _STATUSES[state.status]
+def render_story(snapshot: Snapshot, story: Story, has_diagnostics: bool, view_only: bool) -> str:
+    return _render(
+        _TIMELINE,
+        snapshot,
+        title="Timeline",
+        story=story,
+        has_diagnostics=has_diagnostics,
+        view_only=view_only,
+    )
+
+
+def _shared_problems(snapshot: Snapshot) -> list[str]:
+    """Those of the whole home, which every charger's state repeats."""
+    if len(snapshot.chargers) < 2:
+        return []
+    first, *others = (charger.state.problems for charger in snapshot.chargers)
+    return [problem for problem in first if all(problem in other for other in others)]
 
 
 def _power_line(power: LivePower) -> list[tuple[str, Fact, bool]]:
@@ -90,41 +101,24 @@ def _power_line(power: LivePower) -> list[tuple[str, Fact, bool]]:
     return line if any(style != "car" for style, *_ in line) else []
 
 
-def _present_facts(state: ShownState, wording: Wording) -> list[Fact]:
-    times = {"Starts": state.next_start, "Finishes": state.expected_finish}
-    facts = [Fact(label, wording.clock(time), wording.day(time)) for label, time in times.items() if time]
-    grid = "no reading" if state.intensity_g_per_kwh is None else ""
-    if state.price_per_kwh is not None:
-        grid = f"{wording.money(state.price_per_kwh, 3)}/kWh"
-    facts.append(Fact("Grid now", quantity(state.intensity_g_per_kwh, "g/kWh", 0), grid))
-    if state.surplus_kw is not None:
-        sun = f"{state.solar_share_percent:.0f}% of charge" if state.connected else ""
-        facts.append(Fact("Spare sun", quantity(state.surplus_kw, "kW"), sun))
-    if state.connected and state.delivered_kwh > 0:
-        facts.append(Fact("CO₂ saved", mass(state.co2_saved_g), f"{mass(state.co2_g)} emitted"))
-        if state.cost_saved is not None:
-            spent = f"{wording.money(state.cost)} spent"
-            facts.append(Fact("Money saved", wording.money(state.cost_saved), spent))
-    return facts
-
-
-def _assurances(snapshot: Snapshot) -> list[Fact]:
-    if snapshot.forecast_error is None:
-        facts = [Fact("Forecast error", "Not yet known", "It shows once forecasts have been checked.")]
-    else:
+def _record(snapshot: Snapshot) -> list[Fact]:
+    forecast = Fact("Forecast error", "Not yet known", "It shows once forecasts have been checked.")
+    if snapshot.forecast_error is not None:
         error = quantity(snapshot.forecast_error, "g/kWh", 0)
-        facts = [Fact("Forecast error", error, "The average miss six hours ahead, over the last week.")]
-    for charger in snapshot.chargers:
-        state, whose = charger.state, f" for {charger.name}" if len(snapshot.chargers) > 1 else ""
-        promise = "Not at present" if state.promise_g is None else mass(_rounded_up(state.promise_g))
-        facts.append(Fact(f"Promise{whose}", promise, state.promise_note))
-    return facts
-
-
-def _rounded_up(grams: float) -> float:
-    """As in the promise's own sentence, so that the two agree and neither reads smaller than it is."""
-    step_g = 10 if grams < 1000 else 100
-    return step_g * math.ceil(grams / step_g)
+        forecast = Fact("Forecast error", error, "The average miss six hours ahead, over the last week.")
+    record = track_record(snapshot.charges)
+    if record is None:
+        return [Fact("Last charges", "Not yet known", "It shows once a charge has finished."), forecast]
+    label = "Last charge" if record.charges == 1 else f"Last {record.charges} charges"
+    excess = f"{mass(record.excess_g)} of CO₂ above the best possible in hindsight"
+    detail = f"{excess}{'' if record.charges == 1 else ', on average'}."
+    if record.share_of_saving is None:
+        value = "Nothing to save"
+    elif record.share_of_saving < 0:
+        value = "More CO₂ than charging at once"
+    else:
+        value = f"{share(record.share_of_saving, 1)}\N{NO-BREAK SPACE}of the possible saving"
+    return [Fact(label, value, detail), forecast]
 
 
 def _against_hindsight(charge: FinishedCharge) -> str:
@@ -138,8 +132,11 @@ def _web_address(url: str) -> str | None:
     return url if url.startswith(("https://", "http://")) else None
 
 
-def _render(**values: object) -> str:
-    helpers = (mass, plain, quantity, sentence, share, was_unplugged_early, _against_hindsight, Totals)
-    named = {helper.__name__.lstrip("_"): helper for helper in helpers}
+def _render(template: bottle.SimpleTemplate, snapshot: Snapshot | None, **values: object) -> str:
+    helpers = (mass, plain, quantity, sentence, share, car_name, was_unplugged_early, _against_hindsight)
+    named = {helper.__name__.lstrip("_"): helper for helper in (*helpers, Controls, Totals)}
     constants = {"version": __version__, "modes": MODES, "least_shortfall_kwh": LEAST_SHORTFALL_KWH}
-    return str(_TEMPLATE.render(**constants, **named, **values))
+    if snapshot:
+        values["wording"] = Wording(snapshot.now, snapshot.zone, snapshot.currency)
+        values["credits"] = [(credit, _web_address(url)) for credit, url in snapshot.attributions]
+    return str(template.render(snapshot=snapshot, **constants, **named, **values))

@@ -5,7 +5,7 @@ import json
 import logging
 import socket
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from http import HTTPStatus
 from typing import Any
@@ -18,20 +18,25 @@ from waitress.server import create_server
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.errors import InputError
 from ocs_agent.service.report.snapshot import Snapshot
+from ocs_agent.service.story.entry import ReadTimeline
 from ocs_agent.service.web.access import HEALTH_PATH, Access
-from ocs_agent.service.web.api import JSON_TYPE, Api, SendCommand
+from ocs_agent.service.web.api import JSON_TYPE, Api, SendCommand, query
 from ocs_agent.service.web.export import charges_csv
 from ocs_agent.service.web.metrics import METRICS_TYPE, render_metrics
-from ocs_agent.service.web.page import STATIC, render_page
+from ocs_agent.service.web.page import STATIC, render_page, render_story
+from ocs_agent.service.web.timeline import HIGHEST_LIMIT, LATELY, USUAL_LIMIT, Story, find_charge, is_key_of
 from ocs_agent.service.web.visit import Refusal, Visit
+from ocs_agent.service.web.wording import Wording
 from ocs_agent.settings.service import ServiceSettings
 
 _TEXT = "text/plain; charset=utf-8"
+_HTML = "text/html; charset=utf-8"
 _ASSETS = {
     "/manifest.json": "application/manifest+json",
     "/static/page.css": "text/css",
     "/static/controls.css": "text/css",
     "/static/charts.css": "text/css",
+    "/static/timeline.css": "text/css",
     "/static/page.js": "text/javascript",
     "/static/icon.svg": "image/svg+xml",
     "/static/icon-192.png": "image/png",
@@ -51,7 +56,10 @@ _HEADERS = {
 
 
 class StatusServer:
-    """The callables are called from the server's own threads. `login_key` signs the login's cookie."""
+    """The callables are called from the server's own threads. `login_key` signs the login's cookie.
+
+    `send_api_command` takes the commands of programs, where those are to be told from the page's own.
+    """
 
     def __init__(
         self,
@@ -61,13 +69,19 @@ class StatusServer:
         all_charges: Callable[[], Sequence[FinishedCharge]],
         send_command: SendCommand,
         login_key: bytes,
+        *,
+        timeline: ReadTimeline = lambda since=None, until=None, charger=None, most=-1: [],
+        diagnostics: Callable[[], Iterator[bytes]] | None = None,
+        send_api_command: SendCommand | None = None,
     ) -> None:
         self._settings = settings
         self._snapshot = snapshot
         self._healthy = healthy
         self._all_charges = all_charges
         self._access = Access(settings, login_key)
-        self._api = Api(self._started, send_command)
+        self._api = Api(self._started, timeline)
+        self._timeline, self._diagnostics = timeline, diagnostics
+        self._send_page_command, self._send_api_command = send_command, send_api_command or send_command
         self._sockets: dict[int, Any] = {}
         self._server: Any = None
         self._thread: threading.Thread | None = None
@@ -81,6 +95,9 @@ class StatusServer:
         self._routes.get("/metrics", callback=self._metrics)
         self._routes.get("/charges.csv", callback=self._export)
         self._routes.get("/api/state", callback=self._api.state)
+        self._routes.get("/api/events", callback=self._api.events)
+        self._routes.get("/timeline", callback=self._story)
+        self._routes.get("/diagnostics.zip", callback=self._download_diagnostics)
         self._routes.post("/api/chargers/<name>/<command>", callback=self._command)
         for path, kind in _ASSETS.items():
             content = (STATIC / path.rpartition("/")[2]).read_bytes()
@@ -144,12 +161,54 @@ class StatusServer:
         if self._access.login:
             bottle.response.set_header("Set-Cookie", self._access.login.set_cookie)
         hint = None if view_only else why_read_only
-        page = render_page(self._snapshot(), self._healthy(), has_controls, hint)
-        return _reply(page, "text/html; charset=utf-8")
+        snapshot = self._snapshot()
+        page = render_page(
+            snapshot,
+            self._healthy(),
+            has_controls,
+            hint,
+            entries=self._timeline(snapshot.now - LATELY, most=USUAL_LIMIT) if snapshot else (),
+            has_diagnostics=has_controls and self._diagnostics is not None,
+            view_only=view_only,
+        )
+        return _reply(page, _HTML)
+
+    def _story(self) -> str | bytes:
+        snapshot, asked = self._started(), query()
+        name, key = asked.get("charger", ""), asked.get("plugged_in")
+        charger = next((each for each in snapshot.chargers if each.name == name), None)
+        wording = Wording(snapshot.now, snapshot.zone, snapshot.currency)
+        if charger and (key is None or is_key_of(key, charger.plugged_in)):
+            entries = self._timeline(charger.plugged_in or snapshot.now - LATELY, None, name, HIGHEST_LIMIT)
+            story = Story(name, entries, wording, plugged_in=charger.plugged_in)
+        elif key and (
+            charge := find_charge(snapshot.charges, name, key) or find_charge(self._all_charges(), name, key)
+        ):
+            entries = self._timeline(charge.plugged_in, charge.unplugged, name, HIGHEST_LIMIT)
+            story = Story(name, entries, wording, charge, charge.plugged_in)
+        else:
+            raise bottle.HTTPError(HTTPStatus.NOT_FOUND, "There is no such charge. Open one from the page.")
+        view_only = "view" in asked
+        may_download = not view_only and self._access.why_read_only(self._visit()) is None
+        return _reply(
+            render_story(snapshot, story, may_download and bool(self._diagnostics), view_only), _HTML
+        )
+
+    def _download_diagnostics(self) -> Iterator[bytes]:
+        _heed(self._access.download_refusal(self._visit()))
+        if self._diagnostics is None:
+            raise bottle.HTTPError(HTTPStatus.NOT_FOUND, "This page has no diagnostics.")
+        bottle.response.content_type = "application/zip"
+        bottle.response.set_header("Content-Disposition", 'attachment; filename="diagnostics.zip"')
+        return self._diagnostics()
 
     def _command(self, name: str, command: str) -> str:
-        _heed(self._access.command_refusal(self._visit()))
-        return self._api.command(name, command)
+        visit = self._visit()
+        _heed(self._access.command_refusal(visit))
+        # Only a browser names an origin, and another site's has just been refused.
+        return self._api.command(
+            name, command, self._send_page_command if visit.origin else self._send_api_command
+        )
 
     def _health(self) -> str | bytes:
         if not self._healthy():

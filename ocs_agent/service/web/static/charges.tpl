@@ -5,20 +5,20 @@
     % if sunny:
     <th scope="col" class="minor">Sun</th>
     % end
+    % if priced:
+    <th scope="col">Cost</th>
+    % end
     <th scope="col" class="minor">CO₂</th>
     <th scope="col" class="wide">CO₂ saved</th>
-    % if priced:
-    <th scope="col" class="minor">Cost</th>
-    <th scope="col">Money saved</th>
-    % end
   </tr></thead>
-  <tbody>
   % for charge in listed:
-    % totals = Totals.of(charge)
+    % totals, early = Totals.of(charge), was_unplugged_early(charge, snapshot.max_kw)
+    % labels = [wording.clock(charge.plugged_in), several and charge.charger, charge.car and car_name(charge.car)]
+  <tbody>
     <tr>
-      <th scope="row">{{wording.day(charge.plugged_in)}} <small>{{wording.clock(charge.plugged_in)}}{{f", {charge.charger}" if several else ""}}</small></th>
+      <th scope="row"><a href="{{story_link(charge.charger, charge.plugged_in)}}">{{sentence(wording.day(charge.plugged_in))}} <small>{{", ".join(filter(None, labels))}}</small></a></th>
       <td>{{quantity(charge.energy_kwh, "kWh")}}
-        % if was_unplugged_early(charge, snapshot.max_kw):
+        % if early:
         <small>unplugged early</small>
         % elif charge.shortfall_kwh >= least_shortfall_kwh:
         <small class="short">{{quantity(charge.shortfall_kwh, "kWh")}} short</small>
@@ -27,13 +27,15 @@
       % if sunny:
       <td class="minor">{{share(charge.solar_kwh, charge.energy_kwh)}}</td>
       % end
+      % if priced:
+      <td>{{wording.money(charge.cost)}} <small>{{"" if totals.cost_saved is None else f"{wording.money(totals.cost_saved)} saved"}}</small></td>
+      % end
       <td class="minor">{{mass(charge.co2_g)}}</td>
       <td>{{mass(totals.co2_saved_g)}} <small>{{against_hindsight(charge)}}</small></td>
-      % if priced:
-      <td class="minor">{{wording.money(charge.cost)}}</td>
-      <td>{{wording.money(totals.cost_saved)}}</td>
-      % end
     </tr>
-  % end
+    % if charge.cause:
+    <tr class="cause"><td colspan="{{3 + priced}}" class="{{'' if early else 'short'}}">{{charge.cause}}</td></tr>
+    % end
   </tbody>
+  % end
 </table>

@@ -7,10 +7,25 @@
 % }
 <div id="{{key}}-controls" class="controls">
 % if has_controls:
+  % if controls.cars():
+  <form id="{{key}}-car" class="cars">
+    <div class="choices" role="group" aria-labelledby="{{key}}-car-label">
+      <span id="{{key}}-car-label" class="label">Car</span>
+      % for car in controls.cars():
+      <button name="car" value="{{car.value}}" aria-pressed="{{str(car.value == state.car).lower()}}">{{car.label}}</button>
+      % end
+      % if card.charger.car_corrected:
+      <button name="car" value="auto">Detect</button>
+      % end
+    </div>
+    <p class="note">{{controls.car_note}}</p>
+    <p class="refusal" role="alert"></p>
+  </form>
+  % end
   <form id="{{key}}-mode">
     <div class="segments" role="group" aria-label="Mode">
-      % for mode, (label, _) in modes.items():
-      <button name="mode" value="{{mode}}" aria-pressed="{{str(mode == state.mode).lower()}}">{{label}}</button>
+      % for mode in controls.modes():
+      <button id="{{key}}-mode-{{mode.value}}" name="mode" value="{{mode.value}}" aria-pressed="{{str(mode.value == state.mode).lower()}}">{{mode.label}}</button>
       % end
     </div>
     <p class="note">{{controls.mode_note}}</p>
@@ -28,7 +43,8 @@
   </details>
   % end
 % else:
-  % for label, value, mark in [("Mode", modes[state.mode][0], "boost is on" if state.boost else ""), *rows.values()]:
+  % car_rows = [("Car", car_name(state.car) if state.car else "Not known yet", "")] if controls.cars() else []
+  % for label, value, mark in [*car_rows, ("Mode", modes[state.mode][0], "boost is on" if state.boost else ""), *rows.values()]:
   <p class="row">
     % include("row", label=label, value=value, mark=mark)
   </p>

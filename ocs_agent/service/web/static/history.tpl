@@ -10,12 +10,10 @@
   % else:
     % columns = {
     %   "several": len({charge.charger for charge in charges}) > 1 or len(cards) > 1,
-    %   "sunny": any(charge.solar_kwh > 0 for charge in charges),
+    %   "sunny": snapshot.has_sun and any(charge.solar_kwh > 0 for charge in charges),
     %   "priced": any(charge.cost is not None for charge in charges),
     % }
-    % if any(map(against_hindsight, charges)):
-  <p class="note">“The best” is the least CO₂ that perfect hindsight could have reached.</p>
-    % end
+  <p class="note">Tap a day for its timeline.{{" “The best” is the least CO₂ that perfect hindsight could have reached." if any(map(against_hindsight, charges)) else ""}}</p>
     % include("charges", listed=charges[:5], **columns)
     % if charges[5:]:
   <details id="earlier">

@@ -73,7 +73,18 @@ const SPELLINGS = {
   week: (fields) => fields.getAll("day").map((day) => `${day} ${fields.get(day)}`).join("; "),
 };
 
-// Returns why it was refused, or nothing.
+// What a form still lacks, in its own words, which the agent cannot know.
+const LACKS = {
+  amount: (fields) => (fields.get("amount").trim() ? "" : "Enter a number first."),
+  week: (fields) => {
+    const days = fields.getAll("day");
+    const untimed = days.find((day) => !fields.get(day));
+    if (untimed) return `Give ${untimed} a time, or untick it.`;
+    return days.length ? "" : "Tick at least one day. To stop charging, choose Off.";
+  },
+};
+
+// Returns the new `state`, or the `error` that says why it was refused.
 async function send(charger, command, value) {
   try {
     const response = await request(`api/chargers/${encodeURIComponent(charger)}/${command}`, {
@@ -83,21 +94,35 @@ async function send(charger, command, value) {
       // Without this, some browsers hide the page's origin, and the agent takes it for another site.
       referrerPolicy: "same-origin",
     });
-    const { error } = await response.json();
-    return response.ok ? "" : error || `Refused with status ${response.status}.`;
+    const answer = await response.json();
+    return response.ok ? answer : { error: answer.error || `Refused with status ${response.status}.` };
   } catch {
-    return "The agent did not answer, so this may not have been set.";
+    return { error: "The agent did not answer, so this may not have been set." };
   }
+}
+
+// Returns why it was refused, or nothing.
+async function carryOut(form, button) {
+  const fields = new FormData(form);
+  const lack = button.value ? "" : LACKS[form.dataset.spells]?.(fields);
+  if (lack) return lack;
+  const { charger } = form.closest("[data-charger]").dataset;
+  const value = button.value || SPELLINGS[form.dataset.spells](fields);
+  let answer = await send(charger, button.name, value);
+  // A boost overrules every mode, but whoever taps Off wants the car to stop.
+  if (button.name === "mode" && value === "off" && answer.state?.boost) {
+    answer = await send(charger, "boost", "off");
+  }
+  return answer.error ?? "";
 }
 
 document.addEventListener("submit", async (event) => {
   event.preventDefault();
   const { target: form, submitter: button } = event;
-  const value = button.value || SPELLINGS[form.dataset.spells](new FormData(form));
   const note = form.querySelector(".refusal");
   note.textContent = "";
   form.classList.add("sending");
-  const refusal = await send(form.closest("[data-charger]").dataset.charger, button.name, value);
+  const refusal = await carryOut(form, button);
   form.classList.remove("sending");
   note.textContent = refusal;
   if (refusal) return note.scrollIntoView({ block: "nearest" });

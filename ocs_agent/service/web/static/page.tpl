@@ -1,33 +1,4 @@
-<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta name="color-scheme" content="light dark">
-<meta name="theme-color" content="#f2f5f3" media="(prefers-color-scheme: light)">
-<meta name="theme-color" content="#0e1412" media="(prefers-color-scheme: dark)">
-<title>{{title}} · ocs-agent</title>
-<link rel="icon" href="static/icon.svg" type="image/svg+xml">
-<link rel="apple-touch-icon" href="static/icon-192.png">
-<link rel="manifest" href="manifest.json" crossorigin="use-credentials">
-<link rel="stylesheet" href="static/page.css">
-<link rel="stylesheet" href="static/controls.css">
-<link rel="stylesheet" href="static/charts.css">
-<script src="static/page.js" defer></script>
-<noscript><meta http-equiv="refresh" content="60"></noscript>
-</head>
-<body>
-<div id="unreachable" role="alert" hidden>
-  <strong>The agent cannot be reached.</strong> What you see is out of date. Trying again…
-</div>
-<div id="page">
-<header id="top">
-  <h1><img src="static/icon.svg" alt="" width="28" height="28">ocs-agent</h1>
-  % if snapshot:
-  <p><time datetime="{{snapshot.now.isoformat(timespec='seconds')}}">{{wording.clock(snapshot.now)}}</time>, {{str(snapshot.zone).replace("_", " ")}}</p>
-  % end
-</header>
-<main id="main">
+% rebase("frame", is_live=True)
 % if not snapshot:
   <section id="starting" class="card">
     <h2 class="headline">Starting</h2>
@@ -48,42 +19,50 @@
   </dl>
   % end
   % if len(cards) > 1:
-  <nav id="chargers" aria-label="Chargers">
+  <nav id="chargers" class="card" aria-label="Chargers">
     % for number, card in enumerate(cards, 1):
-    <a class="button" href="#charger-{{number}}">{{card["name"]}}</a>
+    <a class="{{card.style}}" href="#charger-{{number}}">
+      <strong>{{card.charger.name}}</strong>
+      <span class="status">{{card.status}}</span>
+      <span class="gist">{{card.gist}}
+        % if card.is_short:
+        <strong class="short">{{quantity(card.state.shortfall_kwh, "kWh")}} short</strong>
+        % elif set(card.state.problems) - set(shared_problems):
+        <strong class="short">Problem</strong>
+        % end
+      </span>
+    </a>
     % end
   </nav>
+  <div id="problems" aria-live="polite">
+    % for problem in shared_problems:
+    <p class="notice problem"><strong>Problem:</strong> {{problem}}</p>
+    % end
+  </div>
   % end
+  <div id="cards" class="{{'several' if len(cards) > 1 else 'one'}}">
   % for number, card in enumerate(cards, 1):
-    % include("charger", key=f"charger-{number}", **card)
+    % include("charger", key=f"charger-{number}", card=card, state=card.state, name=card.charger.name)
+  % end
+  </div>
+  % if len(cards) > 1:
+  <section id="shared" class="card" aria-label="The plans and the grid">
+    % include("facts", facts=cards[0].supply_facts(with_share=False))
+    % include("chart", data=chart.data)
+  </section>
   % end
   % if snapshot.ignored_prices:
   <p id="prices" class="notice">{{snapshot.ignored_prices}}</p>
   % end
-  <details id="assurance" class="card">
-    <summary><h2>How sure is the plan?</h2></summary>
-    % include("facts", facts=assurances)
-  </details>
+  <section id="record" class="card" aria-labelledby="record-title">
+    <h2 id="record-title">How well has it planned?</h2>
+    % include("facts", facts=record)
+  </section>
   % if months.totals:
     % include("savings")
   % end
   % include("history", charges=snapshot.charges)
-% end
-</main>
-<footer id="bottom">
-  % if snapshot and credits:
-  <ul id="credits" aria-label="Data sources">
-    % for credit, url in credits:
-      % if url:
-    <li><a href="{{url}}" target="_blank" rel="noopener noreferrer">{{credit}}</a></li>
-      % else:
-    <li>{{credit}}</li>
-      % end
-    % end
-  </ul>
+  % if has_diagnostics:
+    % include("diagnostics")
   % end
-  <p>ocs-agent {{version}}</p>
-</footer>
-</div>
-</body>
-</html>
+% end

@@ -1,17 +1,18 @@
 % in_all, charts = months.in_all, months.charts()
+% sunny = months.has_sun and in_all.solar_kwh > 0
 <section id="savings" class="card" aria-labelledby="savings-title">
 <div>
-  <h2 id="savings-title">Savings</h2>
-  <p class="note">Compared with charging at once.</p>
-  % for period, facts in months.lately().items():
-  <h3>{{period}}</h3>
+  <h2 id="savings-title">{{"Energy" if in_all.cost is None else "Costs"}} and savings</h2>
+  <p class="note">Savings are against charging at once.</p>
+  % for period, bill, facts in months.lately():
+  <h3 class="title"><span>{{period}}</span> <span>{{bill}}</span></h3>
     % include("facts", facts=facts)
   % end
 </div>
 <div>
   <div class="segments" role="radiogroup" aria-label="The chart shows">
     % for chart in charts:
-    <label id="show-{{chart.style}}"><input type="radio" name="shown"{{" checked" if chart is charts[0] else ""}}>{{chart.title.removesuffix(" saved")}}</label>
+    <label id="show-{{chart.style}}"><input type="radio" name="shown"{{" checked" if chart is charts[0] else ""}}>{{"Saved" if chart.style == "money" else chart.title.removesuffix(" saved")}}</label>
     % end
   </div>
   % for chart in charts:
@@ -40,13 +41,16 @@
   % end
   <details id="months">
     <summary>Show every month and year</summary>
-    <div class="scroll" tabindex="0" role="group" aria-label="Savings by month and year">
+    <div class="scroll" tabindex="0" role="group" aria-label="Costs and savings by month and year">
     <table>
       <thead><tr>
         <th scope="col">When</th>
         <th scope="col">kWh</th>
-        % if in_all.solar_kwh > 0:
-        <th scope="col">Sun</th>
+        % if in_all.cost is not None:
+        <th scope="col">Spent</th>
+        % end
+        % if sunny:
+        <th scope="col" class="minor">Sun</th>
         % end
         <th scope="col">CO₂ saved</th>
         % if in_all.cost_saved is not None:
@@ -59,8 +63,11 @@
         <tr>
           <th scope="row">{{label}}</th>
           <td>{{quantity(totals.energy_kwh, digits=0)}}</td>
-          % if in_all.solar_kwh > 0:
-          <td>{{share(totals.solar_kwh, totals.energy_kwh)}}</td>
+          % if in_all.cost is not None:
+          <td>{{wording.money(totals.cost)}}</td>
+          % end
+          % if sunny:
+          <td class="minor">{{share(totals.solar_kwh, totals.energy_kwh)}}</td>
           % end
           <td>{{mass(totals.co2_saved_g)}}</td>
           % if in_all.cost_saved is not None:
