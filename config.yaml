@@ -50,7 +50,11 @@ schema:
   carbon_username: str?
   carbon_token: password?
   carbon_entity: str?
+  weather: list(open-meteo)?
+  latitude: float?
+  longitude: float?
   grid_entity: str?
+  grid_export: str?
   grid_meter: str?
   grid_topic: str?
   grid_invert: bool?
@@ -58,6 +62,7 @@ schema:
   solar_meter: str?
   solar_topic: str?
   battery_entity: str?
+  battery_discharge: str?
   battery_invert: bool?
   circuit_limit: float?
   soc_entity: str?

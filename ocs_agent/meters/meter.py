@@ -1,23 +1,20 @@
 """One meter: what it has said, and whether that still counts."""
 
-from collections import deque
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from ocs_agent.errors import PayloadError
 from ocs_agent.meters.payloads import EntityState, number_paths, pick, to_time
-from ocs_agent.meters.unread import Doubt, find_doubt, name_doubt
+from ocs_agent.meters.unread import Doubt, UnreadFields, name_doubt
 from ocs_agent.meters.value import Value
 from ocs_agent.meters.wiring import Wiring
 from ocs_agent.settings.meters import EXPORT_SETTING, MeterSource
-from ocs_agent.wire import Message, Publish, decode_json, to_bool
+from ocs_agent.wire import Message, Publish, to_bool
 
 REQUEST_EVERY = timedelta(seconds=30)
 # An inverter that falls silent below this power has gone to sleep, for a night at most.
 DUSK_KW = 0.2
 LONGEST_NIGHT = timedelta(hours=24)
-# Fields of one message can be measured apart, so a mismatch must be in all of the last few.
-DOUBTFUL_MESSAGES = 3
 # An import may read this far below zero through noise.
 _NOISE_KW = 0.05
 
@@ -48,8 +45,7 @@ class Meter:
         self._listening_since: datetime | None = None
         self._requested_at: datetime | None = None
         self._heard: Message | None = None
-        self._doubt: Doubt | None = None
-        self._doubtful: deque[bool] = deque(maxlen=DOUBTFUL_MESSAGES)
+        self._unread = UnreadFields(source)
         self._refusal: str | None = None
         self._offline = False
         self._invalid = False
@@ -117,14 +113,12 @@ class Meter:
 
     @property
     def doubt(self) -> Doubt | None:
-        if self._wiring.export or (self.last_kw or 0) * self._sign < 0:
-            return self._doubt
-        return self._doubt or name_doubt(self.source)
+        has_shown_its_sign = bool(self._wiring.export) or (self.last_kw or 0) * self._sign < 0
+        return self._unread.doubt or (None if has_shown_its_sign else name_doubt(self.source))
 
     def doubt_problem(self) -> str | None:
-        if self._doubt is None or not all(self._doubtful):
-            return None
-        return f"{self._name} may be misread: {self._doubt.text}. {self._doubt.cure}"
+        doubt = self._unread.lasting_doubt
+        return f"{self._name} may be misread: {doubt.text}. {doubt.cure}" if doubt else None
 
     @property
     def measured_at(self) -> datetime | None:
@@ -226,7 +220,7 @@ class Meter:
         measured = to_time(found.pop(wiring.timestamp, None)) if wiring.timestamp else None
         # Every field is checked before any is kept, so that half a message is never used.
         numbers = {value: self._number(value, raw) for value, raw in found.items()}
-        self._look_for_doubt(message)
+        self._unread.look(message.payload, wiring.paths_of(wiring.power, message.topic), paths)
         if message.retained or self._invalid or self._replay_due:
             self._replay_due = self._replay_due and message.retained
             for value, number in numbers.items():
@@ -250,15 +244,6 @@ class Meter:
                 variant.wiring.take_over(self._wiring)
                 self._wiring, self._variants = variant.wiring, self._variants[:index]
                 return
-
-    def _look_for_doubt(self, message: Message) -> None:
-        wiring = self._wiring
-        paths = [path for path in wiring.paths_of(wiring.power, message.topic) if path]
-        if not (self.source.preset.any_field and paths) or len(pick(message.payload, paths)) < len(paths):
-            return
-        if document := decode_json(message.payload):
-            self._doubt = find_doubt(document, paths, wiring.places[message.topic], self.source)
-            self._doubtful.append(bool(self._doubt and self._doubt.matters))
 
     def _receive_entity(self, message: Message, now: datetime) -> None:
         (value,) = self._wiring.places[message.topic][""]

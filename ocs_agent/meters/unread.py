@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ocs_agent.errors import PayloadError
+from ocs_agent.meters.payloads import pick
 from ocs_agent.settings.meters import EXPORT_SETTING, MeterSource
-from ocs_agent.wire import json_parent, json_path, to_number
+from ocs_agent.wire import decode_json, json_parent, json_path, to_number
 
 # A field is a power only if all words of its name are known, which leaves out power_factor and the like.
 _POWER = {"power", "pwr", "watt", "watts", "leistung"}
@@ -21,6 +22,7 @@ _DIRECTION = {"flow", "direction"}
 _BACKWARDS = re.compile("produc|export|revers|backward|negative|discharg|feed", re.IGNORECASE)
 # The fields of one message are not all measured at the same moment.
 _TOLERANCE = 0.1
+_MESSAGES_IN_A_ROW = 3
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,29 @@ class Doubt:
     matters: bool
 
 
-def find_doubt(
+class UnreadFields:
+    """What the latest messages of one meter suggest."""
+
+    def __init__(self, source: MeterSource) -> None:
+        self._source = source
+        self.doubt: Doubt | None = None
+        self._mattered: tuple[bool, ...] = ()
+
+    @property
+    def lasting_doubt(self) -> Doubt | None:
+        return self.doubt if all(self._mattered) else None
+
+    def look(self, payload: bytes, paths: Sequence[str], read: Collection[str]) -> None:
+        """`paths` add up to the power, and `read` has every path that the meter uses."""
+        is_json = self._source.preset.any_field and paths and all(paths)
+        if is_json and len(pick(payload, paths)) == len(paths) and (document := decode_json(payload)):
+            self.doubt = _find_doubt(document, paths, read, self._source)
+            self._mattered = (*self._mattered, bool(self.doubt and self.doubt.matters))[-_MESSAGES_IN_A_ROW:]
+
+
+def _find_doubt(
     document: Any, paths: Sequence[str], read: Collection[str], source: MeterSource
 ) -> Doubt | None:
-    """About the power that `paths` add up to. `read` has every path that the meter uses."""
     numbers = [_number(json_path(document, path)) for path in paths]
     parent, key = json_parent(document, paths[0])
     if not isinstance(parent, dict) or None in numbers:

@@ -24,9 +24,8 @@ from ocs_agent.service.web.api import JSON_TYPE, Api, SendCommand, query
 from ocs_agent.service.web.export import charges_csv
 from ocs_agent.service.web.metrics import METRICS_TYPE, render_metrics
 from ocs_agent.service.web.page import STATIC, render_page, render_story
-from ocs_agent.service.web.timeline import HIGHEST_LIMIT, LATELY, USUAL_LIMIT, Story, find_charge, is_key_of
+from ocs_agent.service.web.timeline import LATELY, USUAL_LIMIT, find_story
 from ocs_agent.service.web.visit import Refusal, Visit
-from ocs_agent.service.web.wording import Wording
 from ocs_agent.settings.service import ServiceSettings
 
 _TEXT = "text/plain; charset=utf-8"
@@ -175,18 +174,8 @@ class StatusServer:
 
     def _story(self) -> str | bytes:
         snapshot, asked = self._started(), query()
-        name, key = asked.get("charger", ""), asked.get("plugged_in")
-        charger = next((each for each in snapshot.chargers if each.name == name), None)
-        wording = Wording(snapshot.now, snapshot.zone, snapshot.currency)
-        if charger and (key is None or is_key_of(key, charger.plugged_in)):
-            entries = self._timeline(charger.plugged_in or snapshot.now - LATELY, None, name, HIGHEST_LIMIT)
-            story = Story(name, entries, wording, plugged_in=charger.plugged_in)
-        elif key and (
-            charge := find_charge(snapshot.charges, name, key) or find_charge(self._all_charges(), name, key)
-        ):
-            entries = self._timeline(charge.plugged_in, charge.unplugged, name, HIGHEST_LIMIT)
-            story = Story(name, entries, wording, charge, charge.plugged_in)
-        else:
+        story = find_story(snapshot, self._all_charges, self._timeline, asked)
+        if story is None:
             raise bottle.HTTPError(HTTPStatus.NOT_FOUND, "There is no such charge. Open one from the page.")
         view_only = "view" in asked
         may_download = not view_only and self._access.why_read_only(self._visit()) is None

@@ -1,13 +1,14 @@
 """The timeline on the web: the page of one charge, and the query of /api/events."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
-from itertools import groupby
+from itertools import chain, groupby
 from urllib.parse import urlencode
 
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.errors import PayloadError
+from ocs_agent.service.report.snapshot import Snapshot
 from ocs_agent.service.story.entry import OUTAGE, PROBLEM, Entry, ReadTimeline
 from ocs_agent.service.web.wording import Wording
 from ocs_agent.wire import excerpt
@@ -45,14 +46,25 @@ def story_link(charger: str, plugged_in: datetime | None, view_only: bool) -> st
     return f"timeline?{urlencode(query)}{'&view' if view_only else ''}"
 
 
-def find_charge(charges: Iterable[FinishedCharge], charger: str, key: str) -> FinishedCharge | None:
-    return next(
-        (each for each in charges if each.charger == charger and is_key_of(key, each.plugged_in)), None
-    )
-
-
-def is_key_of(key: str, plugged_in: datetime | None) -> bool:
-    return plugged_in is not None and _key(plugged_in) == key
+def find_story(
+    snapshot: Snapshot,
+    all_charges: Callable[[], Iterable[FinishedCharge]],
+    timeline: ReadTimeline,
+    query: Mapping[str, str],
+) -> Story | None:
+    """The one that a `story_link` leads to."""
+    name, key = query.get("charger", ""), query.get("plugged_in")
+    wording = Wording(snapshot.now, snapshot.zone, snapshot.currency)
+    for charger in snapshot.chargers:
+        since = charger.plugged_in
+        if charger.name == name and (key is None or (since and _key(since) == key)):
+            entries = timeline(since or snapshot.now - LATELY, None, name, HIGHEST_LIMIT)
+            return Story(name, entries, wording, plugged_in=since)
+    for charge in chain(snapshot.charges, all_charges()):
+        if (charge.charger, _key(charge.plugged_in)) == (name, key):
+            entries = timeline(charge.plugged_in, charge.unplugged, name, HIGHEST_LIMIT)
+            return Story(name, entries, wording, charge, charge.plugged_in)
+    return None
 
 
 def read_events(timeline: ReadTimeline, query: Mapping[str, str], zone: tzinfo) -> list[Entry]:
