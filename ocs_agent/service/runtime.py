@@ -13,8 +13,10 @@ from queue import Empty, SimpleQueue
 from ocs_agent.errors import InputError
 from ocs_agent.service.agent import PREPARE_HAND_BACK_S, Agent
 from ocs_agent.service.charger import MAIN
+from ocs_agent.service.events import WillMayHaveFired
 from ocs_agent.service.homeassistant.discovery import discovery_messages
 from ocs_agent.service.links.connections import OFFLINE, ONLINE, STATUS_TOPIC, Connections
+from ocs_agent.service.links.routes import Routes
 from ocs_agent.service.process.clock import Clock, StepDetector
 from ocs_agent.service.process.jobs import Jobs
 from ocs_agent.service.process.sole_agent import Claims, sole_use_of
@@ -30,7 +32,7 @@ from ocs_agent.wire import Message, Publish
 
 log = logging.getLogger(__name__)
 
-Event = Callable[[datetime], object]
+Task = Callable[[datetime], object]
 
 _CYCLE_S = 2.0
 _FASTEST_CYCLE_S = 0.005
@@ -48,8 +50,10 @@ _WILLS_CHECK_S = 1.0
 class Service:
     def __init__(self, settings: Settings, clock: Clock | None = None, dry_run: bool = False) -> None:
         self._settings, self._clock, self._dry_run = settings, clock or Clock(), dry_run
-        self._events: SimpleQueue[Event] = SimpleQueue()
+        self._events: SimpleQueue[Task] = SimpleQueue()
         self._claims = Claims([charger.name for charger in settings.chargers])
+        # What the process reads for itself, and the agent never sees.
+        self._routes = Routes()
         self._stopping = False
         self._snapshot: Snapshot | None = None
         self._beat_s = time.monotonic()
@@ -64,13 +68,13 @@ class Service:
     def snapshot(self) -> Snapshot | None:
         return self._snapshot
 
-    def command(self, name: str, command: str, payload: bytes) -> None:
+    def command(self, name: str, command: str, payload: bytes, source: str = "the page") -> None:
         """For other threads. Returns once the snapshot shows the effect, or raises PayloadError.
 
         After a TimeoutError, a command that had not been begun is never carried out.
         """
         done: Future[None] = Future()
-        self._events.put(partial(self._on_command, done, name, command, payload))
+        self._events.put(partial(self._on_command, done, name, command, payload, source))
         try:
             done.result(_COMMAND_S)
         finally:
@@ -135,7 +139,7 @@ class Service:
         return page
 
     def _connect(self) -> None:
-        routes, put = self._agent.routes, self._events.put
+        routes, put = self._routes, self._events.put
         routes.add(MAIN, [STATUS_TOPIC], self._on_status)
         # Claims are read outside the routes, which would swallow the error that ends a second agent.
         routes.add(MAIN, self._claims.topics, lambda *_: None)
@@ -143,9 +147,10 @@ class Service:
             routes.add(MAIN, [f"{self._settings.ha_discovery_prefix}/status"], self._on_home_assistant)
         self._connections = Connections(
             self._agent,
+            routes,
             lambda link, message: put(partial(self._on_message, link, message)),
             lambda link, problem: put(partial(self._on_link, link, problem)),
-            lambda served: put(served.remote.reconnected),
+            lambda served: put(partial(self._agent.handle, WillMayHaveFired(served.name))),
             self._clock.now,
         )
         self._take_charge_s = time.monotonic() + _CONNECT_S
@@ -202,11 +207,15 @@ class Service:
         self._publish(self._reporter.report(now))
         self._snapshot = self._reporter.snapshot(now)
 
-    def _on_command(self, done: Future[None], name: str, command: str, payload: bytes, now: datetime) -> None:
+    def _on_command(
+        self, done: Future[None], name: str, command: str, payload: bytes, source: str, now: datetime
+    ) -> None:
         if not done.set_running_or_notify_cancel():
             return
         try:
-            self._agent.command(self._agent.by_name[name], command, payload, now)
+            self._connections.send(
+                self._agent.command(self._agent.by_name[name], command, payload, now, source)
+            )
         except Exception as error:  # No request may stop a charge, however it trips its reader.
             done.set_exception(error)
         else:
@@ -219,6 +228,7 @@ class Service:
                 self._publish([reply])
         else:
             self._agent.routes.deliver(link, message, now)
+            self._routes.deliver(link, message, now)
 
     def _on_link(self, link: str, problem: str | None, now: datetime) -> None:
         self._agent.link_changed(link, problem, now)
@@ -236,7 +246,7 @@ class Service:
             # The wills of an earlier run, or another agent's, have come late.
             self._publish([ONLINE])
             for served in self._agent.chargers:
-                served.remote.reconnected(now)
+                self._agent.handle(WillMayHaveFired(served.name), now)
 
     def _on_home_assistant(self, message: Message, _now: datetime) -> None:
         if message.payload == b"online":

@@ -97,7 +97,8 @@ def test_a_corrupt_database_is_set_aside_whole(tmp_path, offset):
     home.start().plug().run("07:00")
     (kept,) = tmp_path.glob("*.damaged-*[0-9]")
     assert kept.read_bytes() == damaged
-    assert home.state()["problems"] == [f"The database was damaged. It is kept as {kept.name}."]
+    (problem,) = home.state()["problems"]
+    assert problem.startswith(f"The database was damaged. It is kept as {kept.name}.")
     assert home.car.charged_kwh == pytest.approx(20, abs=0.02)
 
 

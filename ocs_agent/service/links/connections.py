@@ -11,10 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from ocs_agent.service.agent import Agent, Outgoing
+from ocs_agent.service.agent import Agent
 from ocs_agent.service.charger import HOME_ASSISTANT, MAIN, OCPP, ServedCharger
+from ocs_agent.service.events import Outgoing
 from ocs_agent.service.homeassistant.link import HomeAssistantLink
 from ocs_agent.service.links.mqtt import Broker, MqttLink
+from ocs_agent.service.links.routes import Routes
 from ocs_agent.wire import Message, Publish
 
 log = logging.getLogger(__name__)
@@ -36,11 +38,15 @@ class Link(Protocol):
 
 
 class Connections:
-    """The callbacks run on other threads. `will_reconnected` means that a will may have been sent."""
+    """The callbacks run on other threads. `will_reconnected` means that a will may have been sent.
+
+    `routes` has the topics that the process reads for itself, beside the agent's.
+    """
 
     def __init__(
         self,
         agent: Agent,
+        routes: Routes,
         deliver: Callable[[str, Message], None],
         report: Callable[[str, str | None], None],
         will_reconnected: Callable[[ServedCharger], None],
@@ -57,12 +63,12 @@ class Connections:
         }
         self._links: dict[str, Link] = {}
         if settings.ocpp_chargers:
-            self._links[OCPP] = _ocpp_link(agent, partial(deliver, OCPP), now)
+            self._links[OCPP] = _ocpp_link(agent, routes, partial(deliver, OCPP), now)
         self._links |= {
             name: MqttLink(
                 broker,
                 self._client_id(name),
-                agent.routes.topics(name),
+                [*agent.routes.topics(name), *routes.topics(name)],
                 partial(deliver, name),
                 partial(report, name),
                 OFFLINE if name == MAIN else None,
@@ -86,7 +92,10 @@ class Connections:
 
     def send(self, outgoing: Sequence[Outgoing]) -> None:
         for name, publish in outgoing:
-            self._links[name].send(publish)
+            try:
+                self._links[name].send(publish)
+            except Exception:  # One charger's command must not keep the next one's from going out.
+                log.exception("A message for %s could not be sent", name)
 
     def keep_wills(self, wills: Sequence[tuple[ServedCharger, Publish]]) -> None:
         """A connection has one will, fixed when it opens, so each will gets a connection of its own."""
@@ -127,7 +136,9 @@ class Connections:
         return "ocs" + hashlib.sha256(f"{self._installation} {purpose}".encode()).hexdigest()[:20]
 
 
-def _ocpp_link(agent: Agent, deliver: Callable[[Message], None], now: Callable[[], datetime]) -> Link:
+def _ocpp_link(
+    agent: Agent, routes: Routes, deliver: Callable[[Message], None], now: Callable[[], datetime]
+) -> Link:
     # Imported here, because most homes need neither the server nor its memory.
     from ocs_agent.chargers.ocpp import frames
     from ocs_agent.service.links.ocpp import OcppLink
@@ -135,7 +146,15 @@ def _ocpp_link(agent: Agent, deliver: Callable[[Message], None], now: Callable[[
 
     store, doors = agent.store, logins(agent.settings)
     topics = {ocpp_id: frames.topic(ocpp_id, frames.ENROLLED_CARDS) for ocpp_id in doors}
-    agent.routes.add(OCPP, topics.values(), lambda told, _: store.save(told.topic, json.loads(told.payload)))
+    known = {topic: store.load(topic) for topic in topics.values()}
+
+    def keep(told: Message, _now: datetime) -> None:
+        # Cards whose disk was mounted late are unknown to the session, and must not be replaced.
+        if store.load(told.topic) == known[told.topic]:
+            known[told.topic] = cards = json.loads(told.payload)
+            store.save(told.topic, cards)
+
+    routes.add(OCPP, topics.values(), keep)
     return OcppLink(agent.settings, doors, deliver, now, enrolled=lambda ocpp_id: store.load(topics[ocpp_id]))
 
 

@@ -20,28 +20,37 @@ _LOGGED_PER_QUIET = 3
 
 
 class Routes:
-    def __init__(self) -> None:
+    """With `enter`, each message goes there first, and reaches its handlers when that calls `dispatch`."""
+
+    def __init__(self, enter: Callable[[str, Message, datetime], object] | None = None) -> None:
+        self._enter = enter or self.dispatch
         self._handlers: dict[str, dict[str, list[Handler]]] = defaultdict(dict)
-        self._wildcards: dict[str, set[str]] = defaultdict(set)
+        self._wildcards: dict[str, dict[str, None]] = defaultdict(dict)
         self._refusals: dict[str, tuple[datetime, int]] = {}
 
     def add(self, link: str, topics: Iterable[str], handler: Handler) -> None:
         for topic in topics:
             self._handlers[link].setdefault(topic, []).append(handler)
             if "+" in topic or "#" in topic:
-                self._wildcards[link].add(topic)
+                self._wildcards[link][topic] = None
 
     def topics(self, link: str) -> list[str]:
         return list(self._handlers[link])
 
     def deliver(self, link: str, message: Message, now: datetime) -> None:
-        matching = (pattern for pattern in self._wildcards[link] if topic_matches_sub(pattern, message.topic))
-        for pattern in (message.topic, *matching):
+        if message.topic in self._handlers[link] or self._matching(link, message.topic):
+            self._enter(link, message, now)
+
+    def dispatch(self, link: str, message: Message, now: datetime) -> None:
+        for pattern in (message.topic, *self._matching(link, message.topic)):
             for handler in self._handlers[link].get(pattern, ()):
                 try:
                     handler(message, now)
                 except Exception as error:  # No message may stop a charge, however it trips its reader.
                     self._refuse(pattern, message, error, now)
+
+    def _matching(self, link: str, topic: str) -> list[str]:
+        return [pattern for pattern in self._wildcards[link] if topic_matches_sub(pattern, topic)]
 
     def _refuse(self, pattern: str, message: Message, error: Exception, now: datetime) -> None:
         since, count = self._refusals.get(pattern, (now, 0))

@@ -1,4 +1,4 @@
-"""What is wrong, in sentences for the driver."""
+"""What is wrong, in sentences for the driver. Each names its cure."""
 
 from datetime import datetime, timedelta
 
@@ -8,32 +8,50 @@ from ocs_agent.control.model.site import Charger
 from ocs_agent.control.model.timing import lasted
 from ocs_agent.service.agent import Agent
 from ocs_agent.service.charger import ServedCharger
+from ocs_agent.service.story.troubles import Outage
 
 _AWAIT_POWER = timedelta(minutes=2)
 _AWAIT_CARBON = timedelta(minutes=5)
 
+_REPORT_IT = "Please report this, with the diagnostics file."
+_NO_CARBON = Outage(
+    "There is no recent carbon intensity, so the plan rests on earlier days. "
+    "Run `ocs-agent check` to test its source."
+)
+_PLANNER_FAILED = f"Planning has failed, so the car charges just in time. The log has the cause. {_REPORT_IT}"
+_DRIVER_FAILED = f"The agent has met an error with this charger. Restart the agent. {_REPORT_IT}"
+_OFFLINE = Outage("The charger is offline. Check its power and its network, and restart it if both are fine.")
+_UNHEARD = Outage("Nothing has been heard from the charger: run `ocs-agent check`.")
+
 
 def site_problems(agent: Agent, now: datetime) -> list[str]:
-    problems = [*agent.link_problems.values(), *agent.feed_problems.values(), *agent.meter_reading.problems]
+    problems: list[str] = [
+        *map(Outage, (*agent.link_problems.values(), *agent.feed_problems.values())),
+        *map(Outage, agent.meter_reading.problems),
+    ]
     awaited = lasted(agent.state.started_at, now, _AWAIT_CARBON)
     if awaited and "carbon" not in agent.feed_problems and agent.history.intensity_now(now) is None:
-        problems.append("There is no recent carbon intensity, so the plan rests on earlier days.")
+        problems.append(_NO_CARBON)
     if agent.state.planner_failed_at:
-        problems.append("Planning has failed, so the car charges just in time. The log has the cause.")
+        problems.append(_PLANNER_FAILED)
     return [*problems, *(agent.step.site.problems if agent.step else ()), *agent.store.problems]
 
 
-def charger_problems(served: ServedCharger, charger: Charger, now: datetime) -> list[str]:
-    problems = [served.reading.fault, served.remote.problem(now), *charger.problems]
-    charge = charger.charge
+def charger_problems(agent: Agent, charger: Charger, now: datetime) -> list[str]:
+    served, charge = agent.by_name[charger.name], charger.charge
+    problems = [served.reading.fault, driver_problem(agent, served, now), *charger.problems]
     if charge and charger.need.shortfall_kwh >= LEAST_SHORTFALL_KWH:
         slowed = charge.level is None and charger.car.hoped_kw < charge.uptake.peak_kw / 2
         unless = ", unless it has slowed because it is nearly full" if slowed else ""
-        problems.insert(0, f"The car will not reach its goal by departure{unless}.")
-    if not served.reading.online:
-        problems.append("The charger is offline.")
+        why = "".join(f" {obstacle}." for obstacle in agent.narrator.obstacles(charger)[:1])
+        cure = "Mend any other problem shown, then leave later or lower the goal."
+        problems.insert(0, f"The car will not reach its goal by departure{unless}.{why} {cure}")
+    if agent.failures.of(served.name, now):
+        problems.append(_DRIVER_FAILED)
+    elif not served.reading.online:
+        problems.append(_OFFLINE)
     elif charger.output.cause is Cause.UNHEARD:
-        problems.append("Nothing has been heard from the charger: run `ocs-agent check`.")
+        problems.append(_UNHEARD)
     if charge and charge.ledger.leapt and charge.ledger.power_kw:
         problems.append("The charger's energy counter has leapt, and is not believed: check its unit.")
     unmetered = (
@@ -47,3 +65,10 @@ def charger_problems(served: ServedCharger, charger: Charger, now: datetime) -> 
     ):
         problems.append("The charger reports no power, so nothing is counted: run `ocs-agent check`.")
     return [problem for problem in problems if problem]
+
+
+def driver_problem(agent: Agent, served: ServedCharger, now: datetime) -> str | None:
+    try:
+        return served.remote.problem(now)
+    except Exception:  # Not through `agent.failures`: showing a problem must not change what is decided.
+        return _DRIVER_FAILED

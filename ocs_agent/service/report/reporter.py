@@ -10,6 +10,7 @@ from ocs_agent.control.model.timing import lasted
 from ocs_agent.series import hour_number
 from ocs_agent.service.agent import Agent
 from ocs_agent.service.report.battery_hold import HoldPublisher
+from ocs_agent.service.report.narration import NARRATE_EVERY, narrate
 from ocs_agent.service.report.payloads import to_json
 from ocs_agent.service.report.problems import charger_problems, site_problems
 from ocs_agent.service.report.savings import Savings
@@ -41,11 +42,16 @@ class Reporter:
         self._payloads: dict[str, str] = {}
         self._problems: set[str] = set()
         self._saved_at: datetime | None = None
-        charges = agent.store.charges()
-        self._charges, self._savings = tuple(charges[:_SHOWN_CHARGES]), Savings(charges, agent.site.zone)
+        self._narrated_at: datetime | None = None
+        self._read_charges()
         self._metered = {source.role for source in agent.settings.meter_sources}
         self._site: Snapshot | None = None
         self._site_key: object = None
+
+    def _read_charges(self) -> None:
+        agent = self._agent
+        charges, self._recalls = agent.store.charges(), agent.recalls
+        self._charges, self._savings = tuple(charges[:_SHOWN_CHARGES]), Savings(charges, agent.site.zone)
 
     def republish(self) -> None:
         """Send everything again with the next report: the broker may have lost it."""
@@ -59,14 +65,18 @@ class Reporter:
         agent, step = self._agent, self._agent.step
         if step is None:
             return []
-        self._charges = (*step.finished, *self._charges)[:_SHOWN_CHARGES]
-        for finished in step.finished:
-            self._savings.add(finished)
+        if agent.recalls != self._recalls:
+            self._read_charges()
+            self.republish()
+        elif step.finished:
+            self._charges = (*step.finished, *self._charges)[:_SHOWN_CHARGES]
+            for finished in step.finished:
+                self._savings.add(finished)
         common, publishes, changed = site_problems(agent, now), self._hold.report(step.site), False
         all_problems = set(common)
         for charger in step.site.chargers:
             served = agent.by_name[charger.name]
-            own = charger_problems(served, charger, now)
+            own = charger_problems(agent, charger, now)
             all_problems.update(f"{charger.name}: {problem}" for problem in own)
             problems, shown = (*own, *common), self._shown.get(charger.name)
             essence = (*_essence(charger), served.goals.revision, served.goals.refusal(now), problems)
@@ -82,13 +92,16 @@ class Reporter:
                     publishes += self._changed(f"ocs/{charger.name}/plan", {"slots": view.plan})
             changed |= is_news
         self._log_problems(all_problems)
+        if changed or lasted(self._narrated_at, now, NARRATE_EVERY):
+            narrate(agent)
+            self._narrated_at = now
         if changed or lasted(self._saved_at, now, _SAVE):
             agent.save()
             self._saved_at = now
         return publishes
 
     def snapshot(self, now: datetime) -> Snapshot:
-        key = hour_number(now), self._agent.history.revision
+        key = hour_number(now), self._agent.history.revision, self._agent.recalls
         if self._site is None or key != self._site_key or lasted(self._site.now, now, _SITE_REFRESH):
             self._site, self._site_key = site_snapshot(self._agent, self._charges, now), key
         views = tuple(shown.view for shown in self._shown.values())

@@ -1,6 +1,5 @@
 """Builds what the agent shows of itself."""
 
-import logging
 from collections.abc import Set
 from dataclasses import replace
 from datetime import datetime
@@ -14,10 +13,8 @@ from ocs_agent.series import Period, hour_number, hour_start
 from ocs_agent.service.agent import Agent
 from ocs_agent.service.report.notices import ignored_prices
 from ocs_agent.service.report.savings import Totals
-from ocs_agent.service.report.shown_plan import shown_plan
+from ocs_agent.service.report.shown_plan import expected_cost, shown_plan
 from ocs_agent.service.report.snapshot import ChargerView, LivePower, ShownState, Snapshot
-
-log = logging.getLogger(__name__)
 
 _SHOWN_BEFORE_H, _SHOWN_AHEAD_H = 24, 48
 
@@ -87,9 +84,16 @@ def charger_view(
         total_co2_saved_kg=lifetime.co2_saved_g / 1000,
         total_cost=lifetime.cost,
         total_cost_saved=lifetime.cost_saved,
+        expected_cost=expected_cost(present.cost, plan, supply.feed_in_price),
     )
     return ChargerView(
-        served.name, state, plan, config.max_a * config.kw_per_a, tuple(served.past_kw.periods), lasting
+        served.name,
+        state,
+        plan,
+        config.max_a * config.kw_per_a,
+        tuple(served.past_kw.periods),
+        lasting,
+        plugged_in=charge.plugged_in if state.connected and charge else None,
     )
 
 
@@ -115,11 +119,7 @@ def site_snapshot(agent: Agent, charges: tuple[FinishedCharge, ...], now: dateti
     past = range(hour - _SHOWN_BEFORE_H, hour)
     intensity = {h: history.intensity.means[h] for h in past if h in history.intensity.means}
     surplus_kw = {h: history.surplus.means[h] for h in past if h in history.surplus.means}
-    try:
-        outlook = history.outlook(_SHOWN_AHEAD_H, agent.state.sun.spare_kw, now)
-    except Exception:  # The planner meets the same fault, and reports it.
-        log.debug("There is no outlook to show", exc_info=True)
-    else:
+    if outlook := agent.shown_outlook(_SHOWN_AHEAD_H, now):
         ahead = range(hour, hour + _SHOWN_AHEAD_H)
         if history.intensity.means:
             intensity |= zip(ahead, outlook.intensity.tolist(), strict=False)
@@ -137,6 +137,8 @@ def site_snapshot(agent: Agent, charges: tuple[FinishedCharge, ...], now: dateti
         charges=charges,
         attributions=tuple(dict.fromkeys(feed.attribution for feed in agent.feeds if feed.attribution)),
         ignored_prices=ignored_prices(agent.settings),
+        has_panels=bool(agent.settings.solar_forecast)
+        or any(m.role == "solar" for m in agent.settings.meter_sources),
     )
 
 

@@ -34,12 +34,7 @@ class DatabaseFile:
     @property
     def problems(self) -> list[str]:
         return [
-            *([_explain(self._failure)] if self._failure else []),
-            *(
-                [f"The database was damaged. It is kept as {self.damage.kept_as.name}."]
-                if self.damage
-                else []
-            ),
+            str(problem) for problem in (self._failure and _explain(self._failure), self.damage) if problem
         ]
 
     def needs_attention(self) -> bool:
@@ -109,9 +104,14 @@ class DatabaseFile:
             # History is read once, at the start. A larger cache would only grow with the file.
             database.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
             schema.migrate(database)
+            # SQLite opens a read-only file without complaint, and would never see it become writable.
+            with database:
+                database.execute("DELETE FROM notes WHERE 0")
             self._opened(database)
-        except sqlite3.Error:
+        except sqlite3.Error as error:
             database.close()
+            if self._path and "readonly" in str(error):
+                repair.check_header(self._path)
             raise
         self._disconnect()
         self.connection, self._writable, self._identity = database, True, self._identify()

@@ -19,7 +19,7 @@ _TABLE_LEAF, _INDEX_LEAF, _INDEX_INTERIOR = 13, 10, 2
 _LAYOUTS = (_TABLE_LEAF, _INDEX_LEAF, _INDEX_INTERIOR)
 # The bytes of a value, for the serial types 0 to 9.
 _SIZES = (0, 1, 2, 3, 4, 6, 8, 8, 0, 0)
-_LONGEST_ROW = 10_000_000
+_LONGEST_ROW = 1_000_000
 _UNREADABLE = (ValueError, IndexError, struct.error)
 
 
@@ -84,9 +84,10 @@ def _logged_pages(path: Path) -> dict[int, bytes]:
 def _rows(pages: _Pages, page: bytes, layout: int) -> Iterator[Row]:
     first = 12 if layout == _INDEX_INTERIOR else 8
     cells = min(int.from_bytes(page[3:5]), (len(page) - first) // 2)
-    for place in range(first, first + 2 * cells, 2):
-        with suppress(*_UNREADABLE):
-            yield _record(_payload(pages, page, int.from_bytes(page[place : place + 2]), layout))
+    for at in struct.unpack_from(f">{cells}H", page, first) if cells > 0 else ():
+        if first < at < len(page):
+            with suppress(*_UNREADABLE):
+                yield _record(_payload(pages, page, at, layout))
 
 
 def _payload(pages: _Pages, page: bytes, at: int, layout: int) -> bytes:

@@ -62,6 +62,13 @@ def check(database: sqlite3.Connection) -> None:
                 raise sqlite3.DatabaseError(f"the table {table} holds a value that cannot be")
 
 
+def check_header(path: Path) -> None:
+    """Byte 18 is the version for writing. SQLite takes any above 2 for a file that it may only read."""
+    with path.open("rb") as file:
+        if file.read(19)[18:] > b"\x02":
+            raise sqlite3.DatabaseError("the header forbids writing")
+
+
 def salvage(path: Path, into: sqlite3.Connection) -> None:
     """Copies every row that can be read into an empty database."""
     schema.migrate(into)
