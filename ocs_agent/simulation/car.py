@@ -4,6 +4,27 @@ import math
 from dataclasses import dataclass
 
 
+@dataclass(frozen=True, slots=True)
+class Ramp:
+    """A current on its way from one value to another, in a straight line."""
+
+    from_a: float = 0.0
+    to_a: float = 0.0
+    begins_s: float = 0.0
+    ends_s: float = 0.0
+
+    def at(self, time_s: float) -> float:
+        if time_s >= self.ends_s:
+            return self.to_a
+        return self.from_a + (self.to_a - self.from_a) * (time_s - self.begins_s) / (
+            self.ends_s - self.begins_s
+        )
+
+    def amp_seconds(self, start_s: float, end_s: float) -> float:
+        bend_s = min(max(self.ends_s, start_s), end_s)
+        return (self.at(start_s) + self.at(bend_s)) / 2 * (bend_s - start_s) + self.to_a * (end_s - bend_s)
+
+
 @dataclass
 class Car:
     # The energy that the battery still takes from the wall.
@@ -19,6 +40,8 @@ class Car:
     asleep: bool = False
     plugged: bool = False
     charged_kwh: float = 0.0
+    # How long it takes to follow a new offer. A real car takes about five seconds.
+    ramp_s: float = 0.0
 
     def power_kw(self, offer_a: float) -> float:
         if not self.plugged or self.asleep or self.room_kwh <= 1e-9 or offer_a < 6:
@@ -32,7 +55,10 @@ class Car:
 
     def charge(self, offer_a: float, hours: float) -> float:
         """Draw on this offer for a while, and return the kWh taken."""
-        energy_kwh = min(self.power_kw(offer_a) * hours, self.room_kwh)
+        return self.take(self.power_kw(offer_a) * hours)
+
+    def take(self, energy_kwh: float) -> float:
+        energy_kwh = min(energy_kwh, self.room_kwh)
         self.room_kwh -= energy_kwh
         self.charged_kwh += energy_kwh
         return energy_kwh

@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import datetime
 
 from ocs_agent.settings.device import DeviceSettings
-from ocs_agent.simulation.car import Car
+from ocs_agent.simulation.car import Car, Ramp
 from ocs_agent.wire import Publish
 
 
@@ -42,6 +42,7 @@ class ChargerSimulator(ABC):
         self.car_resumes = True
         self.switches = self.switches_under_load = 0
         self._gap_ends_s = 0.0
+        self._ramp = Ramp()
         self._started = False
         self._published: dict[str, str] = {}
         self._published_all_s = 0.0
@@ -114,12 +115,21 @@ class ChargerSimulator(ABC):
         return min(self.car.phases, self.live_phases)
 
     @property
+    def ramp(self) -> Ramp:
+        """The car's way to the present offer. It is cut off at once by the plug, and for a phase switch."""
+        car = self.car
+        if (wanted_a := car.current_a(self.offer_a)) != self._ramp.to_a or self.in_gap:
+            ramp_s = car.ramp_s if car.plugged and not self.in_gap else 0.0
+            self._ramp = Ramp(self._ramp.at(self.now_s), wanted_a, self.now_s, self.now_s + ramp_s)
+        return self._ramp
+
+    @property
     def power_w(self) -> float:
-        return self.car.power_kw(self.offer_a) * 1000 * self.used_phases / self.car.phases
+        return self.ramp.at(self.now_s) * self.car.voltage * self.used_phases
 
     @property
     def currents_a(self) -> list[float]:
-        current_a = round(self.car.current_a(self.offer_a), 2)
+        current_a = round(self.ramp.at(self.now_s), 2)
         return [current_a if phase < self.used_phases else 0.0 for phase in range(3)]
 
     def receive(self, publish: Publish, now: datetime) -> None:
@@ -160,7 +170,6 @@ class ChargerSimulator(ABC):
             self.uptime_s += now_s - self.now_s
             self.now_s = max(self.now_s, min(self._gap_ends_s, now_s))
             if self.plugged:
-                # Fewer phases than the car has give what all of them would in a shorter time.
-                hours = (now_s - self.now_s) / 3600 * self.used_phases / self.car.phases
-                self.counter_kwh += self.car.charge(self.offer_a, hours)
+                amp_hours = self.ramp.amp_seconds(self.now_s, now_s) / 3600
+                self.counter_kwh += self.car.take(amp_hours * self.car.voltage * self.used_phases / 1000)
         self.now_s, self._started = now_s, True
