@@ -1,9 +1,11 @@
 """The house's meters together."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ocs_agent.control.model.readings import MeterReading
 from ocs_agent.errors import PayloadError
+from ocs_agent.meters.frozen import FreezeWatch
 from ocs_agent.meters.meter import Meter
 from ocs_agent.settings.meters import MeterSettings
 from ocs_agent.wire import Message, Publish
@@ -18,6 +20,11 @@ _MISMATCH = (
 )
 # More than an inverter uses at rest.
 BACKWARDS_SOLAR_KW = -0.1
+_JITTER_KW = 0.6
+_FROZEN = (
+    "The grid meter keeps sending the very same {}, so it counts as silent: "
+    "restart it, and whatever passes its readings on."
+)
 
 
 class SiteMeters:
@@ -39,6 +46,10 @@ class SiteMeters:
         self.has_solar = self._solar is not None
         self._mismatch_since: datetime | None = None
         self._backwards_since: datetime | None = None
+        self._total_watch, self._phases_watch = (
+            FreezeWatch(_JITTER_KW),
+            FreezeWatch(_JITTER_KW * 1000 / voltage),
+        )
 
     def receive(self, message: Message, now: datetime) -> None:
         """Take any message; one on a topic that is not ours is ignored."""
@@ -60,6 +71,19 @@ class SiteMeters:
             meter.reconnected()
 
     def reading(self, now: datetime) -> MeterReading:
+        reading = self._as_reported(now)
+        total = None if reading.grid_kw is None else (reading.grid_kw,)
+        # A home battery may hold the grid at exactly nothing.
+        is_held = self._battery is not None and reading.grid_kw == 0
+        phases_are_frozen = self._phases_watch.is_frozen(reading.grid_a, reading.grid_at)
+        if self._total_watch.is_frozen(total, reading.grid_at) and not is_held:
+            problems = (*reading.problems, _FROZEN.format("power"))
+            return replace(reading, grid_kw=None, grid_a=None, grid_at=None, problems=problems)
+        if phases_are_frozen:
+            return replace(reading, grid_a=None, problems=(*reading.problems, _FROZEN.format("currents")))
+        return reading
+
+    def _as_reported(self, now: datetime) -> MeterReading:
         grid, solar, battery = self._grid, self._solar, self._battery
         grid_kw = grid.power_kw(now) if grid else None
         solar_kw = solar.power_kw(now) if solar else None
