@@ -1,9 +1,11 @@
 """One control cycle for the whole site: (state, inputs, now) to a state whose outputs are the commands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
+from ocs_agent.control import backstop
 from ocs_agent.control.model.config import SiteConfig
+from ocs_agent.control.model.fuse import Request
 from ocs_agent.control.model.inputs import Inputs
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.control.model.site import Site
@@ -29,11 +31,36 @@ class Step:
 def step(site: SiteConfig, state: SiteState, inputs: Inputs, now: datetime) -> Step:
     observed, finished = observing.observe(site, state, inputs, now)
     planned, planner_error = planning.plan(observed, inputs.outlook, inputs.replan)
-    regulated = regulating.regulate(planned, inputs.sun_ahead)
+    regulated = _through_backstop(planned, regulating.propose(planned, inputs.sun_ahead), inputs)
     return Step(regulated, regulated.state, finished, _wake_at(regulated), planner_error)
 
 
+def _through_backstop(site: Site, proposals: list[regulating.Proposal], inputs: Inputs) -> Site:
+    given = {charger.config.name: charger for charger in inputs.chargers}
+    requests = [
+        Request(
+            given[proposal.charger.name].config,
+            given[proposal.charger.name].reading,
+            proposal.charger.output,
+            proposal.current_a or 0,
+            proposal.charger.house_phases,
+            proposal.spreads,
+        )
+        for proposal in proposals
+    ]
+    currents, memory = backstop.lower(
+        requests, inputs.meters, site.config.circuit, site.meter.trust.lags, site.backstop, site.now
+    )
+    allowed = [
+        replace(proposal, current_a=current_a) if current_a < (proposal.current_a or 0) else proposal
+        for proposal, current_a in zip(proposals, currents, strict=True)
+    ]
+    return regulating.command(replace(site, backstop=memory), allowed)
+
+
 def _wake_at(site: Site) -> datetime | None:
-    moments = (*observing.moments(site), *planning.moments(site), *regulating.moments(site))
+    moments = [*observing.moments(site), *planning.moments(site), *regulating.moments(site)]
+    if site.backstop.raised_at and any(charger.output.limited for charger in site.chargers):
+        moments.append(site.backstop.raised_at + site.meter.trust.lags.until_shown)
     soonest = min((moment for moment in moments if moment > site.now), default=None)
     return soonest and max(soonest, site.now + _SOONEST)

@@ -20,6 +20,8 @@ class Uptake:
     phases: int | None = None
     # The most that it has drawn on any offer.
     top_kw: float = 0.0
+    # The charger's phases, counted from 0, on which a current has been measured; none until that is known.
+    lines: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

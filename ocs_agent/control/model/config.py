@@ -13,6 +13,9 @@ Mode = Literal["smart", "now", "solar", "off"]
 Manual = Literal["start", "stop"]
 
 ALL_PHASES: tuple[int, ...] = (0, 1, 2)
+# Amps on each phase of the house.
+Phases = tuple[float, ...]
+NO_LOAD: Phases = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,15 @@
 """The house behind the grid meter: its load, and the sun that it leaves."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from ocs_agent.control.model.config import Circuit
-
-Phases = tuple[float, ...]
-NO_LOAD: Phases = (0.0, 0.0, 0.0)
+from ocs_agent.control.model.config import NO_LOAD, Circuit, Phases
+from ocs_agent.control.model.timing import Recent
 
 
 @dataclass(frozen=True, slots=True)
 class Split:
-    """One value of the grid meter, in amps or kW, and the chargers' part of it."""
+    """One value of the grid meter, in kW, and the chargers' part of it."""
 
     # None while the meter is stale.
     grid: float | None = None
@@ -52,21 +50,23 @@ class Sun:
 class House:
     """The load of the house without the chargers, in amps on each phase."""
 
-    splits: tuple[Split, ...] = (Split(),) * 3
-    # The current through the meter and its time; None while the meter is stale or does not see the chargers.
-    grid_a: Phases | None = None
-    grid_at: datetime | None = None
-    # What a meter that does not see the chargers shows. The house draws at least that.
-    least_a: Phases = NO_LOAD
+    # False while the grid meter is stale, or does not see the chargers.
+    metered: bool = False
+    # The last load that was read, for as long as it counts, and when that was.
     latest_a: Phases = NO_LOAD
+    read_at: datetime | None = None
+    # The part of a grid reading that is not the house's load, at each time that the reading may be from.
+    others_a: Recent[Phases] = ()
     # The highest loads of this short window and of the one before.
     window_a: Phases = NO_LOAD
     earlier_a: Phases = NO_LOAD
     window_at: datetime | None = None
     # Averages over minutes and over half an hour, and the first one's recent high on any phase.
     lately_a: Phases = NO_LOAD
-    usual_a: Phases | None = None
+    usual_a: Phases = NO_LOAD
     high_a: float = 0.0
+    # For how long the meter has been watched.
+    watched: timedelta = timedelta()
     # When the house last left too little for any car, and whether it keeps doing so.
     crowded_at: datetime | None = None
     crowds_often: bool = False
@@ -82,18 +82,17 @@ def spare_now_a(house: House, circuit: Circuit) -> Phases:
 
 
 def spare_usually_a(house: House, circuit: Circuit) -> Phases:
-    return _spare(house.usual_a or NO_LOAD, house, circuit)
+    return _spare(house.usual_a, house, circuit)
 
 
 def spare_at_least_a(house: House, circuit: Circuit) -> Phases:
     """What the coming hours can be trusted to leave: a quiet house may yet use its reserve."""
-    return _spare((max(house.high_a, circuit.reserve_a),) * 3, house, circuit)
+    return _spare((max(house.high_a, *house.usual_a, circuit.reserve_a),) * 3, house, circuit)
 
 
 def _spare(load_a: Phases, house: House, circuit: Circuit) -> Phases:
-    if house.grid_a is None:
-        # The last reading may have caught a kettle, and would then block the charge all night.
-        load_a = highest(highest(house.usual_a or NO_LOAD, house.least_a), (circuit.reserve_a,) * 3)
+    if not house.metered:
+        load_a = highest(house.latest_a, (circuit.reserve_a,) * 3)
     return tuple(max(circuit.limit_a - load, 0.0) for load in load_a)
 
 

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from statistics import median_low
 from typing import Literal
 
-from ocs_agent.control.model.house import Phases
+from ocs_agent.control.model.backstop import SHORT_LAG, Lags
+from ocs_agent.control.model.config import Phases
 
 # A meter that has not shown a change after this long is taken for blind, unless it has been as late before.
 LONGEST_LAG = timedelta(minutes=3)
@@ -40,6 +42,12 @@ class Trust:
         if not self.lags_s:
             return LONGEST_LAG
         return timedelta(seconds=1.25 * max(self.lags_s)) + _LAG_MARGIN
+
+    @property
+    def lags(self) -> Lags:
+        """For the backstop. One slow answer of the meter does not lengthen its wait."""
+        measured = timedelta(seconds=median_low(self.lags_s or (0.0,)))
+        return Lags(SHORT_LAG + min(measured, LONGEST_LAG), self.chargers_late, self.flaw is not None)
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,6 +7,8 @@ from ocs_agent.control.model.config import Manual
 
 # Above the standby draw of a charger and of a car that is awake.
 DRAWING_KW = 0.3
+# Power over nominal voltage overstates the current where the voltage is high.
+HIGH_VOLTAGE = 1.1
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from ocs_agent.control.model.backstop import Memory
 from ocs_agent.control.model.battery import BatteryHold
 from ocs_agent.control.model.car import Car
 from ocs_agent.control.model.charge import Charge, Past
@@ -69,6 +70,14 @@ class Charger:
         return self.config.name
 
     @property
+    def house_phases(self) -> tuple[int, ...]:
+        """The phases of the house on which its car may draw."""
+        wired, lines = self.config.house_phases, self.charge.uptake.lines if self.charge else ()
+        if self.config.first_phase is None or not lines:
+            return wired
+        return tuple(phase for line, phase in enumerate(wired) if line in lines) or wired
+
+    @property
     def state(self) -> ChargerState:
         return ChargerState(self.charge, self.plan, self.output, self.past)
 
@@ -88,6 +97,7 @@ class Site:
     blocked: Spans = ()
     problems: tuple[str, ...] = ()
     battery_hold: BatteryHold = field(default_factory=BatteryHold)
+    backstop: Memory = field(default_factory=Memory)
 
     @property
     def is_blocked(self) -> bool:
@@ -109,4 +119,5 @@ class Site:
             self.planner_failed_at,
             self.meter,
             self.battery_hold,
+            self.backstop,
         )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from ocs_agent.control.model.backstop import Memory
 from ocs_agent.control.model.battery import BatteryHold
 from ocs_agent.control.model.charge import Charge, Past
 from ocs_agent.control.model.house import House, Sun
@@ -31,3 +32,4 @@ class SiteState:
     planner_failed_at: datetime | None = None
     meter: MeterWatch = field(default_factory=MeterWatch)
     battery_hold: BatteryHold = field(default_factory=BatteryHold)
+    backstop: Memory = field(default_factory=Memory)

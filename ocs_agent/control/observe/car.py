@@ -9,16 +9,17 @@ from ocs_agent.control.model.car import Car, KnownCar, Response, Uptake
 from ocs_agent.control.model.charge import Charge, Past
 from ocs_agent.control.model.config import ChargerConfig
 from ocs_agent.control.model.output import Output
-from ocs_agent.control.model.readings import DRAWING_KW
+from ocs_agent.control.model.readings import DRAWING_KW, HIGH_VOLTAGE
 from ocs_agent.control.model.site import Socket
 from ocs_agent.control.model.state import ChargerState
 from ocs_agent.control.model.timing import SETTLE, lasted
 from ocs_agent.control.observe import response
-from ocs_agent.control.observe.socket import HELD_BACK_SHARE, HIGH_VOLTAGE, Seen, is_one_phase
+from ocs_agent.control.observe.socket import HELD_BACK_SHARE, Seen, is_one_phase
 
 # Every car takes at least this current on one phase, and this share of an offer, unless seen not to.
 _COMMON_A = 16
 _LEAST_SHARE = 0.9
+_IN_USE_A = 1.0
 _REMEMBERED_PEAKS = 5
 _REMEMBERED_CARS = 3
 # It takes this many charges to show what is usual on a charger.
@@ -32,17 +33,28 @@ def observe(charge: Charge, seen: Seen, output: Output, now: datetime) -> Charge
         # A switch can fail unnoticed, so the car has to show its full power again.
         unproven = replace(charge.uptake, ceiling_kw=None, scaled_kw=None)
         return replace(charge, uptake=unproven, on_one_phase=on_one_phase, rephased_at=now)
-    offer_a, power_kw = output.current_a if config.commanded else 0, socket.power_kw or 0.0
+    offer_a, power_kw = (output.current_a or 0) * config.commanded, socket.power_kw or 0.0
     settled = lasted(output.changed_at, now, SETTLE) and lasted(charge.rephased_at, now, SETTLE)
     # A charger may put off a small raise, to spare its flash.
     settled = settled and not (offer_a and 0 < socket.offered_a < offer_a < config.max_a)
-    if not (offer_a and socket.occupied and power_kw >= DRAWING_KW and settled):
+    shows_itself = bool(offer_a and socket.occupied and power_kw >= DRAWING_KW and settled)
+    if charge.uptake.lines or (shows_itself and not on_one_phase):
+        charge = _with_lines(charge, seen.inputs.reading.phase_a or ())
+    if not shows_itself:
         return charge
     if on_one_phase:
         learned = _learn(charge.one_phase_uptake, offer_a, power_kw, 1, replace(config, phases=1))
         return replace(charge, one_phase_uptake=learned)
     learned = _learn(charge.uptake, offer_a, power_kw, seen.inputs.reading.phases, config)
     return charge if learned == charge.uptake else replace(charge, uptake=learned)
+
+
+def _with_lines(charge: Charge, phase_a: tuple[float, ...]) -> Charge:
+    """A phase that the car has once used counts for the rest of the charge."""
+    lines = {*charge.uptake.lines, *(line for line, amps in enumerate(phase_a) if amps >= _IN_USE_A)}
+    if len(lines) == len(charge.uptake.lines):
+        return charge
+    return replace(charge, uptake=replace(charge.uptake, lines=tuple(sorted(lines))))
 
 
 def remember(past: Past, uptake: Uptake) -> Past:
@@ -160,7 +172,9 @@ def _learn(
     followed_a = uptake.followed_a if held_back else max(uptake.followed_a, offer_a)
     peak_kw = max(uptake.peak_kw, power_kw) if full_offer else uptake.peak_kw
     top_kw = max(uptake.top_kw, power_kw)
-    return Uptake(kw_per_a, followed_a, ceiling_kw, peak_kw, rate * config.max_a, phases, top_kw)
+    return Uptake(
+        kw_per_a, followed_a, ceiling_kw, peak_kw, rate * config.max_a, phases, top_kw, uptake.lines
+    )
 
 
 def _assured_kw(uptake: Uptake, config: ChargerConfig, past_peaks_kw: tuple[float, ...]) -> float:

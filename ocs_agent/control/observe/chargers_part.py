@@ -8,6 +8,9 @@ from ocs_agent.control.model.meter import LONGEST_LAG
 from ocs_agent.control.model.output import Output
 from ocs_agent.control.model.timing import SETTLE, lasted
 
+# Draws that differ by less are one.
+_SAME_KW = 0.15
+
 
 @dataclass(frozen=True, slots=True)
 class Draw:
@@ -33,20 +36,19 @@ def split(
     at: datetime | None,
     draw: Draw,
     patience: timedelta,
-    same: float,
     noise: float,
     now: datetime,
 ) -> Split:
     """Take in the chargers' reports and the meter's.
 
     The meter shows the chargers' draws in the order in which they came, up to `patience` late. A move of
-    the meter along that path is the chargers'; any other is the house's. Draws within `same` of each other
-    are one. A move that the meter's `noise` could feign does not prove that a draw has been shown.
+    the meter along that path is the chargers'; any other is the house's. A move that the meter's `noise`
+    could feign does not prove that a draw has been shown.
     """
     if grid is None or before.grid is None:
         return Split(grid, at, draw.reported, draw.reported, draw.reported)
     reported, pending = before.reported, before.pending
-    if abs(draw.reported - reported) > same:
+    if abs(draw.reported - reported) > _SAME_KW:
         meter_was_first = not pending and _between(draw.reported, reported, before.chargers) == draw.reported
         reported, pending = draw.reported, pending if meter_was_first else (*pending, (now, draw.reported))
     if (grid, at) == (before.grid, before.at):
@@ -59,19 +61,19 @@ def split(
     if not pending:
         shown = _between(shown, draw.reported, draw.expected)
     path = (shown, *(value for _, value in pending), draw.expected)
-    part, passed = _nearest(path, before.chargers + grid - before.grid, same)
+    part, passed = _nearest(path, before.chargers + grid - before.grid)
     if abs(part - shown) < noise:
         passed = 0
     return Split(grid, at, part, reported, path[passed], pending[passed:])
 
 
-def _nearest(path: tuple[float, ...], wanted: float, same: float) -> tuple[float, int]:
+def _nearest(path: tuple[float, ...], wanted: float) -> tuple[float, int]:
     """The first point on a path that is nearest to `wanted`, and the index of the last corner reached."""
     part, passed = path[0], 0
     for leg in range(1, len(path)):
         point = _between(wanted, path[leg - 1], path[leg])
         if abs(point - wanted) < abs(part - wanted):
-            part, passed = point, leg if abs(point - path[leg]) <= same else leg - 1
+            part, passed = point, leg if abs(point - path[leg]) <= _SAME_KW else leg - 1
     return part, passed
 
 

@@ -4,12 +4,10 @@ from dataclasses import dataclass, replace
 
 from ocs_agent.control.model.config import ChargerConfig
 from ocs_agent.control.model.inputs import ChargerInputs
-from ocs_agent.control.model.readings import DRAWING_KW, ChargerReading
+from ocs_agent.control.model.readings import DRAWING_KW, HIGH_VOLTAGE, ChargerReading
 from ocs_agent.control.model.site import Socket
 from ocs_agent.control.model.state import ChargerState
 
-# Power over nominal voltage overstates the current where the voltage is high.
-HIGH_VOLTAGE = 1.1
 # A car that takes less than this share of an offer is not following it.
 HELD_BACK_SHARE = 0.85
 

@@ -44,6 +44,7 @@ def observe(
         state.planner_failed_at,
         problems=meter.problems(watch.trust),
         battery_hold=state.battery_hold,
+        backstop=state.backstop,
     )
     return site, tuple(record for _, record in followed if record)
 
@@ -56,6 +57,8 @@ def moments(site: Site) -> Iterator[datetime]:
             yield output.changed_at + SETTLE
         if output.limited and site.house.window_at and is_easing(site.house):
             yield site.house.window_at + house.WINDOW
+        if output.limited and len(site.house.others_a) > 1:
+            yield site.house.others_a[-1][0] + site.meter.trust.patience
         if stay is None:
             continue
         if stay.ledger.power_kw and stay.remaining_kwh:

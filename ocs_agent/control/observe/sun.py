@@ -16,7 +16,6 @@ from ocs_agent.control.observe.chargers_part import Draw, split
 from ocs_agent.control.observe.socket import Seen
 
 _SMOOTHING = timedelta(seconds=15)
-_SAME_KW = 0.15
 # A home battery without a meter makes a good grid meter look blind at night. Its export by day gets a trial.
 _RETRIAL_AFTER = timedelta(hours=6)
 
@@ -32,7 +31,7 @@ def observe(
     before, battery_kw, trust = state.sun, meters.battery_kw, watch.trust
     draw = sum((_draw_kw(charger, state.started_at, now) for charger in chargers), Draw())
     noise_kw = watch.flicker.span_kw
-    parts = split(before.split, meters.net_kw, meters.grid_at, draw, trust.patience, _SAME_KW, noise_kw, now)
+    parts = split(before.split, meters.net_kw, meters.grid_at, draw, trust.patience, noise_kw, now)
     credible = trust.flaw is None or meters.solar_kw is not None
     if trust.flaw is None:
         latest_kw = surplus_kw(meters, parts.chargers, config)

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ocs_agent.control.model.charge import Charge
-from ocs_agent.control.model.config import ChargerConfig, Circuit
-from ocs_agent.control.model.house import Phases, spare_at_least_a, spare_usually_a
+from ocs_agent.control.model.config import ChargerConfig, Circuit, Phases
+from ocs_agent.control.model.house import spare_at_least_a, spare_usually_a
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.plan.deadline import RULE_SHARE_OF_RESERVE, is_urgent, was_urgent
 from ocs_agent.series import HOUR
@@ -39,7 +39,7 @@ def assess_together(chargers: Sequence[Charger], site: Site, circuit: Circuit) -
     slack_h: dict[str, float] = {}
     missing_kwh: dict[str, float] = {}
     for phase in range(3):
-        members = [charger for charger in claiming if phase in charger.config.house_phases]
+        members = [charger for charger in claiming if phase in charger.house_phases]
         if sum(charger.car.usable_a for charger in members) <= least_a[phase]:
             continue
         sure_a = _sure_a(least_a[phase], [charger.config for charger in members])
@@ -65,7 +65,7 @@ def assess_together(chargers: Sequence[Charger], site: Site, circuit: Circuit) -
 
 def _sure(charger: Charger, least_a: Phases) -> _Demand:
     config, need, usable_a = charger.config, charger.need, charger.car.usable_a
-    reach_a = min(usable_a, max(min(least_a[phase] for phase in config.house_phases), config.min_a))
+    reach_a = min(usable_a, max(min(least_a[phase] for phase in charger.house_phases), config.min_a))
     return _Demand(charger, reach_a, need.hours * usable_a / reach_a, max(need.open_h, 0.0))
 
 
@@ -81,7 +81,7 @@ def _tightened(
     urgent = need.urgent or (not blocked and is_urgent(slack_h, was_urgent(charger)))
     own_h = max(need.slack_h, 0.0)
     yields_h = _BOTTLENECK_WEIGHT * min(slack_h - tightest_h, own_h)
-    if len(charger.config.house_phases) == 1:
+    if len(charger.house_phases) == 1:
         # It can use room that a car on three phases cannot, so its spare hours count double.
         yields_h += max(own_h - _LAST_HOUR_H, 0.0)
     shortfall_kwh = max(need.shortfall_kwh, missing_kwh)

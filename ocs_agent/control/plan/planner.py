@@ -72,14 +72,16 @@ def plan_all(requests: Sequence[Request], site: Site, forecaster: Forecaster) ->
         solar_kw = np.maximum(horizon.solar_kw - [used_sun_kw[start] for start in starts], 0.0)
         max_kw = np.where(horizon.blocked, np.minimum(horizon.max_kw, solar_kw), horizon.max_kw)
         if spare_a is not None:
-            room_a = [min(spare_a[p] - used_a[start, p] for p in config.house_phases) for start in starts]
+            room_a = [
+                min(spare_a[p] - used_a[start, p] for p in request.charger.house_phases) for start in starts
+            ]
             max_kw = np.minimum(max_kw, np.maximum(np.floor(room_a), 0.0) * rate)
         horizon = replace(horizon, solar_kw=solar_kw, max_kw=max_kw)
         watch = _watch(request, site, horizon, outlook)
         plan = _plan(request, site, horizon, watch) if end > now else None
         for slot in plan.slots if plan else ():
             used_sun_kw[slot.start] += min(slot.power_kw, slot.solar_kw)
-            for phase in config.house_phases:
+            for phase in request.charger.house_phases:
                 used_a[slot.start, phase] += slot.power_kw / rate
         footprint = replace(request.charge.footprint, promise=watch.promise if watch else None)
         charge = replace(request.charge, footprint=footprint)

@@ -49,8 +49,8 @@ def with_limits(charger: Charger, site: Site) -> Charger:
         limits_kw.append(max(charge.footprint.surplus_kw - others_kw, 0.0))
     if circuit:
         spare_a = spare_usually_a(site.house, circuit)
-        for phase in charger.config.house_phases:
-            used_a = sum(other.socket.current_a for other in others if phase in other.config.house_phases)
+        for phase in charger.house_phases:
+            used_a = sum(other.socket.current_a for other in others if phase in other.house_phases)
             limits_kw.append(max(math.floor(spare_a[phase] - used_a), 0) * charger.car.kw_per_a)
     limit_kw = min(limits_kw, default=None)
     if (limit_kw, others_kw) == (charge.footprint.limit_kw, charge.footprint.others_kw):

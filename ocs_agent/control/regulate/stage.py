@@ -1,9 +1,10 @@
 """The current for each charger: what it wants, then the shared sun, and then the shared circuit."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
+from ocs_agent.control.model.house import spare_now_a
 from ocs_agent.control.model.outlook import SunForecaster
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.site import Charger, Site
@@ -20,11 +21,33 @@ _AWAIT_CHARGER = timedelta(seconds=90)
 _Wanting = tuple[Charger, Want]
 
 
-def regulate(site: Site, sun_ahead: SunForecaster) -> Site:
+@dataclass(frozen=True, slots=True)
+class Proposal:
+    charger: Charger
+    want: Want
+    # None leaves the charger as it is.
+    current_a: int | None
+
+    @property
+    def spreads(self) -> bool:
+        """Whether the charger is to go from one phase to three."""
+        asked = phases.to_ask(self.charger, self.want.phases)
+        return asked == phases.THREE and phases.in_use(self.charger) == phases.ONE
+
+
+def propose(site: Site, sun_ahead: SunForecaster) -> list[Proposal]:
+    """The chargers with most right to their current come first."""
     wanting = _share_sun(site, [(charger, _want(charger, site)) for charger in site.chargers], sun_ahead)
-    currents = _limit(site, wanting)
-    chargers = tuple(_apply(charger, want, currents[charger.name], site.now) for charger, want in wanting)
-    return hold_battery(replace(site, chargers=chargers))
+    by_name = {charger.name: (charger, want) for charger, want in wanting}
+    return [Proposal(*by_name[name], current_a) for name, current_a in _limit(site, wanting).items()]
+
+
+def command(site: Site, proposals: Sequence[Proposal]) -> Site:
+    """Make these the chargers' outputs."""
+    told = {
+        each.charger.name: _apply(each.charger, each.want, each.current_a, site.now) for each in proposals
+    }
+    return hold_battery(replace(site, chargers=tuple(told[charger.name] for charger in site.chargers)))
 
 
 def moments(site: Site) -> Iterator[datetime]:
@@ -125,8 +148,8 @@ def _limit(site: Site, wanting: Sequence[_Wanting]) -> Mapping[str, int | None]:
             # Room that a car cannot use goes to the others.
             wanted_a = min(wanted_a, charger.car.usable_a)
             rank = LAST_RANK if charger.car.unresponsive else rank
-        claims.append(circuit.Claim(charger, wanted_a, rank, phases.to_ask(charger, want.phases)))
-    return circuit.share_out(claims, site.house, limit, site.now)
+        claims.append(circuit.Claim(charger, wanted_a, rank))
+    return circuit.share_out(claims, spare_now_a(site.house, limit), limit, site.now)
 
 
 def _apply(charger: Charger, want: Want, current_a: int | None, now: datetime) -> Charger:
