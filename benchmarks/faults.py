@@ -30,7 +30,7 @@ def main():
     print(f"charges: {len(verdicts)}")
     print(f"short for any cause: {sum(verdict.short_kwh > TOLERANCE_KWH for verdict in verdicts)}")
     print(f"avoidably short: {sum(verdict.avoidable_kwh > TOLERANCE_KWH for verdict in verdicts)}")
-    print(f"with a command above a limit: {sum(verdict.over_limit for verdict in verdicts)}")
+    print(f"above a limit: {sum(verdict.over_limit for verdict in verdicts)}")
     print(f"with more than 10 starts in an hour: {sum(verdict.restless for verdict in verdicts)}")
     print(f"beyond the goal: {sum(verdict.beyond_goal for verdict in verdicts)}")
     return 1 if failed else 0

@@ -6,21 +6,8 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
-from ocs_agent.series import MINUTE
 from tests.support.home import Home, daylight
-from tests.support.households import overload_a, random_household
-
-
-def run_household(seed):
-    """The worst overload in amps, and the kWh missing from each car."""
-    household = random_household(seed)
-    home, overloads_a = household.home(), []
-    home.step = 5 * MINUTE
-    home.watchers.append(lambda: overloads_a.append(overload_a(home)))
-    delivered_kwh = household.run(home.start())
-    return max(overloads_a), [
-        v.energy_kwh - kwh for v, kwh in zip(household.visits, delivered_kwh, strict=True)
-    ]
+from tests.support.households import judge_household
 
 
 def replan_s(count):
@@ -46,7 +33,7 @@ def replan_s(count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     runs, first = arguments.runs, arguments.first_seed
@@ -54,14 +41,14 @@ def main():
     for count in (5, 10, 20, 50):
         print(f"{count} chargers replan in {replan_s(count) * 1000:.0f} ms")
     with ProcessPoolExecutor(initializer=logging.disable) as pool:
-        results = list(pool.map(run_household, range(first, first + runs)))
+        results = list(pool.map(judge_household, range(first, first + runs)))
     short = {
         seed: round(max(missing), 2)
         for seed, (_, missing) in enumerate(results, first)
         if max(missing) > 0.05
     }
     print(f"households: {runs}, cars: {sum(len(missing) for _, missing in results)}")
-    print(f"over the limit: {sum(worst_a > 0.002 for worst_a, _ in results)}")
+    print(f"over the limit: {[seed for seed, (over, _) in enumerate(results, first) if over]}")
     print(f"with a car short: {len(short)} (seed: kWh) {short}")
 
 

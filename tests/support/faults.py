@@ -3,17 +3,18 @@
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from unittest.mock import patch
 
 from ocs_agent.chargers.sender import LONGEST_RESEND_S
 from ocs_agent.control.plan import policy
 from ocs_agent.series import HOUR, MINUTE, Period
 from ocs_agent.service.process.watchdog import STALLED_CHECKS
-from ocs_agent.simulation.car import Car
-from tests.support.home import SECOND, repeating, wake_on_a_renewed_offer
+from tests.support.home import SECOND, wake_on_a_renewed_offer
+from tests.support.house_faults import HOUSE_FAULTS
+from tests.support.makes import MAKES
 from tests.support.night import ARRIVAL_PERCENT, BOOT, Night, needs
 
-MIN_PAUSE = 5 * MINUTE
 JUNK = [b"unavailable", b"nan", b"inf", b"", b"\xff\xfe", b"[" * 30_000, b"-1e30", b"{}"]
 
 
@@ -50,6 +51,12 @@ def charger_reboots(night):
     night.at(night.sometime(), night.home.device.reboot)
 
 
+@needs("dimmer")
+def charger_reboots_to_32_a(night):
+    night.home.device.ceiling_a = 32
+    charger_reboots(night)
+
+
 def charger_ignores_commands(night):
     device, start = night.home.device, night.sometime()
     end = start + HOUR * night.rng.random()
@@ -60,10 +67,16 @@ def charger_ignores_commands(night):
 
 
 def counter_glitches(night):
-    night.home.device.counter_kwh = 936.0
+    home = night.home
+    home.device.counter_kwh = 936.0
+
+    def glitch(value):
+        true_kwh, home.device.counter_kwh = home.device.counter_kwh, value
+        home.settle()
+        home.device.counter_kwh += true_kwh - value
+
     for _ in range(3):
-        value = night.rng.choice([0, 0, 99999])
-        night.at(night.sometime(), lambda value=value: night.home.publish("wallbox/energy", value))
+        night.at(night.sometime(), partial(glitch, night.rng.choice([0, 0, 99999])))
 
 
 def counter_resets(night):
@@ -98,48 +111,6 @@ def retained_leftovers(night):
     night.home.publish("ocs/charger/set/mode", "off", retain=True)
 
 
-def meter_falls_silent(night):
-    night.at(night.sometime(), lambda: setattr(night.home, "meters_on", False))
-
-
-def passing_clouds(night):
-    sky = [night.rng.choice([0.5, 8.0]) for _ in range(200)]
-    night.home.sun_kw = lambda moment: sky[int(moment.timestamp()) // 240 % 200]
-
-
-@needs("circuit")
-def house_load_jumps(night):
-    load_a, start = night.rng.uniform(10, 26), night.sometime()
-    _take_the_circuit(night, [(start, start + HOUR * night.rng.random())], load_a)
-
-
-@needs("circuit")
-def house_load_cycles(night):
-    start, period = night.sometime(), night.rng.uniform(60, 300) * SECOND
-    length = period * night.rng.uniform(0.15, 0.6)
-    spans = [(start + n * period, start + n * period + length) for n in range(15)]
-    _take_the_circuit(night, spans, night.rng.uniform(10, 26))
-
-
-def _take_the_circuit(night, spans, load_a):
-    home = night.home
-
-    def count(change):
-        night.count_outage(change)
-        night.house_jumps += change
-
-    def add(change_a):
-        total_a = home.house_a(home.now)[0] + change_a
-        home.house_a = lambda _: (total_a, 0.0, 0.0)
-
-    night.at(spans[0][0], lambda: count(1))
-    for start, end in spans:
-        night.at(start, lambda: add(load_a))
-        night.at(end, lambda: add(-load_a))
-    # A car that has been cut off keeps its minimum pause.
-    night.at(spans[-1][1] + MIN_PAUSE, lambda: count(-1))
-
-
 def provider_fails(night):
     home = night.home
     night.at(
@@ -160,7 +131,7 @@ def provider_sends_holes_and_zeros(night):
 
 
 def junk_payloads(night):
-    topics = ["wallbox/connected", "wallbox/power", "wallbox/energy", "grid", "ocs/charger/set/departure"]
+    topics = [*night.home.device.state(), "grid", "ocs/charger/set/departure"]
     for _ in range(8):
         topic, payload = night.rng.choice(topics), night.rng.choice(JUNK)
         night.at(night.sometime(), lambda topic=topic, payload=payload: night.home.publish(topic, payload))
@@ -204,38 +175,6 @@ def loop_stalls(night):
     night.at(start + STALLED_CHECKS * SECOND, restart)
 
 
-def _distort_meter(night, distortion):
-    before = night.home.meter
-    night.home.meter = lambda topic, value: distortion(topic, before(topic, value))
-
-
-def _hide_loads(night, delay):
-    if night.meter_hides is not None:
-        # A late reading waits for the bench's next step, and so does the one that replaces it.
-        night.meter_hides += delay + 2 * night.home.step
-
-
-def clamp_is_reversed(night):
-    _distort_meter(night, lambda _topic, watts: -watts)
-    _hide_loads(night, 0 * MINUTE)
-
-
-def meter_is_a_fridges(night):
-    _distort_meter(night, lambda _topic, _watts: 90 * (night.home.now.minute < 20))
-    night.meter_hides = None
-
-
-def meter_is_late(night):
-    night.home.delays["grid"] = delay = night.rng.uniform(10, 120) * SECOND
-    _hide_loads(night, delay)
-
-
-def meter_repeats_itself(night):
-    period = night.rng.uniform(30, 120) * SECOND
-    _distort_meter(night, repeating(night.home, period))
-    _hide_loads(night, period)
-
-
 @needs("level")
 def level_is_hours_old(night):
     percent = night.rng.randrange(ARRIVAL_PERCENT + 10, 100)
@@ -271,7 +210,13 @@ def car_has_its_own_limit(night):
 def another_car_was_here(night):
     home, earlier = (
         night.home,
-        Car(phases=night.rng.choice([1, night.home.car.phases]), uptake=night.rng.choice([0.9, 1])),
+        replace(
+            night.home.car,
+            phases=night.rng.choice([1, night.home.car.phases]),
+            uptake=night.rng.choice([0.9, 1]),
+            asleep=False,
+            room_kwh=99,
+        ),
     )
 
     def visit():
@@ -306,14 +251,14 @@ def someone_uses_the_wallbox_app(night):
     night.at(night.sometime(), press)
 
 
-@needs("go-e", "switch")
+@needs("switch")
 def phases_switch(night):
     night.home.device.switch_s = night.rng.uniform(10, 120)
     sky = [night.rng.choice([0.5, 2.5, 3.0, 7.0]) for _ in range(50)]
     night.home.sun_kw = lambda moment: sky[int(moment.timestamp()) // 2400 % 50]
 
 
-@needs("go-e", "switch")
+@needs("switch")
 def phase_switch_fails(night):
     phases_switch(night)
     night.at(
@@ -322,7 +267,7 @@ def phase_switch_fails(night):
     )
 
 
-@needs("go-e", "switch")
+@needs("switch")
 def car_sleeps_after_a_phase_switch(night):
     home = night.home
     phases_switch(night)
@@ -339,6 +284,7 @@ FAULTS = [
     full_early,
     car_sleeps_until_woken,
     charger_reboots,
+    charger_reboots_to_32_a,
     charger_ignores_commands,
     counter_glitches,
     counter_resets,
@@ -346,9 +292,6 @@ FAULTS = [
     clock_is_wrong_at_boot,
     suspension,
     retained_leftovers,
-    meter_falls_silent,
-    passing_clouds,
-    house_load_jumps,
     provider_fails,
     provider_sends_holes_and_zeros,
     junk_payloads,
@@ -356,12 +299,7 @@ FAULTS = [
     broker_outage,
     disk_fails,
     planner_raises,
-    house_load_cycles,
     loop_stalls,
-    clamp_is_reversed,
-    meter_is_a_fridges,
-    meter_is_late,
-    meter_repeats_itself,
     level_is_hours_old,
     level_is_late,
     level_is_briefly_zero,
@@ -372,11 +310,12 @@ FAULTS = [
     phases_switch,
     phase_switch_fails,
     car_sleeps_after_a_phase_switch,
+    *HOUSE_FAULTS,
 ]
 
 
-def judge(seed):
+def judge(seed, makes=MAKES):
     with ExitStack() as stack:
-        night = Night(seed, FAULTS, stack)
+        night = Night(seed, FAULTS, stack, makes)
         night.run()
         return night.verdict(seed)

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from ocs_agent.series import HOUR, Period, hour_number, hour_start, hours_between
 from ocs_agent.service.agent import PREPARE_HAND_BACK_S, Agent
-from ocs_agent.service.charger import MAIN, OCPP
+from ocs_agent.service.charger import HOME_ASSISTANT, MAIN, OCPP
 from ocs_agent.service.report.reporter import Reporter
 from ocs_agent.service.storage.store import Store
 from ocs_agent.settings.load import load_settings
@@ -18,6 +18,7 @@ from ocs_agent.signals.feed import Update
 from ocs_agent.signals.sources import build_feeds
 from ocs_agent.simulation.car import Car
 from ocs_agent.simulation.chargers import simulate_charger
+from ocs_agent.simulation.chargers.homeassistant import HomeAssistantSimulator
 from ocs_agent.simulation.chargers.ocpp.wired import WiredOutlet
 from ocs_agent.wire import Message
 
@@ -195,9 +196,7 @@ class Home:
         elif isinstance(until, timedelta):
             until += self.now
         while self.now < until:
-            later = min(self.now + self.step, until, self._next_hour)
-            if self.agent and not self.suspended and self.agent.step and self.agent.step.wake_at:
-                later = min(later, max(self.agent.step.wake_at - self.clock_error, self.now + SECOND))
+            later = self._next_moment(until)
             self.now = later
             if later >= self._next_hour:
                 self._next_hour = hour_start(hour_number(later) + 1)
@@ -206,6 +205,12 @@ class Home:
                     self._poll()
             self.settle()
         return self
+
+    def _next_moment(self, until):
+        later = min(self.now + self.step, until, self._next_hour)
+        if self.agent and not self.suspended and self.agent.step and self.agent.step.wake_at:
+            later = min(later, max(self.agent.step.wake_at - self.clock_error, self.now + SECOND))
+        return later
 
     def settle(self):
         """Pass messages to and fro until all is quiet."""
@@ -219,12 +224,16 @@ class Home:
                     self.retained[message.topic] = message.payload
             for watcher in self.watchers:
                 watcher()
-            if not any(self.broker_up or link == OCPP for link, _ in commands):
+            if not self._send(commands):
                 break
-            for _, command in commands:
-                self._command(command)
             self._note_offers()
         self._note_offers()
+
+    def _send(self, commands):
+        """Returns whether any has arrived."""
+        for _, command in commands:
+            self._command(command)
+        return any(self.broker_up or link != MAIN for link, _ in commands)
 
     def _note_offers(self):
         for device, offers in zip(self.devices, self.offers, strict=True):
@@ -274,12 +283,13 @@ class Home:
             for _, will in self.agent.wills():
                 self._command(will)
 
-    def _command(self, command):
+    def _command(self, command, moment=None):
         assert not command.retain
-        if self.broker_up or command.topic.startswith("ocpp/"):
-            self.commands.append((self.now, command.topic, command.payload))
+        direct = [each for each in self.devices if isinstance(each, WiredOutlet | HomeAssistantSimulator)]
+        if self.broker_up or any(command.topic in device.subscriptions for device in direct):
+            self.commands.append((moment or self.now, command.topic, command.payload))
             for device in self.devices:
-                device.receive(command, self.now)
+                device.receive(command, moment or self.now)
 
     def _hear_over_ocpp(self, device):
         """Such a charger dials the agent itself, and says nothing while none listens."""
@@ -297,8 +307,16 @@ class Home:
                 self._hear_over_ocpp(device)
                 continue
             for message in device.advance(self.now):
-                if (payload := self.tamper(message.topic, message.payload)) is not None:
+                if (payload := self.tamper(message.topic, message.payload)) is None:
+                    continue
+                if not isinstance(device, HomeAssistantSimulator):
                     self.publish(message.topic, payload, message.retain)
+                elif self.agent and not self.suspended:
+                    polled = Message(message.topic, payload.encode())
+                    self.agent.routes.deliver(HOME_ASSISTANT, polled, self.agent_now)
+        self._hear_meters()
+
+    def _hear_meters(self):
         settings = self.settings
         if self.meters_on and settings.grid_topic:
             grid_a = self.grid_a()

@@ -8,8 +8,11 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import lil_array
 
-from ocs_agent.series import HOUR
+from ocs_agent.series import HOUR, MINUTE
 from tests.support.home import EVENING, Home
+from tests.support.limits import LimitJudge
+from tests.support.makes import MAKES
+from tests.support.timed_home import TimedHome
 
 START = EVENING.replace(hour=17)
 QUARTER = timedelta(minutes=15)
@@ -38,7 +41,8 @@ class Household:
     visits: list
     cleanest_hour: int
 
-    def home(self):
+    def home(self, makes=None):
+        """Generic chargers, and cars that follow at once. With `makes`, a home in which all takes time."""
         first, *more = [
             {
                 "name": f"car{number}",
@@ -51,7 +55,8 @@ class Household:
             for number, visit in enumerate(self.visits)
         ]
         meter = {"grid_topic": "grid/total", "grid_l1": "grid/l1", "grid_l2": "grid/l2", "grid_l3": "grid/l3"}
-        home = Home(START, more=more, circuit_limit=self.limit_a, **meter, **first)
+        settings = {"more": more, "circuit_limit": self.limit_a, **meter, **first}
+        home = TimedHome(START, makes, **settings) if makes else Home(START, **settings)
         home.house_a = lambda moment: self.house_a[min((moment - START) // QUARTER, QUARTERS - 1)]
         home.intensity = lambda moment: 250 - 130 * np.cos((moment.hour - self.cleanest_hour) * np.pi / 12)
         return home
@@ -70,7 +75,26 @@ class Household:
         return delivered_kwh
 
 
-def random_household(seed):
+def judge_household(seed):
+    """Whether a true current passed a limit, and the kWh missing from each car, on chargers of any make."""
+    rng = random.Random(seed)
+    # The linear program does not know that a switch is all or nothing, so such homes get smaller goals.
+    has_switches = seed % 5 == 0
+    household = random_household(seed, 1.6 if has_switches else 1.1)
+    makes = [
+        rng.choice(
+            [make for make in MAKES.values() if not make.on_off or (has_switches and visit.max_a == 16)]
+        )
+        for visit in household.visits
+    ]
+    home = household.home(makes)
+    home.step, limits = 5 * MINUTE, LimitJudge(home)
+    delivered_kwh = household.run(home.start())
+    missing_kwh = [visit.energy_kwh - kwh for visit, kwh in zip(household.visits, delivered_kwh, strict=True)]
+    return bool(limits.over_circuit or limits.over_maximum), missing_kwh
+
+
+def random_household(seed, to_spare=1.1):
     """Its goals are the largest that can be met with 10% to spare."""
     rng = random.Random(seed)
     count, three_phase = 2 + seed % 7, rng.random() < 0.5
@@ -90,7 +114,7 @@ def random_household(seed):
         )
         for _ in range(count)
     ]
-    scale = min(_most_possible(limit_a, house_a, visits) / 1.1, 3.0)
+    scale = min(_most_possible(limit_a, house_a, visits) / to_spare, 3.0)
     visits = [
         Visit(**vars(visit) | {"energy_kwh": round(visit.energy_kwh * float(scale), 2)}) for visit in visits
     ]

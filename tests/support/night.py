@@ -13,7 +13,10 @@ from pathlib import Path
 
 from ocs_agent.series import HOUR, MINUTE, hours_between
 from ocs_agent.simulation.car import Car
-from tests.support.home import EVENING, Home, daylight, report_level
+from tests.support.home import EVENING, daylight, report_level
+from tests.support.limits import LimitJudge
+from tests.support.makes import MAKES
+from tests.support.timed_home import TimedHome
 
 # Time to measure a car's power, at most twice.
 GRACE = 2 * MINUTE
@@ -24,11 +27,13 @@ MOST_STARTS_AN_HOUR = 10
 # With a charge level, a point is 1 kWh from the wall, and a goal is met within three.
 ARRIVAL_PERCENT = 20
 LEVEL_TOLERANCE_KWH = 3.0
+PER_PHASE = {"grid_l1": "grid/l1", "grid_l2": "grid/l2", "grid_l3": "grid/l3"}
 
 
 @dataclass(frozen=True)
 class Verdict:
     seed: int
+    make: str
     faults: tuple[str, ...]
     short_kwh: float
     avoidable_kwh: float
@@ -51,11 +56,20 @@ def needs(*equipment):
     return mark
 
 
+def fits(make, has):
+    return (
+        ("go-e" not in has or make.name == "go-e")
+        and ("switch" not in has or make.switching is not None)
+        and ("dimmer" not in has or not make.on_off)
+    )
+
+
 class Night:
-    def __init__(self, seed, catalogue, stack):
+    def __init__(self, seed, catalogue, stack, makes=MAKES):
         self.rng = rng = random.Random(seed)
-        self.stack, self.events, self.preludes = stack, [], []
-        self.faults = rng.sample(catalogue, rng.randint(1, 4))
+        # Preparations run once all faults are set up, and preludes in the hours before the plug-in.
+        self.stack, self.events, self.preparations, self.preludes = stack, [], [], []
+        self.faults = rng.sample(catalogue, min(rng.randint(1, 4), len(catalogue)))
         self.has = has = {need for fault in self.faults for need in getattr(fault, "needs", ())}
         self.start = start = EVENING.replace(hour=rng.choice([9, 17, 19, 21, 23]), minute=rng.randrange(60))
         self.departure = start + rng.randrange(90, 13 * 60) * MINUTE
@@ -63,19 +77,29 @@ class Night:
         most_kwh = self.max_a * phases * 0.23 * hours_between(start, self.departure)
         self.goal_kwh = round(min(most_kwh * rng.uniform(0.05, 1), 60), 1) + 0.5
         level = {"soc_topic": "car/soc", "battery_kwh": 90, "target_soc": ARRIVAL_PERCENT + self.goal_kwh}
-        self.home = home = Home(
+        self.make = make = rng.choice([make for make in makes.values() if fits(make, has)] or [MAKES["go-e"]])
+        meters = {"grid_topic": "grid"}
+        if "per phase" in has or rng.random() < 0.5:
+            meters |= PER_PHASE | {"first_phase": rng.choice([None, 1, 2, 3])}
+        if "battery" in has:
+            meters["battery_topic"] = "battery"
+        if rng.random() < 0.3:
+            meters["solar_topic"] = "solar"
+        self.home = home = TimedHome(
             start,
+            [make],
             cars=[Car(phases=phases)],
             folder=Path(stack.enter_context(tempfile.TemporaryDirectory())) if "folder" in has else None,
-            charger="go-e" if "go-e" in has else "generic",
             phase_switching="switch" in has,
             phases=phases,
             max_current=self.max_a,
             departure=f"{self.departure:%H:%M}",
             energy_kwh=self.goal_kwh,
             after_goal="stop",
-            grid_topic="grid",
             circuit_limit=self.max_a + 12 if "circuit" in has else None,
+            house_reserve=18 if "large reserve" in has else None,
+            **meters,
+            **make.switching if "switch" in has else {},
             **level if "level" in has else {},
         )
         cleanest, swing = rng.randrange(24), rng.uniform(0, 200)
@@ -88,13 +112,22 @@ class Night:
         # From when the agent is to blame, and what the car held then.
         self.since, self.since_kwh = start, 0.0
         self.out_of_control = self.house_jumps = 0
-        self.power_is_hidden = self.over_limit = False
+        self.power_is_hidden = False
         # Energy for which the agent is not to blame, and the goals that it may deliver.
         self.uncontrolled_kwh, self.goals = 0.0, 1
-        # How long the meter may hide a load; None where it says nothing of the house at all.
-        self.meter_hides, self._loads = 0 * MINUTE, []
+        # Each gives the amps of one load of the house at a moment, which are on this phase.
+        self.loads, self.loaded_phase = [], rng.randrange(3)
+        home.house_a = self._house_a
+        self.limits = LimitJudge(home)
+        self.limits.is_excused = lambda: self.out_of_control > self.house_jumps
         self.level_at_plug_in, self.level_reports, self.level_delay = ARRIVAL_PERCENT, True, None
         self.overruled = False
+        # The current that the agent may use.
+        self.most_a = self.max_a
+
+    def _house_a(self, moment):
+        load_a = sum(load(moment) for load in self.loads)
+        return tuple(load_a * (phase == self.loaded_phase) for phase in range(3))
 
     def sometime(self):
         first = self.start + BOOT
@@ -110,6 +143,15 @@ class Night:
             start + most * self.rng.random(), end if in_control else lambda: (end(), self.count_outage(-1))
         )
 
+    def leave_the_reserve(self):
+        settings = self.home.settings
+        if (
+            settings.circuit_limit
+            and (share_a := int(settings.circuit_limit - settings.house_reserve_a)) < self.most_a
+        ):
+            self.most_a = 0 if self.make.on_off else share_a
+            self.count_outage(0)
+
     def excuse(self):
         self.since, self.since_kwh = self.home.now, self.home.car.charged_kwh
 
@@ -117,6 +159,8 @@ class Night:
         home = self.home
         for fault in self.faults:
             fault(self)
+        for prepare in self.preparations:
+            prepare()
         home.rewind(len(self.preludes) * 3 * HOUR)
         home.start()
         for prelude in self.preludes:
@@ -150,17 +194,18 @@ class Night:
         wanted_kwh = min(self.goal_kwh - slack_kwh, car.charged_kwh + car.room_kwh)
         # A switch to one phase is the agent's own risk, unless another fault has come since.
         phases = car.phases if self.since == self.start else min(car.phases, home.device.live_phases)
-        full_kw = min(self.max_a, car.max_current_a) * car.uptake * phases * 0.23
+        full_kw = min(self.most_a, car.max_current_a) * car.uptake * phases * 0.23
         possible_kwh = self.since_kwh + full_kw * max(hours_between(self.since + GRACE, self.departure), 0)
-        too_high = any(int(payload) > self.max_a for _, _, payload in home.commands)
+        over_limit = self.limits.over_circuit or self.limits.over_maximum or home.device.switches_under_load
         starts, most = home.starts(), MOST_STARTS_AN_HOUR
         beyond_kwh = car.charged_kwh - self.uncontrolled_kwh - self.goals * self.goal_kwh
         return Verdict(
             seed,
+            self.make.name,
             tuple(fault.__name__ for fault in self.faults),
             max(wanted_kwh - car.charged_kwh, 0),
             0.0 if self.overruled else max(min(wanted_kwh, possible_kwh) - car.charged_kwh, 0),
-            too_high or self.over_limit or home.device.switches_under_load > 0,
+            bool(over_limit),
             any(starts[index + most] - starts[index] < HOUR for index in range(len(starts) - most)),
             not self.overruled and beyond_kwh > (slack_kwh or 0.1 * self.goal_kwh),
         )
@@ -177,10 +222,3 @@ class Night:
         if self.power_is_hidden and current_a and home.device.power_w and home.broker_up:
             self.power_is_hidden = False
             self.count_outage(0)
-        limit_a = home.settings.circuit_limit
-        if not limit_a or self.meter_hides is None:
-            return
-        self._loads = [entry for entry in self._loads if entry[0] > home.now - self.meter_hides]
-        self._loads.append((home.now, max(home.house_a(home.now)) - home.sun_kw(home.now) * 1000 / 230))
-        if current_a and home.meters_on and home.broker_up and not self.out_of_control - self.house_jumps:
-            self.over_limit |= min(load_a for _, load_a in self._loads) + current_a > limit_a + 0.01
