@@ -4,11 +4,11 @@
 2. Without a grid meter, they leave the house its reserve.
 3. A reading above the limit cuts by the excess at once, and a still higher one by the difference.
 4. If it is still above when the cut should have shown, it cuts by twice the excess.
-5. A current rises only on a reading that is newer than the last change, and only by the room that it shows.
+5. A current rises only on a reading from after the last change, and only by the room that it shows.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -41,7 +41,8 @@ def lower(
     currents = _within(requests, currents, nothing, [limit_a] * 3)
     # The fullest phase can only be bounded from a total, since the sun, the battery and the chargers
     # report at other moments. Cuts go by the lower bound, and raises by the upper.
-    offsets_a = recent(memory.offsets_a, fuse.offsets_a(meters, requests, lags, now), now, lags.meter)
+    earlier_a = () if meters.grid_a else memory.offsets_a
+    offsets_a = recent(earlier_a, fuse.offsets_a(meters, requests, lags, now), now, lags.meter)
     least_a, most_a = min(low for _, (low, _) in offsets_a), max(high for _, (_, high) in offsets_a)
     excess_a = tuple(amps + least_a - limit_a for amps in grid_a)
     room_a = tuple(limit_a - amps - most_a for amps in grid_a)
@@ -69,10 +70,14 @@ def _cut(
     drawn_a = [request.drawn_a(lags, now) for request in requests]
     relieved = [request.relieves(meters.grid_a is not None, again) for request in requests]
     # What the controller itself takes away counts towards the cut.
-    for current_a, from_a, phases in zip(currents, drawn_a, relieved, strict=True):
-        _take(due_a, phases, from_a - current_a)
+    given_a = [drawn - current for drawn, current in zip(drawn_a, currents, strict=True)]
+    for phases, amps in zip(relieved, given_a, strict=True):
+        _take(due_a, phases, amps)
     for index, request in reversed(list(enumerate(requests))):
-        from_a, cut_a = min(currents[index], drawn_a[index]), max(due_a[phase] for phase in request.phases)
+        # On a phase that a car may not be using, what it has given counts for itself but not for the others.
+        own_a = list(due_a)
+        _take(own_a, set(request.phases) - set(relieved[index]), given_a[index])
+        from_a, cut_a = min(currents[index], drawn_a[index]), max(own_a[phase] for phase in request.phases)
         if cut_a > _ROUNDING_A:
             kept_a = _possible(from_a - cut_a, request.config)
             if again and kept_a:
@@ -122,7 +127,7 @@ def _within(
     return allowed
 
 
-def _take(amps: list[float], phases: Sequence[int], taken_a: float) -> None:
+def _take(amps: list[float], phases: Iterable[int], taken_a: float) -> None:
     for phase in phases:
         amps[phase] -= max(taken_a, 0)
 
