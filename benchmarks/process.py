@@ -1,10 +1,12 @@
 """Memory, CPU, start-up time and latency of the real process: python -m benchmarks.process"""
 
+import json
 import socket
 import statistics
 import tempfile
 import threading
 import time
+from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from queue import SimpleQueue
@@ -77,8 +79,51 @@ def measure(client, process, per_second, quiet_s):
     )
 
 
+def cpu_s(agent):
+    """From Linux's CPU clock of a process, which is far finer than the ticks that psutil reads."""
+    return time.clock_gettime(~agent.process.pid << 3 | 2)
+
+
+def meter_message(number):
+    """As a Shelly Pro 3EM sends it."""
+    phase = {"current": 1.7 + number % 7 / 100, "voltage": 230.1, "act_power": 130 + number % 50, "pf": 0.93}
+    values = {f"{name}_{key}": value for name in "abc" for key, value in phase.items()}
+    return json.dumps({"id": 0, **values, "total_act_power": 3 * phase["act_power"]})
+
+
+def recorder_cost(server):
+    """Two agents side by side, so that both meet the same machine. One of them records."""
+    with ExitStack() as stack:
+        agents, clients = [], []
+        for recorder in ("off", "on"):
+            folder, broker = (
+                stack.enter_context(tempfile.TemporaryDirectory()),
+                stack.enter_context(Mosquitto()),
+            )
+            settings = {"grid_topic": "grid", "grid_path": "total_act_power", "circuit_limit": 63}
+            settings |= {"recorder": recorder, "carbon_topic": None, **server.settings}
+            clients.append(Client(broker.port))
+            clients[-1].mqtt.publish("wallbox/connected", "true", retain=True)
+            agents.append(stack.enter_context(AgentProcess(Path(folder), broker.port, **settings)))
+            clients[-1].setpoints.get(timeout=30)
+        time.sleep(10)
+        # The faster pace fills a segment, so a checkpoint is part of its cost.
+        for per_second, seconds in ((1, 120), (100, 120)):
+            before_s, start_s = [cpu_s(agent) for agent in agents], time.perf_counter()
+            for number in range(per_second * seconds):
+                time.sleep(max(start_s + number / per_second - time.perf_counter(), 0))
+                for client in clients[:: 1 if number % 2 else -1]:
+                    client.mqtt.publish("grid", meter_message(number))
+            off_s, on_s = (cpu_s(agent) - began_s for agent, began_s in zip(agents, before_s, strict=True))
+            off_mb, on_mb = (psutil.Process(agent.process.pid).memory_info().rss / 1e6 for agent in agents)
+            print(
+                f"the recorder at {per_second} messages a second: {on_s:.3f} s of CPU against {off_s:.3f} s "
+                f"({on_s / off_s - 1:+.1%}), and {on_mb:.1f} MB against {off_mb:.1f} MB"
+            )
+
+
 def main():
-    grid, port = synthetic_grid(datetime.now(UTC) - timedelta(days=35), 40), free_port()
+    grid, port = synthetic_grid(datetime.now(UTC) - timedelta(days=95), 100), free_port()
     # A dirty present, so that a long plan does not want the maximum too.
     present = hour_number(datetime.now(UTC)) - grid.first_hour
     grid.intensity[present : present + 2] = grid.intensity.max()
@@ -101,6 +146,7 @@ def main():
             for route in ("", "metrics"):
                 requests.get(f"http://127.0.0.1:{port}/{route}", timeout=10).raise_for_status()
             print(f"resident memory: {process.memory_info().rss / 1e6:.0f} MB")
+        recorder_cost(server)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,8 @@ _COMMANDS = {
     "demo": ("ocs_agent.demo.command", "watch a simulated charge"),
     "backtest": ("ocs_agent.backtest.command", "replay past charges under each policy"),
     "paper": ("ocs_agent.backtest.paper", "repeat the paper's three experiments"),
+    "diagnostics": ("ocs_agent.service.recording.diagnostics", "write a file to send with a bug report"),
+    "replay": ("ocs_agent.service.recording.command", "run a diagnostics file through the agent again"),
     "health": ("ocs_agent.service.process.health", "exit 0 if the running agent is healthy"),
 }
 

@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ocs_agent.onboarding.findings import Finding, say, show
+from ocs_agent.onboarding.lately import troubles_lately
 from ocs_agent.onboarding.listening import listen
 from ocs_agent.onboarding.network import lan_address
 from ocs_agent.onboarding.ocpp import check_ocpp
@@ -40,9 +41,17 @@ def run(arguments: argparse.Namespace) -> int:
     for finding in _findings(settings, arguments.wait):
         show(finding)
         problems += finding.verdict == "FAIL"
+    lately = list(troubles_lately(settings, datetime.now(UTC)))
+    for finding in lately:
+        show(finding)
     print()
     if problems:
         say(f"{problems} problem{'s' * (problems > 1)}. No charging command was sent.")
+    elif lately:
+        say(
+            "Nothing is wrong at this moment, but there was trouble lately: see above, and the timeline on "
+            "the status page. No charging command was sent."
+        )
     else:
         say("All is well. No charging command was sent.")
     return 1 if problems else 0

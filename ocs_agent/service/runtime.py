@@ -3,7 +3,7 @@
 import logging
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from datetime import datetime
@@ -20,11 +20,15 @@ from ocs_agent.service.links.routes import Routes
 from ocs_agent.service.process.clock import Clock, StepDetector
 from ocs_agent.service.process.jobs import Jobs
 from ocs_agent.service.process.sole_agent import Claims, sole_use_of
+from ocs_agent.service.recording.diagnostics import TIMELINE_SPAN, diagnostics_zip
+from ocs_agent.service.recording.recorder import Recorder
+from ocs_agent.service.recording.segments import discard_recording
 from ocs_agent.service.report.battery_hold import release_battery
 from ocs_agent.service.report.reporter import Reporter
 from ocs_agent.service.report.snapshot import Snapshot
 from ocs_agent.service.storage.saved_values import read_note, write_note
 from ocs_agent.service.storage.store import Store
+from ocs_agent.service.story.entry import Entry
 from ocs_agent.service.web.server import StatusServer
 from ocs_agent.settings.site import Settings
 from ocs_agent.signals.sources import build_feeds
@@ -54,6 +58,8 @@ class Service:
         self._claims = Claims([charger.name for charger in settings.chargers])
         # What the process reads for itself, and the agent never sees.
         self._routes = Routes()
+        self._recorder = Recorder(settings.data_dir) if settings.recorder else None
+        self._store: Store | None = None
         self._stopping = False
         self._snapshot: Snapshot | None = None
         self._beat_s = time.monotonic()
@@ -80,6 +86,22 @@ class Service:
         finally:
             done.cancel()
 
+    def timeline(
+        self,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        charger: str | None = None,
+        most: int = -1,
+    ) -> list[Entry]:
+        return self._store.timeline(since, until, charger, most) if self._store else []
+
+    def diagnostics(self) -> Iterator[bytes]:
+        """For other threads: the zip file, in pieces."""
+        if self._recorder:
+            self._recorder.flush()
+        now = self._clock.now()
+        return diagnostics_zip(self._settings, self.timeline(now - TIMELINE_SPAN), now)
+
     def last_beat_s(self) -> float:
         """Changes with each turn of the loop."""
         return self._beat_s
@@ -95,9 +117,15 @@ class Service:
             store = Store(settings.data_dir)
             stack.callback(store.close)
             self._steps = StepDetector()
-            self._agent = Agent(
+            self._store, build = store, self._recorder.build_agent if self._recorder else Agent
+            self._agent = build(
                 settings, store, build_feeds(settings, store), self._clock.now(), self._dry_run
             )
+            if self._recorder:
+                self._recorder.start()
+                stack.callback(self._recorder.stop)
+            else:
+                discard_recording(settings.data_dir)
             self._reporter = Reporter(self._agent)
             self._page = self._open_page(store)
             if self._page:
@@ -127,6 +155,8 @@ class Service:
             self.command,
             key,
             timeline=store.timeline,
+            diagnostics=self.diagnostics,
+            send_api_command=partial(self.command, source="the HTTP API"),
         )
         try:
             page.start()

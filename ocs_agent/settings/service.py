@@ -29,7 +29,7 @@ def _check_network(text: str) -> str:
 
 
 class ServiceSettings(Group):
-    data_dir: HomePath = Field(Path("data"), description="The folder of the database.")
+    data_dir: HomePath = Field(Path("data"), description="The folder of the database and the recording.")
     http_host: Annotated[str, AfterValidator(check_listening_address)] = Field(
         "127.0.0.1", description="The address on which the status page listens; 0.0.0.0 for every network."
     )
@@ -42,6 +42,9 @@ class ServiceSettings(Group):
         "protected",
         description="Who may use the page's buttons: protected (other devices need the password), "
         "open or off.",
+    )
+    recorder: bool = Field(
+        True, description="Whether the last 72 hours of readings are kept, for the diagnostics file."
     )
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = Field(
         "info", description="How much is logged."

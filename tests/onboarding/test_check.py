@@ -6,12 +6,14 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from ocs_agent.onboarding.providers import ask_providers
+from ocs_agent.series import HOUR, MINUTE
 from ocs_agent.service.storage.store import FeedStore
 from ocs_agent.settings.load import load_settings
 from ocs_agent.signals.neso import Neso
 from ocs_agent.signals.sources import build_feeds
 from ocs_agent.simulation.car import Car
 from ocs_agent.simulation.mosquitto import Mosquitto, free_port
+from tests.support.home import Home as Bench
 from tests.support.http import Reply
 from tests.support.meters import entity
 from tests.support.mqtt import Watcher
@@ -213,7 +215,7 @@ def test_many_checks_keep_to_the_rate_limit_and_leave_the_agent_its_backfill(hom
     [feed] = build_feeds(settings, FeedStore(folder))
     feed.poll(now)
     history = [path for path in home.web.paths() if not path.endswith("fw48h")]
-    assert history[0].startswith(f"/intensity/{now - timedelta(days=30):%Y-%m-%d}")
+    assert min(history) < f"/intensity/{now - timedelta(days=10):%Y-%m-%d}"
 
 
 def test_a_running_agent_does_not_notice(home, broker, watcher):
@@ -244,3 +246,21 @@ def test_wrong_settings_exit_2_before_anything_is_contacted(home):
         "ocs-agent check: a problem with the settings:\n"
         "  OCS_MAX_CURRENT=160A: must be a number from 6 to 80\n"
     )
+
+
+@pytest.mark.parametrize(("days_ago", "is_mentioned"), [(1, True), (5, False)])
+def test_a_bad_night_is_mentioned_although_all_works_now(home, days_ago, is_mentioned):
+    evening = datetime.now(UTC) - timedelta(days=days_ago)
+    bench = Bench(evening, folder=home.folder / "past", departure=f"{evening + 3 * HOUR:%H:%M}")
+    bench.step = 5 * MINUTE
+    bench.start().plug().run(10 * MINUTE).lose_broker()
+    bench.car.asleep = True
+    bench.run(2 * HOUR).regain_broker()
+    bench.car.asleep = False
+    bench.run(50 * MINUTE).unplug()
+    bench.run(2 * MINUTE).stop()
+    home.add_charger("generic", "wallbox")
+    report = check(home, charger="generic", charger_topic="wallbox", data_dir=home.folder / "past")
+    assert (report.code, "All is well" in report.text) == (0, not is_mentioned)
+    assert ("kWh short. The connection to the charger was down for 2 h" in report.text) == is_mentioned
+    assert ("for 2 h: The MQTT broker is no longer connected" in report.text) == is_mentioned

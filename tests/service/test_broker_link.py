@@ -39,7 +39,7 @@ def test_a_broker_that_falls_silent_is_not_blamed_on_the_port(monkeypatch):
         with server.accept()[0]:
             assert [report and report.split(" is ")[-1] for report in reports] == [
                 None,
-                "no longer connected",
+                "no longer connected: check that it runs, and the network",
             ]
 
 

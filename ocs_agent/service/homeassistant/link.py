@@ -190,21 +190,32 @@ class HomeAssistantLink:
                 f"{self._url}/api/{path}", headers, body, patience_s=SERVICE_CALL_S if body else None
             )
         except transport.TransportError as error:
-            raise _UnreachableError(f"Home Assistant {error}") from None
+            raise _UnreachableError(
+                f"Home Assistant {error}: check OCS_HA_URL, and that it is running"
+            ) from None
         _check_status(response.status, subject)
         if len(response.body) > MAX_PAYLOAD_BYTES:
-            raise _RequestError(f"Home Assistant's answer about {subject} is over {MAX_PAYLOAD_BYTES} bytes")
+            raise _RequestError(
+                f"Home Assistant's answer about {subject} is over {MAX_PAYLOAD_BYTES} bytes: "
+                "choose an entity with fewer attributes"
+            )
         return response.body
 
 
 def _check_status(status: int, subject: str) -> None:
     if status in (401, 403):
-        raise _TokenError(f"Home Assistant refuses OCS_HA_TOKEN (HTTP {status})")
+        raise _TokenError(
+            f"Home Assistant refuses OCS_HA_TOKEN (HTTP {status}): make a new token in your profile there"
+        )
     if status in (429, 502, 503, 504):
-        raise _UnreachableError(f"Home Assistant is not available (HTTP {status})")
+        raise _UnreachableError(
+            f"Home Assistant is not available (HTTP {status}): if it is not restarting, look at its log"
+        )
     if 300 <= status < 400:
         raise _UnreachableError("Home Assistant redirects elsewhere: set OCS_HA_URL to its final address")
     if status == 404:
-        raise _RequestError(f"Home Assistant does not know {subject}")
+        raise _RequestError(f"Home Assistant does not know {subject}: look it up under Developer tools")
     if status >= 400:
-        raise _RequestError(f"Home Assistant answered HTTP {status} to {subject}")
+        raise _RequestError(
+            f"Home Assistant answered HTTP {status} to {subject}: look for the cause in its log"
+        )

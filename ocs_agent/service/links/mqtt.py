@@ -138,7 +138,7 @@ class MqttLink:
                 f"refused the login: check {self._broker.prefix}_USERNAME and {self._broker.prefix}_PASSWORD"
             )
         elif code.is_failure:
-            self._fail(f"refused the connection: {code}")
+            self._fail(f"refused the connection ({code}): look for the cause in its log")
         elif self._subscriptions:
             client.subscribe([(topic, 0) for topic in self._subscriptions])
         else:
@@ -172,7 +172,7 @@ class MqttLink:
         # paho calls this twice when a connection times out. The first call knows the cause.
         accepted, explained, self._accepted, self._explained = self._accepted, self._explained, False, True
         if accepted:
-            self._fail("is no longer connected")
+            self._fail("is no longer connected: check that it runs, and the network")
         elif not explained:
             self._fail(f"hung up: check {self._broker.prefix}_PORT and {self._broker.prefix}_TLS")
 

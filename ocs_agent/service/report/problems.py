@@ -21,6 +21,7 @@ _NO_CARBON = Outage(
 _PLANNER_FAILED = f"Planning has failed, so the car charges just in time. The log has the cause. {_REPORT_IT}"
 _DRIVER_FAILED = f"The agent has met an error with this charger. Restart the agent. {_REPORT_IT}"
 _OFFLINE = Outage("The charger is offline. Check its power and its network, and restart it if both are fine.")
+_UNREACHED = Outage("The charger is offline. Restore the connection to its broker.")
 _UNHEARD = Outage("Nothing has been heard from the charger: run `ocs-agent check`.")
 
 
@@ -49,7 +50,7 @@ def charger_problems(agent: Agent, charger: Charger, now: datetime) -> list[str]
     if agent.failures.of(served.name, now):
         problems.append(_DRIVER_FAILED)
     elif not served.reading.online:
-        problems.append(_OFFLINE)
+        problems.append(_OFFLINE if agent.reaches(served) else _UNREACHED)
     elif charger.output.cause is Cause.UNHEARD:
         problems.append(_UNHEARD)
     if charge and charge.ledger.leapt and charge.ledger.power_kw:

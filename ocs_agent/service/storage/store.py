@@ -65,7 +65,7 @@ class Store:
         self._notes_at_start: dict[str, str] = {}
         self._unwritten = _Unwritten()
         self._unreadable: dict[str, None] = {}
-        self._samples_read: dict[str, list[Period]] | None = None
+        self._note_samples: Callable[[str, list[Period]], None] | None = None
         self._damage: repair.Damage | None = None
         self._file = DatabaseFile(folder / schema.FILE_NAME if folder else None, self._read_notes)
         self._commit()
@@ -139,18 +139,18 @@ class Store:
             periods = self._read(lambda database: schema.read_samples(database, series, since))
             if unwritten := self._unwritten.samples.get(series):
                 periods = Timeline([*periods, *(p for p in unwritten.periods if p.end > since)]).periods
-            if self._samples_read is not None:
-                self._samples_read[series] = periods
+            if self._note_samples:
+                self._note_samples(series, periods)
             return periods
 
     @contextmanager
-    def noting_samples(self) -> Iterator[dict[str, list[Period]]]:
-        """Collects what `samples` gives meanwhile, by series."""
-        self._samples_read = {}
+    def noting_samples(self, note: Callable[[str, list[Period]], None]) -> Iterator[None]:
+        """Calls `note` with each series that `samples` gives meanwhile."""
+        self._note_samples = note
         try:
-            yield self._samples_read
+            yield
         finally:
-            self._samples_read = None
+            self._note_samples = None
 
     def add_samples(self, series: str, periods: Iterable[Period]) -> None:
         with self._lock:

@@ -17,7 +17,7 @@ from ocs_agent.service.story.shortfall import NOT_RUNNING, Delays
 from ocs_agent.service.story.troubles import Trouble, Troubles
 from ocs_agent.service.story.writer import Allowance, Writer, duration
 
-_NOTE = "story"
+STORY_NOTE = "story"
 _KEEP = timedelta(days=400)
 # The agent saves every five minutes, so a longer gap after the last save is an outage.
 _ABSENT = timedelta(minutes=6)
@@ -47,16 +47,16 @@ class _Memory:
     alive_at: datetime | None = None
     stopped: bool = False
     chargers: dict[str, _Told] = field(default_factory=dict)
-    troubles: dict[str, Trouble] = field(default_factory=dict)
+    problems: list[Trouble] = field(default_factory=list)
     allowances: dict[str, Allowance] = field(default_factory=dict)
 
 
 class Narrator:
     def __init__(self, store: Store, zone: tzinfo, now: datetime) -> None:
         self._store, self._zone, self._started_at = store, zone, now
-        self._memory = memory = read_note(store, _NOTE, _Memory, now) or _Memory()
+        self._memory = memory = read_note(store, STORY_NOTE, _Memory, now) or _Memory()
         self._writer = Writer(store, memory.allowances)
-        self._troubles = Troubles(self._writer, memory.troubles, now)
+        self._troubles = Troubles(self._writer, memory.problems, now)
         self._down_since = memory.alive_at
         self._absence: Entry | None = None
         if self._down_since and now - self._down_since >= _ABSENT:
@@ -128,9 +128,9 @@ class Narrator:
 
     def recall(self, now: datetime) -> None:
         """Stored data has turned up late. Its open problems have ended since, or been listed anew."""
-        stored = read_note(self._store, _NOTE, _Memory, now) or _Memory()
-        ours = [trouble.entry for trouble in self._memory.troubles.values()]
-        for trouble in stored.troubles.values():
+        stored = read_note(self._store, STORY_NOTE, _Memory, now) or _Memory()
+        ours = [trouble.entry for trouble in self._memory.problems]
+        for trouble in stored.problems:
             if trouble.entry and trouble.entry.until is None and trouble.entry not in ours:
                 self._store.put_entry(replace(trouble.entry, until=stored.alive_at or now))
         self.note("The data folder has turned up, and what it holds is now in use.", now)
@@ -143,7 +143,7 @@ class Narrator:
         self._store.prune_timeline(now - _KEEP)
 
     def remember(self) -> None:
-        write_note(self._store, _NOTE, self._memory)
+        write_note(self._store, STORY_NOTE, self._memory)
 
     def _told(self, name: str) -> _Told:
         if name not in self._memory.chargers:

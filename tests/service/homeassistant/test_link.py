@@ -112,7 +112,8 @@ def test_a_command_survives_a_short_outage(server):
         link.send(amps(6))
         link.send(ON)
     assert posted(server) == [amps(6), amps(6), ON]
-    assert link.reports[-2:] == ["Home Assistant is not available (HTTP 502)", None]
+    assert link.reports[-2].startswith("Home Assistant is not available (HTTP 502): ")
+    assert link.reports[-1] is None
 
 
 def test_a_command_is_not_replayed_after_a_long_outage(server, monkeypatch):

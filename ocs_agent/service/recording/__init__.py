@@ -1,0 +1,1 @@
+"""Records all that enters the agent, packs it for a maintainer, and replays it."""
