@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
-from ocs_agent.chargers.own import Controls, Value
+Value = str | float
+# Values for the device's controls, by name, in the order in which they are to be written.
+Controls = dict[str, Value]
 
 
 @dataclass
@@ -34,10 +36,14 @@ class PhaseSelector:
     # What the remote last asked for, and what the charger has taken. Its contactor may disagree with both.
     ordered: int | None = None
     selected: int | None = None
+    # The position of that contactor, where the charger reports it.
+    live: float | None = None
     # Whether the charger is in a switch, or for another reason takes no request just now.
     busy: bool = False
     # Whether the charger has chosen for itself, for as long as this car stays.
     locked: bool = False
+    # Whether it will not switch once this car has begun to charge, which must then begin on three phases.
+    only_before_charge: bool = False
 
     @classmethod
     def of_own_make(cls, words: Mapping[int, Value], reads_back: bool = True) -> Self:

@@ -100,7 +100,7 @@ class _Visit:
         self._refusal: Refusal | None = None
         self._title = MODELS["ocpp"].title
         self._configuration: Configuration | None = None
-        self._awaits_start = False
+        self._has_status = self._awaits_start = False
         self._complete_s: float | None = None
 
     @property
@@ -119,6 +119,7 @@ class _Visit:
                 self._note(item.topic.rpartition("/")[2], json_object(item.payload))
 
     def _note(self, name: str, payload: frames.Payload) -> None:
+        connector = frames.whole(payload.get("connectorId"))
         if name == "BootNotification":
             make = " ".join(
                 str(payload.get(key) or "")[:30] for key in ("chargePointVendor", "chargePointModel")
@@ -126,10 +127,10 @@ class _Visit:
             self._title = make.strip() or self._title
         elif name == frames.CONFIGURATION:
             self._configuration = Configuration.of(payload)
-        elif name == "StatusNotification" and payload.get("connectorId") == self._charger.ocpp_connector:
-            self._awaits_start = payload.get("status") == "Preparing"
+        elif name == "StatusNotification" and connector == self._charger.ocpp_connector:
+            self._has_status, self._awaits_start = True, payload.get("status") == "Preparing"
         reading = self._remote.reading(_now())
-        is_told = reading.connected is not None or reading.fault or self._remote.misconfigured
+        is_told = self._has_status or reading.fault or self._remote.misconfigured
         if self._complete_s is None and self._configuration and is_told:
             self._complete_s = time.monotonic()
 
@@ -148,7 +149,7 @@ class _Visit:
             return self._finding("FAIL", text, f"{MODELS['ocpp'].hint} {advice}")
         if fault := self._remote.misconfigured or (not self._remote.waiting and reading.fault):
             return self._failure(fault)
-        if reading.connected is None:
+        if not self._has_status:
             text = f"{self._title} has connected, but has not said whether a car is plugged in"
             return self._finding("FAIL", text, "Plug the car in or out, and check OCS_OCPP_CONNECTOR.")
         if reading.phases and reading.phases > phases:

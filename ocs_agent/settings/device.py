@@ -30,7 +30,7 @@ _TOPIC_FORMS = {
 }
 # The first pattern that matches a setting's name gives the drivers that use it.
 _USED_BY = (
-    (r"ocpp_(id|connector|remote_start)", ("ocpp",)),
+    (r"ocpp_(id|connector|remote_start|start_tag)", ("ocpp",)),
     (r"charger_\w+_entity", ("homeassistant",)),
     (r"charger_unplugged", ("generic", "switch", "homeassistant")),
     (r"charger_current_\w+", ("generic",)),

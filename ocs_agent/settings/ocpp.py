@@ -16,6 +16,12 @@ def _check_id(text: str) -> str:
     return text
 
 
+def _check_tag(tag: SecretStr) -> SecretStr:
+    if not re.fullmatch(r"[ -~]{1,20}", tag.get_secret_value()):
+        raise ValueError("must be up to 20 plain characters, as OCPP allows no more in a tag")
+    return tag
+
+
 class OcppChargerSettings(Group):
     ocpp_id: Annotated[str, AfterValidator(_check_id)] | None = Field(
         None, description="ocpp: the charger's id, which ends the address that it dials."
@@ -26,6 +32,9 @@ class OcppChargerSettings(Group):
     )
     ocpp_remote_start: bool = Field(
         False, description="ocpp: whether any car that is plugged in is started without a card or the app."
+    )
+    ocpp_start_tag: Annotated[SecretStr, AfterValidator(_check_tag)] | None = Field(
+        None, description="ocpp: the tag of a remote start, for a charger that takes only its own."
     )
 
 
@@ -40,7 +49,7 @@ class OcppServerSettings(Group):
     ocpp_key_file: HomePath | None = Field(None, description="Its key, unless that is in the same file.")
     ocpp_cards: SecretStr | None = Field(
         None,
-        description="The cards that may charge over OCPP, with commas, or any; unset, they are learned.",
+        description="The only cards that may charge over OCPP, with commas, or any; unset, they are learned.",
     )
 
     @property

@@ -179,7 +179,7 @@ def test_an_ignored_pause_is_repeated_ever_slower_and_shown(name):
     assert "pause" in bench.problem
     assert bench.reading.power_kw == pytest.approx(11.04)
     assert len(first) >= 2
-    assert name in WITH_WATCHDOG or 5 <= len(later) <= 9
+    assert name in WITH_WATCHDOG or 5 <= sum("Clear" not in command.topic for command in later) <= 9
 
     bench.device.obeys = True
     bench.run(0, 310)

@@ -258,3 +258,59 @@ def test_a_charger_that_cannot_switch_says_what_it_needs():
     assert (bench.remote.switchable, bench.reading.can_switch_phases) == (False, False)
     assert "hardware V3" in bench.remote.misconfigured
     assert bench.problem == bench.remote.misconfigured
+
+
+@pytest.mark.parametrize("name", ["generic", "generic remapped", "homeassistant", "smartevse"])
+@pytest.mark.parametrize("ending", ["switch", "exit"])
+@pytest.mark.parametrize("heard", [True, False], ids=["meter heard", "meter silent"])
+def test_a_bare_relay_is_not_moved_while_the_car_goes_on_drawing_in_a_pause(name, ending, heard):
+    bench = charging_on(1, name)
+    # The pause is taken and read back, but the contactor has welded.
+    bench.car.power_kw = lambda _offer_a: 4.14
+    bench.car.current_a = lambda _offer_a: 6.0
+    if not heard:
+        bench.deliver = lambda *_, **__: None
+    switches = bench.device.switches
+    bench.run(8, 100, phases=3) if ending == "switch" else bench.stop_agent()
+    assert bench.device.switches == switches
+
+
+def test_a_bare_relay_waits_for_a_car_that_was_only_just_started():
+    wire = Wire("generic", phases=3, phase_switching=True, **SWITCHING["generic"])
+    wire.hear({"connected": "true", "power": "0"})
+    wire.drive(16)
+    wire.wait(1)
+    written_s = []
+    for second in range(12):
+        written_s += [second for topic, _ in wire.drive(16, phases=1) if topic == "set/phases"]
+        wire.wait(1)
+    assert written_s == [8]
+
+
+def test_three_phases_that_are_still_ramping_up_do_not_pass_for_one():
+    wire = Wire("generic", phases=3, phase_switching=True, **SWITCHING["generic"])
+    wire.hear({"connected": "true", "power": "0"})
+    while ("set/current", "6") not in wire.drive(16, phases=1):
+        wire.wait(1)
+    for watts in (800, 1400, 2000, 4140, 4140):
+        wire.hear({"power": str(watts)})
+        assert ("set/current", "16") not in wire.drive(16, phases=1)
+        wire.wait(2)
+
+
+@pytest.mark.parametrize("left_on", [1, 3])
+def test_openwb_keeps_a_vehicle_that_must_not_be_switched_on_three_phases(left_on):
+    bench = switching("openwb primary", prevent_phase_switch=True, mode="stop", phases_to_use=left_on)
+    bench.device.live_phases = left_on
+    bench.run(8, 300, phases=3)
+    bench.run(8, 300, phases=1)
+    assert (bench.device.currents_a, bench.reading.can_switch_phases, bench.problems) == ([6] * 3, False, [])
+
+
+def test_openwb_that_decides_against_three_phases_is_shown_although_the_car_never_drew_on_them():
+    bench = switching("openwb primary", prevent_phase_switch=True, publishes_vehicle=False, mode="stop")
+    bench.run(0, 120, phases=1)
+    bench.run(8, 300, phases=1)
+    bench.run(16, 500, phases=3)
+    assert (bench.device.currents_a, bench.reading.switched_phases) == ([16, 0, 0], 1)
+    assert "did not switch to three phases" in bench.problem

@@ -4,6 +4,7 @@ import json
 import socket
 import ssl
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 
@@ -11,6 +12,7 @@ import pytest
 import trustme
 from pydantic import SecretStr
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+from websockets.frames import Frame, Opcode
 
 from ocs_agent.chargers.ocpp.frames import Call
 from ocs_agent.errors import InputError
@@ -121,11 +123,93 @@ def test_a_large_frame_passes_and_an_oversized_one_ends_the_connection(link):
         assert is_heard(charger)
 
 
-def test_a_new_socket_replaces_the_old_without_a_spell_offline(link):
-    with dial(link.port, "open") as old, dial(link.port, "open") as new:
-        assert is_heard(new)
-        with pytest.raises(ConnectionClosed):
-            is_heard(old)
+@contextmanager
+def bare_socket(port, ocpp_id, *headers):
+    """A charger that answers no ping. Gives its socket and the status of the handshake."""
+    lines = [
+        f"GET /{ocpp_id} HTTP/1.1",
+        f"Host: agent.home:{port}",
+        "Upgrade: websocket",
+        "Connection: Upgrade",
+    ]
+    lines += ["Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==", "Sec-WebSocket-Version: 13", *headers, "", ""]
+    with socket.create_connection(("127.0.0.1", port), PATIENCE_S) as raw:
+        raw.sendall("\r\n".join(lines).encode())
+        yield raw, int(raw.recv(4096).split()[1])
+
+
+BROWSER = "User-Agent: Mozilla/5.0 (X11; Linux x86_64)"
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        (["Origin: file://", "User-Agent: arduino-WebSocket-Client"], 101),
+        (["Origin: https://github.com/gilmaimon/TinyWebsockets", "User-Agent: TinyWebsockets Client"], 101),
+        (["Origin: http://agent.home"], 101),
+        (["Origin: ws://192.168.1.5:9000"], 101),
+        (["Origin: http://localhost"], 101),
+        ([BROWSER], 101),
+        (["Origin: http://other.example"], 403),
+        (["Origin: https://203.0.113.5:8443"], 403),
+        (["Origin: null"], 403),
+        (["Origin: http://agent.home:9000", BROWSER], 403),
+        (["Origin: http://localhost:3000", BROWSER], 403),
+    ],
+    ids=str,
+)
+def test_the_origins_of_chargers_are_let_in_and_those_of_web_pages_are_not(link, headers, status):
+    with bare_socket(link.port, "open", *headers) as (_, answered):
+        assert answered == status
+
+
+def test_the_password_lets_in_a_charger_that_looks_like_a_web_page(link):
+    with dial(link.port, "locked", KEY, origin="http://maker.example") as charger:
+        assert is_heard(charger)
+
+
+def test_an_id_that_a_web_page_makes_up_is_not_put_to_the_owner(link):
+    assert refusal(link.port, "made-up", origin="http://other.example") == 403
+    assert link.told == []
+
+
+def test_a_second_caller_does_not_throw_off_a_charger_that_answers_a_ping(link, caplog):
+    with dial(link.port, "open") as charger:
+        assert is_heard(charger)
+        assert refusal(link.port, "open") == 409
+        assert is_heard(charger)
+    assert "its own OCS_OCPP_ID" in caplog.text
+
+
+def test_nor_one_that_answers_no_ping_but_speaks(link):
+    with bare_socket(link.port, "open") as (raw, _), ThreadPoolExecutor() as pool:
+        second = pool.submit(refusal, link.port, "open")
+        ping_opcode = b"\x89"
+        while ping_opcode not in raw.recv(4096):
+            pass
+        raw.sendall(Frame(Opcode.TEXT, b'[2,"1","Heartbeat",{}]').serialize(mask=True))
+        assert second.result() == 409
+
+
+def test_no_close_frame_is_sent_on_stopping(link):
+    with dial(link.port, "open") as charger:
+        assert is_heard(charger)
+        link.stop()
+        with pytest.raises(ConnectionClosed) as closed:
+            is_heard(charger)
+    assert closed.value.rcvd is None
+
+
+def test_a_start_is_not_answered_at_once(link):
+    with dial(link.port, "open") as charger:
+        began_s = time.monotonic()
+        charger.send(json.dumps([2, "1", "StartTransaction", {"connectorId": 1}]))
+        assert "transactionId" in charger.recv(PATIENCE_S)
+    assert time.monotonic() - began_s >= 1
+
+
+def test_a_new_socket_replaces_a_dead_one_without_a_spell_offline(link):
+    with bare_socket(link.port, "open"), dial(link.port, "open") as new:
         assert is_heard(new)
         assert [each.payload for each in link.told if each.topic.endswith("link")] == [b'{"open": true}'] * 2
     wait_until(lambda: link.told[-1].payload == b'{"open": false}')

@@ -13,7 +13,7 @@ PASSED_ON = {
     "StatusNotification": ("connectorId", "status", "errorCode"),
     "MeterValues": ("connectorId", "transactionId", "meterValue"),
     "StartTransaction": ("connectorId", "transactionId", "meterStart", "timestamp"),
-    "StopTransaction": ("transactionId", "meterStop", "reason"),
+    "StopTransaction": ("transactionId", "meterStop", "reason", "timestamp"),
 }
 _ONLY_NOTED = (
     *("StatusNotification", "MeterValues", "SecurityEventNotification", "LogStatusNotification"),

@@ -22,6 +22,10 @@ class Flash:
             self._written_at.popleft()
         return len(self._written_at)
 
+    def is_worn(self, now: datetime) -> bool:
+        """Whether the last day has had more writes than is usual."""
+        return sum(not lasted(at, now, _DAY) for at in self._written_at) > _USUAL_WRITES
+
     def allows_rise(self, urgent: bool, now: datetime) -> bool:
         """After ten writes in a day a rise waits one minute, after twenty four, and after forty sixteen."""
         wait = timedelta(minutes=(len(self._written_at) / _USUAL_WRITES) ** 2)

@@ -14,10 +14,15 @@ CALL, RESULT, ERROR = 2, 3, 4
 
 # What a session tells its drivers, beside the charger's own calls.
 LINK, CONFIGURATION, ANSWER, REFUSED_CARD = "link", "configuration", "answer", "refused-card"
-ENROLLED_CARDS = "enrolled-cards"
+CARDS = "cards"
+# What it has to have stored, and what a driver asks of the session itself.
+ENROLLED_CARDS, JUDGE_CARD = "enrolled-cards", "judge-card"
+COMPOSITE_SCHEDULE = "GetCompositeSchedule"
 # An answer's status where the charger gave none.
 FAILED, UNANSWERED = "Failed", "Unanswered"
 
+# No payload of the specification is nested further.
+_DEEPEST = 8
 _START = re.compile(r'\s*\[\s*([234])\s*,\s*"([^"\\]*)"\s*(?:,\s*"(\w*)")?')
 
 Payload = dict[str, Any]
@@ -55,13 +60,26 @@ def read_frame(data: bytes) -> Frame | None:
     with suppress(ValueError, RecursionError):
         match json.loads(text, strict=False):
             case [2, str() | int() as call_id, str(action), *rest]:
-                return Frame(CALL, call_id, action, next(iter(objects(rest)), None))
+                return Frame(CALL, call_id, _cleaned(action), _cleaned(next(iter(objects(rest)), None)))
             case [3, call_id, dict(payload), *_]:
-                return Frame(RESULT, call_id, "", payload)
+                return Frame(RESULT, call_id, "", _cleaned(payload))
             case [3 | 4, call_id, *_]:
                 return Frame(ERROR, call_id, "", None)
     start = _START.match(text)
     return start and Frame(int(start[1]), start[2], start[3] or "", None)
+
+
+def _cleaned(value: Any, depth: int = 0) -> Any:
+    """Foreign text without control characters or halves of a surrogate pair, which cannot be stored."""
+    if isinstance(value, str):
+        return value if value.isprintable() else "".join(filter(str.isprintable, value))
+    if depth > _DEEPEST:
+        return None
+    if isinstance(value, list):
+        return [_cleaned(item, depth + 1) for item in value]
+    if isinstance(value, dict):
+        return {_cleaned(key): _cleaned(item, depth + 1) for key, item in value.items()}
+    return value
 
 
 def objects(items: object) -> list[Payload]:

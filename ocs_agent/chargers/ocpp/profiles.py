@@ -1,5 +1,6 @@
 """A limit as a charging profile: when it ends by itself, and the forms in which it can be put."""
 
+import math
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Literal
@@ -16,6 +17,7 @@ _RENEW_AHEAD = timedelta(seconds=90)
 # The deadline has a reserve, so a small drift is not worth a write.
 _DRIFT = timedelta(minutes=3)
 _CYCLES = timedelta(seconds=10)
+_ROUNDING = timedelta(milliseconds=1)
 # A charger whose clock is slow would otherwise have no limit at first.
 _BACKDATED = timedelta(seconds=60)
 
@@ -52,7 +54,7 @@ def forms(configuration: Configuration, vendor: str) -> list[Form]:
 
 
 @dataclass(frozen=True, slots=True)
-class Wish:
+class Setpoint:
     current_a: int
     # 1 or 3; None where phases are not switched.
     phases: int | None
@@ -78,47 +80,49 @@ class Wish:
 
 @dataclass(frozen=True, slots=True)
 class Limit:
-    """A wish as it is written to the charger. At `until` the unwatched current takes over."""
+    """A setpoint as it is written to the charger. At `until` the unwatched current takes over."""
 
-    wish: Wish
+    setpoint: Setpoint
     at: datetime
     until: datetime | None
     leased: bool = False
 
     def current_a(self, now: datetime) -> int:
-        return self.wish.unwatched_a if self.until and now >= self.until else self.wish.current_a
+        return self.setpoint.unwatched_a if self.until and now >= self.until else self.setpoint.current_a
 
 
-def limit_for(wish: Wish, now: datetime) -> Limit:
-    lease = Limit(wish, now, now + LEASE, leased=True)
-    if wish.is_high:
+def limit_for(setpoint: Setpoint, now: datetime) -> Limit:
+    lease = Limit(setpoint, now, now + LEASE, leased=True)
+    if setpoint.is_high:
         return lease
-    if wish.pace >= 1:
-        return Limit(wish, now, None)
-    slack = wish.slack(now)
+    if setpoint.pace >= 1:
+        return Limit(setpoint, now, None)
+    slack = setpoint.slack(now)
     if slack is None:
-        return Limit(wish, now, now + LONGEST)
+        return Limit(setpoint, now, now + LONGEST)
     # On a circuit the agent may rightly wait longer than a charger on its safe share could.
-    if slack <= (_CYCLES if wish.on_circuit else timedelta()):
+    if slack <= (_CYCLES if setpoint.on_circuit else timedelta()):
         return lease
     # A low current uses up the slack more slowly than a pause does.
-    return Limit(wish, now, now + min(slack / (1 - wish.pace), LONGEST))
+    return Limit(setpoint, now, now + min(slack / (1 - setpoint.pace), LONGEST))
 
 
-def revised(limit: Limit, wish: Wish, now: datetime) -> Limit | None:
+def revised(limit: Limit, setpoint: Setpoint, now: datetime) -> Limit | None:
     """The limit to write in place of this one; None while it will do."""
-    fresh = limit_for(wish, now)
-    if replace(wish, start_by=limit.wish.start_by) != limit.wish or now < limit.at - _BACKDATED:
+    fresh = limit_for(setpoint, now)
+    if replace(setpoint, start_by=limit.setpoint.start_by) != limit.setpoint or now < limit.at - _BACKDATED:
         return fresh
     if limit.until is None or fresh.until is None:
         return None
-    if not limit.leased and (limit.until - fresh.until) * (1 - wish.pace) > _DRIFT:
+    if not limit.leased and (limit.until - fresh.until) * (1 - setpoint.pace) > _DRIFT:
         return fresh
-    if now < limit.until - _RENEW_AHEAD or (fresh.until < limit.until + _RENEW_AHEAD and now < limit.until):
+    # A pause that ended before it has to would start the car for a moment.
+    lasts_long_enough = fresh.until <= limit.until + (_RENEW_AHEAD if setpoint.current_a else _ROUNDING)
+    if now < limit.until - _RENEW_AHEAD or (lasts_long_enough and now < limit.until):
         return None
     # A deadline that keeps receding, as in blocked hours, must not cost a write every few minutes.
     if limit.until - limit.at < LONGEST and fresh.until < now + LEASE:
-        return Limit(wish, now, now + LEASE, leased=True)
+        return Limit(setpoint, now, now + LEASE, leased=True)
     return fresh
 
 
@@ -126,13 +130,13 @@ def profile(
     limit: Limit, form: Form, profile_id: int, started_at: datetime, watts_per_a: tuple[float, float]
 ) -> Payload:
     """`watts_per_a` is for the limit itself and for what follows it."""
-    wish = limit.wish
+    setpoint = limit.setpoint
     origin = started_at if form.kind == "Relative" else limit.at - _BACKDATED
     scales = watts_per_a if form.unit == "W" else (1, 1)
-    periods = [_period(0, wish.current_a * scales[0], wish.phases)]
+    periods = [_period(0, setpoint.current_a * scales[0], setpoint.phases)]
     if limit.until:
-        start_s = max(int((limit.until - origin).total_seconds()), 1)
-        periods.append(_period(start_s, wish.unwatched_a * scales[1], wish.phases and 3))
+        start_s = max(math.ceil((limit.until - origin).total_seconds()), 1)
+        periods.append(_period(start_s, setpoint.unwatched_a * scales[1], setpoint.phases and 3))
     schedule = {"chargingRateUnit": form.unit, "chargingSchedulePeriod": periods}
     return {
         "chargingProfileId": profile_id,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ocs_agent.chargers.ocpp.frames import Payload, objects, read_stamp
+from ocs_agent.control.model.readings import DRAWING_KW
 from ocs_agent.errors import PayloadError
 from ocs_agent.wire import to_number
 
@@ -22,8 +23,13 @@ class Sample:
     at: datetime | None
     energy_wh: float | None
     power_w: float | None
-    # One for each phase that the charger reports.
-    currents_a: tuple[float, ...]
+    # On L1, L2 and L3; or else a single current, which may stand for every phase.
+    currents_a: tuple[float | None, ...]
+    lone_current_a: float | None
+
+    @property
+    def shows_draw(self) -> bool:
+        return (self.power_w or 0.0) > 1000 * DRAWING_KW
 
 
 def read_sample(payload: Payload) -> Sample:
@@ -42,8 +48,13 @@ def read_sample(payload: Payload) -> Sample:
         found.get((measurand, True)) or found.get((measurand, False), {})
         for measurand in (ENERGY, POWER, CURRENT)
     )
-    currents_a = _lines(current) or [current[phase] for phase in ("", "N") if phase in current][:1]
-    return Sample(at, register_wh(_total(energy)), _total(power), tuple(currents_a))
+    power_w = _total(power)
+    if power_w is not None and len(lines_w := _lines(power)) == len(_LINES):
+        # ABB's value without a phase repeats one of the three.
+        power_w = max(power_w, sum(lines_w))
+    currents_a = tuple(current.get(line) for line in _LINES)
+    lone_current_a = None if _lines(current) else current.get("", current.get("N"))
+    return Sample(at, register_wh(_total(energy)), power_w, currents_a, lone_current_a)
 
 
 def register_wh(value: object) -> float | None:
@@ -54,7 +65,9 @@ def register_wh(value: object) -> float | None:
 
 
 def _number(value: Payload) -> float | None:
-    if value.get("context") != "Transaction.Begin" and value.get("format") != "SignedData":
+    # A closing sample's power and currents are those from before the stop.
+    is_past = value.get("context") == "Transaction.End" and value.get("measurand") in (POWER, CURRENT)
+    if not is_past and value.get("context") != "Transaction.Begin" and value.get("format") != "SignedData":
         with suppress(PayloadError):
             if (number := to_number(value.get("value"))) is not None:
                 return number * (1000 if str(value.get("unit")).lower() in ("kw", "kwh") else 1)

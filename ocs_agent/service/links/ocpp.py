@@ -16,7 +16,7 @@ from websockets import ConnectionClosed, Request, Response, Subprotocol
 from websockets.asyncio.server import ServerConnection, serve
 from websockets.frames import CloseCode
 
-from ocs_agent.chargers.ocpp.frames import Call, Payload, topic
+from ocs_agent.chargers.ocpp.frames import Call, Payload, read_frame, topic
 from ocs_agent.chargers.ocpp.session import Session
 from ocs_agent.errors import InputError
 from ocs_agent.service.links.ocpp_door import Door, Login, Refusal, id_in
@@ -34,6 +34,10 @@ _MAX_BYTES_PER_S = 1_000_000
 _HANDSHAKE_S = 10
 _TICK_S = 0.5
 _STOP_WAIT_S = 5
+# The time that a connected charger gets to show that it lives, when another calls with its id.
+_PROOF_OF_LIFE_S = 3
+# An eProWallbox hangs up if its StartTransaction is answered at once.
+_START_DELAY_S = 1
 _PROTOCOL = Subprotocol("ocpp1.6")
 
 # The library would log passwords and whole frames, and a traceback for every port scan.
@@ -41,7 +45,7 @@ _UNHEARD = logging.Logger("websockets", logging.CRITICAL + 1)
 
 
 class OcppLink:
-    """Calls `deliver` and `refused` on its own thread. Each charger has one socket: a new one replaces it."""
+    """Calls `deliver` and `refused` on its own thread. A new socket replaces only one that is dead."""
 
     def __init__(
         self,
@@ -56,11 +60,19 @@ class OcppLink:
         self._door = Door(logins)
         self._sessions = {
             ocpp_id: Session(
-                ocpp_id, login.connectors, server.cards, deliver, now, time.monotonic, enrolled(ocpp_id)
+                ocpp_id,
+                login.connectors,
+                server.cards,
+                deliver,
+                now,
+                time.monotonic,
+                enrolled(ocpp_id),
+                login.start_tags,
             )
             for ocpp_id, login in logins.items()
         }
         self._talks: dict[str, asyncio.Task[None]] = {}
+        self._sockets: dict[str, ServerConnection] = {}
         self._wakers = {ocpp_id: asyncio.Event() for ocpp_id in logins}
         self._waiting: list[ServerConnection] = []
         self._stopping = asyncio.Event()
@@ -81,6 +93,8 @@ class OcppLink:
                 f"cannot listen for OCPP chargers on {host}, port {port} ({os.strerror(error.errno or 0)}): "
                 "check OCS_OCPP_HOST and OCS_OCPP_PORT"
             ) from error
+        for session in self._sessions.values():
+            session.tell_cards()
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._run, args=[listener], name="ocpp", daemon=True)
         self._thread.start()
@@ -135,7 +149,7 @@ class OcppLink:
         give_up_s = time.monotonic() + _STOP_WAIT_S
         while time.monotonic() < give_up_s and any(session.is_busy for session in self._sessions.values()):
             await asyncio.sleep(0.02)
-        for connection in self._waiting:
+        for connection in (*self._waiting, *self._sockets.values()):
             connection.transport.abort()
         server.close()
         with suppress(TimeoutError):
@@ -146,18 +160,41 @@ class OcppLink:
         if len(self._waiting) > MAX_WAITING:
             self._waiting.pop(0).transport.abort()
 
-    def _check(self, connection: ServerConnection, request: Request) -> Response | None:
-        refusal = self._door.check(request, connection.remote_address[0], time.monotonic())
+    async def _check(self, connection: ServerConnection, request: Request) -> Response | None:
+        peer = connection.remote_address[0]
+        refusal = self._door.check(request, peer, time.monotonic())
+        if refusal is None and await self._still_answers(id_in(request.path)):
+            refusal = self._door.taken(id_in(request.path), peer, time.monotonic())
         if refusal is None:
             return None
-        self._refused(refusal)
-        for ocpp_id, session in self._sessions.items():
-            if refusal.ocpp_id == ocpp_id or refusal.ocpp_id not in self._sessions:
-                session.turned_away(refusal.cause)
+        # Any web page can make up an id, which must not be put to the owner as the charger's.
+        if refusal.status != HTTPStatus.FORBIDDEN or refusal.ocpp_id in self._sessions:
+            self._refused(refusal)
+            for ocpp_id, session in self._sessions.items():
+                if refusal.ocpp_id == ocpp_id or refusal.ocpp_id not in self._sessions:
+                    session.turned_away(refusal.cause)
         response = connection.respond(refusal.status, f"{refusal.status.phrase}\n")
         if refusal.status == HTTPStatus.UNAUTHORIZED:
             response.headers["WWW-Authenticate"] = 'Basic realm="ocpp"'
         return response
+
+    async def _still_answers(self, ocpp_id: str) -> bool:
+        """Some chargers answer no ping and others take no TriggerMessage, so either sign will do."""
+        session, connection = self._sessions[ocpp_id], self._sockets.get(ocpp_id)
+        if connection is None:
+            return False
+        asked_s = time.monotonic()
+        session.probe()
+        self._wakers[ocpp_id].set()
+        with suppress(ConnectionClosed, TimeoutError):
+            async with asyncio.timeout(_PROOF_OF_LIFE_S):
+                pong = asyncio.ensure_future(await connection.ping())
+                while not (pong.done() or session.has_spoken_since(asked_s)):
+                    await asyncio.sleep(0.02)
+                if pong.done():
+                    pong.result()
+                return True
+        return False
 
     async def _attend(self, connection: ServerConnection) -> None:
         assert connection.request
@@ -165,9 +202,14 @@ class OcppLink:
         self._waiting = [each for each in self._waiting if each is not connection]
         earlier = self._talks.get(ocpp_id)
         self._talks[ocpp_id] = talk = asyncio.create_task(self._talk(ocpp_id, connection))
+        self._sockets[ocpp_id] = connection
         if earlier:
             earlier.cancel()
         await asyncio.wait([talk])
+        if self._sockets.get(ocpp_id) is connection:
+            del self._sockets[ocpp_id]
+        # Without a close frame, after which a JIGU never dials again.
+        connection.transport.abort()
         if not talk.cancelled() and (error := talk.exception()):
             log.error("Hung up on the charger %s after an error", ocpp_id, exc_info=error)
 
@@ -192,6 +234,12 @@ class OcppLink:
         while True:
             # As bytes, so that a card number with junk in it does not fail the connection as bad UTF-8.
             frame = await connection.recv(decode=False)
+            if (
+                b"StartTransaction" in frame
+                and (call := read_frame(frame))
+                and call.action == "StartTransaction"
+            ):
+                await asyncio.sleep(_START_DELAY_S)
             session.hear(frame)
             await _flush(session, connection)
             await asyncio.sleep(max(1 / MAX_FRAMES_PER_S, len(frame) / _MAX_BYTES_PER_S))

@@ -3,10 +3,11 @@
 import base64
 import hmac
 import logging
+import re
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http import HTTPStatus
 from urllib.parse import unquote
 
@@ -22,12 +23,24 @@ log = logging.getLogger(__name__)
 MAX_WRONG_PASSWORDS = 10
 _LOGGED_PER_QUIET = 5
 _QUIET_S = 600
+# A browser's Origin is `null`, or a scheme and a host without a path.
+_SITE = re.compile(r"(?:https?|[a-z-]+-extension)://(?P<host>\[[^/]+\]|[^/:]+)(?::\d+)?", re.IGNORECASE)
+_WEB_PAGE = (
+    "A web page has tried to connect as a charger, and was refused: "
+    "if that was your charger, set OCS_OCPP_PASSWORD and enter it in the charger's app."
+)
+_TAKEN = (
+    "A second device has dialled in with the id of a charger that still answers, and was refused: "
+    "give each charger its own OCS_OCPP_ID, and set OCS_OCPP_PASSWORD."
+)
 
 
 @dataclass(frozen=True, slots=True)
 class Login:
     password: SecretStr | None
     connectors: tuple[int, ...]
+    # OCS_OCPP_START_TAG, by connector.
+    start_tags: Mapping[int, str] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +57,11 @@ def logins(settings: Settings) -> dict[str, Login]:
         ocpp_id: Login(
             settings.ocpp_password_of(ocpp_id),
             tuple(charger.ocpp_connector for charger in chargers if charger.ocpp_id == ocpp_id),
+            {
+                charger.ocpp_connector: charger.ocpp_start_tag.get_secret_value()
+                for charger in chargers
+                if charger.ocpp_id == ocpp_id and charger.ocpp_start_tag
+            },
         )
         for ocpp_id in filter(None, (charger.ocpp_id for charger in chargers))
     }
@@ -61,13 +79,22 @@ class Door:
 
     def check(self, request: Request, peer: str, time_s: float) -> Refusal | None:
         refusal = self._refusal(request, peer, time_s)
-        if refusal and (len(self._logged_s) < _LOGGED_PER_QUIET or time_s - self._logged_s[0] > _QUIET_S):
+        return refusal and self._logged(refusal, peer, time_s)
+
+    def taken(self, ocpp_id: str, peer: str, time_s: float) -> Refusal:
+        return self._logged(Refusal(ocpp_id, HTTPStatus.CONFLICT, _TAKEN), peer, time_s)
+
+    def _logged(self, refusal: Refusal, peer: str, time_s: float) -> Refusal:
+        if len(self._logged_s) < _LOGGED_PER_QUIET or time_s - self._logged_s[0] > _QUIET_S:
             self._logged_s.append(time_s)
             log.warning("Turned away %s. %s", peer, refusal.cause)
         return refusal
 
     def _refusal(self, request: Request, peer: str, time_s: float) -> Refusal | None:
         ocpp_id = id_in(request.path)
+        password = self._logins[ocpp_id].password if ocpp_id in self._logins else None
+        if password is None and _is_web_page(request, peer):
+            return Refusal(ocpp_id, HTTPStatus.FORBIDDEN, _WEB_PAGE)
         if ocpp_id not in self._logins:
             cause = (
                 f"A charger has dialled in as {excerpt(ocpp_id)}: if it is yours, set OCS_OCPP_ID to that."
@@ -79,7 +106,6 @@ class Door:
             return Refusal(
                 ocpp_id, HTTPStatus.BAD_REQUEST, "The charger speaks OCPP 2: choose 1.6J in its app."
             )
-        password = self._logins[ocpp_id].password
         if password is None:
             return None
         cause = "The charger gave a wrong password or none: enter OCS_OCPP_PASSWORD in its app."
@@ -89,6 +115,22 @@ class Door:
             return None
         self._wrong.append((time_s, peer))
         return Refusal(ocpp_id, HTTPStatus.UNAUTHORIZED, cause)
+
+
+def _is_web_page(request: Request, peer: str) -> bool:
+    """Chargers send an Origin too: `file://`, their library's home page, their own name or our address."""
+    # No page can change its browser's name. That also stops one whose own name has been pointed at us.
+    is_browser = any(name.startswith("Mozilla/") for name in request.headers.get_all("User-Agent"))
+    dialled = [re.sub(r":\d+$", "", host).lower() for host in request.headers.get_all("Host")]
+    for origin in request.headers.get_all("Origin"):
+        if site := _SITE.fullmatch(origin):
+            host = site["host"].lower()
+            is_near = host in (*dialled, peer, f"[{peer}]", "127.0.0.1") or not re.search("[.:]", host)
+            if is_browser or not is_near:
+                return True
+        elif origin == "null" or is_browser:
+            return True
+    return False
 
 
 def _proves(request: Request, ocpp_id: str, password: str) -> bool:

@@ -54,6 +54,12 @@ class OpenWbPrimarySimulator(_OpenWbSimulator):
         # The current of a time-charging plan that is running, and the template's limit on energy.
         self.time_plan_a: int | None = None
         self.limit_kwh: float | None = None
+        # The vehicle profile's setting, which allows a switch only before the first energy of a stay.
+        self.prevent_phase_switch = False
+        # A bridge to another broker may leave the profiles out.
+        self.publishes_vehicle = True
+        self._unplugged_kwh = 0.0
+        self._decided_phases = 3
 
     def boot(self) -> None:
         self._cached = self._template()
@@ -61,6 +67,8 @@ class OpenWbPrimarySimulator(_OpenWbSimulator):
     def cycle(self) -> None:
         super().cycle()
         self._cached = self._template()
+        if not self.plugged:
+            self._unplugged_kwh = self.counter_kwh
 
     def obey(self, topic: str, payload: str) -> None:
         template = json.loads(payload if topic.endswith("/charge_template") else json.dumps(self._cached))
@@ -78,8 +86,11 @@ class OpenWbPrimarySimulator(_OpenWbSimulator):
         self.mode, self.current_a = chargemode["selected"], instant["current"]
         self.phases_to_use = instant["phases_to_use"]
         is_asked = is_phase_write or self.phases_to_use != before
-        if self.has_phase_switch and is_asked and self.phases_to_use != self.live_phases:
-            self.stop_and_switch(self.phases_to_use)
+        is_prevented = self.prevent_phase_switch and self.counter_kwh > self._unplugged_kwh
+        if self.has_phase_switch and is_asked and not is_prevented:
+            self._decided_phases = self.phases_to_use
+            if self.phases_to_use != self.live_phases:
+                self.stop_and_switch(self.phases_to_use)
 
     @property
     def offer_a(self) -> float:
@@ -104,14 +115,24 @@ class OpenWbPrimarySimulator(_OpenWbSimulator):
         own = {
             "set/charge_template": self._template(),
             "config": {"auto_phase_switch_hw": self.has_phase_switch},
+            "set/phases_to_use": self._decided_phases,
+            "get/connected_vehicle/config": {"ev_template": 2},
         }
+        profile = {"id": 2, "max_phases": 3, "prevent_phase_switch": self.prevent_phase_switch}
+        vehicle = {f"{self._root}/vehicle/template/ev_template/2": json.dumps(profile)}
         temporary = {
             f"{self._root}/general/temporary_charge_templates_active": json.dumps(self.temporary_settings)
         }
         others = {
             f"{point.base}/set/charge_template": json.dumps(point._template()) for point in self.neighbours
         }
-        return super().state() | temporary | others | self.as_json(own)
+        return (
+            super().state()
+            | (vehicle if self.publishes_vehicle else {})
+            | temporary
+            | others
+            | self.as_json(own)
+        )
 
 
 class OpenWbSecondarySimulator(_OpenWbSimulator):

@@ -1,18 +1,26 @@
 """A simulated box joined to the agent's own session by direct calls, in place of a socket."""
 
+import json
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
-from ocs_agent.chargers.ocpp.frames import Call, topic
+from ocs_agent.chargers.ocpp.frames import (
+    COMPOSITE_SCHEDULE,
+    ENROLLED_CARDS,
+    JUDGE_CARD,
+    Call,
+    Payload,
+    topic,
+)
 from ocs_agent.chargers.ocpp.session import Session
 from ocs_agent.simulation.chargers.ocpp.box import Box
 from ocs_agent.simulation.chargers.ocpp.outlet import Outlet
 from ocs_agent.simulation.chargers.ocpp.quirks import Quirks
-from ocs_agent.wire import Publish
+from ocs_agent.wire import Message, Publish
 
 _ACTIONS = (
     *("SetChargingProfile", "ClearChargingProfile", "RemoteStartTransaction"),
-    *("ChangeConfiguration", "ChangeAvailability"),
+    *("ChangeConfiguration", "ChangeAvailability", COMPOSITE_SCHEDULE, JUDGE_CARD),
 )
 
 
@@ -24,6 +32,8 @@ class WiredOutlet(Outlet):
         self._id = self.settings.ocpp_id or ""
         self.subscriptions = tuple(topic(self._id, action) for action in _ACTIONS)
         self.cards: frozenset[str] = frozenset()
+        # What the agent's store holds of the learned cards.
+        self.enrolled: Payload | None = None
         # Sees each frame that the agent sends.
         self.tap: Callable[[str], None] = lambda _frame: None
         self._now = datetime.fromtimestamp(0, UTC)
@@ -69,14 +79,24 @@ class WiredOutlet(Outlet):
         return messages
 
     def _new_session(self) -> Session:
-        return Session(
+        tag = self.settings.ocpp_start_tag
+        session = Session(
             self._id,
             range(1, len(self.box.outlets) + 1),
             self.cards,
-            lambda message: self._messages.append(Publish(message.topic, message.payload.decode())),
+            self._pass_on,
             lambda: self._now,
             lambda: self.now_s,
+            self.enrolled,
+            {1: tag.get_secret_value()} if tag else {},
         )
+        session.tell_cards()
+        return session
+
+    def _pass_on(self, message: Message) -> None:
+        if message.topic == topic(self._id, ENROLLED_CARDS):
+            self.enrolled = json.loads(message.payload)
+        self._messages.append(Publish(message.topic, message.payload.decode()))
 
     def _exchange(self, session: Session) -> None:
         while session.is_open:

@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from ocs_agent.chargers.driver import UNKNOWN_WORD, Controls, Driver
 from ocs_agent.chargers.monitor import Monitor
-from ocs_agent.chargers.own import Value
-from ocs_agent.chargers.sender import PATIENCE_S, Sender
+from ocs_agent.chargers.obedience import PATIENCE_S
+from ocs_agent.chargers.registers.driver import UNKNOWN_WORD, Driver
+from ocs_agent.chargers.registers.sender import Sender
+from ocs_agent.chargers.selector import Controls, Value
 from ocs_agent.control.model.config import Manual
 
 # A command of ours may still take effect for this long.
@@ -29,6 +30,7 @@ class _Change:
 class ManualWatch:
     def __init__(self, driver: Driver, monitor: Monitor, sender: Sender, remembered: object) -> None:
         self._driver, self._monitor, self._sender = driver, monitor, sender
+        self._clock = monitor.clock
         # A stop from before our restart lasts only if the charger still shows it: the car may have left.
         self._awaits_gate = remembered == "stop" and driver.gate is not None
         self.wish: Manual | None = "stop" if self._awaits_gate else "start" if remembered == "start" else None
@@ -77,9 +79,9 @@ class ManualWatch:
         last, last_s = recent[-1] if recent else (shown, -math.inf)
         changes_nothing = wish == last == shown
         # A write that follows its twin at once takes effect with it, and so shows only once.
-        is_twin = wish == last and self._monitor.since(last_s) < self._driver.settle_s / 2
+        is_twin = wish == last and self._clock.since(last_s) < self._driver.traits.settle_s / 2
         if wish and not changes_nothing and not is_twin:
-            self._under_way = [*recent, (wish, self._monitor.time_s)]
+            self._under_way = [*recent, (wish, self._clock.time_s)]
 
     def notice(self, before: Controls, live: bool) -> None:
         """Look at the read-backs after a message. One that is not `live` may be of any age."""
@@ -94,31 +96,36 @@ class ManualWatch:
             self._under_way.remove(ours)
         elif now and was and live and (self.wish or self._had_obeyed(was)):
             gate_value = driver.reported[str(driver.gate)]
-            is_deliberate = gate_value in driver.deliberate and now != self._will
-            time_s = self._monitor.time_s
-            doubt_s = 0 if is_deliberate else driver.settle_s / 2
+            is_deliberate = gate_value in driver.traits.deliberate and now != self._will
+            time_s = self._clock.time_s
+            doubt_s = 0 if is_deliberate else driver.traits.settle_s / 2
             self._change = _Change(now, time_s, time_s + doubt_s, is_deliberate, now == self._will)
-            if not is_deliberate and self._monitor.since(self._monitor.rejoined_s) <= driver.settle_s:
+            if (
+                not is_deliberate
+                and self._clock.since(self._monitor.presence.rejoined_s) <= driver.traits.settle_s
+            ):
                 self._change = None
 
     def watch(self) -> None:
         """Believe what has not been explained away."""
         driver, monitor = self._driver, self._monitor
         is_unconfirmed = (
-            self._awaits_gate and driver.connected and monitor.since(monitor.plugged_s) > PATIENCE_S
+            self._awaits_gate
+            and driver.status.connected
+            and self._clock.since(monitor.plugged_s) > PATIENCE_S
         )
-        if driver.connected is False or is_unconfirmed or self._has_outlasted_a_stay():
+        if driver.status.connected is False or is_unconfirmed or self._has_outlasted_a_stay():
             self.forget()
         self._watch_hold()
         ordered = self._gate_of(self._sender.wanted)
         if ordered != self._followed:
-            self._followed = ordered if monitor.drawing == (ordered == "start") else None
+            self._followed = ordered if monitor.draw.drawing == (ordered == "start") else None
         if (change := self._change) is None:
             return
         default_s = max(monitor.restarted_s, monitor.plugged_s)
-        if not change.is_deliberate and default_s >= change.at_s - driver.settle_s:
+        if not change.is_deliberate and default_s >= change.at_s - driver.traits.settle_s:
             self._change = None
-        elif monitor.time_s >= change.believed_at_s:
+        elif self._clock.time_s >= change.believed_at_s:
             self._change = None
             self._believe(change.wish)
 
@@ -131,17 +138,17 @@ class ManualWatch:
         driver = self._driver
         if wish != self.wish:
             self._sender.resync()
-        self.wish, self._wish_s = wish, self._monitor.time_s
+        self.wish, self._wish_s = wish, self._clock.time_s
         if driver.gate in driver.reported and self._gate_of(driver.reported) == wish:
             # There is no need to tell the charger what it has just told us.
             driver.sent[driver.gate] = driver.reported[driver.gate]
 
     def _watch_hold(self) -> None:
         driver, monitor = self._driver, self._monitor
-        held = driver.held if driver.connected else None
+        held = driver.held if driver.status.connected else None
         if held == self._held:
             return
-        was_lost = self._lifted or monitor.since(monitor.restarted_s) <= driver.settle_s
+        was_lost = self._lifted or self._clock.since(monitor.restarted_s) <= driver.traits.settle_s
         self._held, self._lifted, self.overruled = held, False, False
         if held:
             self._believe(held)
@@ -151,16 +158,19 @@ class ManualWatch:
     def _had_obeyed(self, was: Manual) -> bool:
         if was != self._gate_of(self._sender.wanted):
             return False
-        if not self._driver.optimistic or self._followed == was:
+        if not self._driver.traits.optimistic or self._followed == was:
             return True
-        return self._monitor.drawing is None and self._monitor.since(self._sender.changed_s) >= PATIENCE_S
+        return (
+            self._monitor.draw.drawing is None
+            and self._clock.since(self._monitor.draw.commanded_s) >= PATIENCE_S
+        )
 
     def _has_outlasted_a_stay(self) -> bool:
-        is_open_ended = self.wish is not None and not self._driver.senses_plug
-        return is_open_ended and self._monitor.since(self._wish_s) > UNSENSED_STAY_S
+        is_open_ended = self.wish is not None and not self._driver.status.senses_plug
+        return is_open_ended and self._clock.since(self._wish_s) > UNSENSED_STAY_S
 
     def _recent_writes(self) -> list[tuple[Manual, float]]:
-        return [write for write in self._under_way if self._monitor.since(write[1]) < LATE_COMMAND_S]
+        return [write for write in self._under_way if self._clock.since(write[1]) < LATE_COMMAND_S]
 
     def _gate_of(self, controls: Controls) -> Manual | None:
         value: Value | None = controls.get(self._driver.gate or "")

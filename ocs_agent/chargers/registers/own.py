@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-Value = str | float
-# Values for the device's controls, by name, in the order in which they are to be written.
-Controls = dict[str, Value]
+from ocs_agent.chargers.selector import Value
 
 
 class OwnSettings:
@@ -14,21 +12,26 @@ class OwnSettings:
     Our writes are remembered with the user's values, so that this holds across a crash too.
     """
 
-    def __init__(self, device: str, memory: Mapping[str, Any] | None) -> None:
-        self._device = device
-        # What is remembered of another charger must not be written to this one.
-        kept = memory if memory and memory.get("device") == device else {}
-        self._own: dict[str, Value] = dict(kept.get("own", {}))
-        self._written: dict[str, list[Value]] = dict(kept.get("written", {}))
+    def __init__(self, memory: Mapping[str, Any]) -> None:
+        self._own: dict[str, Value] = {}
+        self._written: dict[str, list[Value]] = {}
         # What a hand-back or a last will may have left there.
-        self._parting: dict[str, list[Value]] = dict(kept.get("parting", {}))
-        # The start or stop at the charger that was in force when this was stored.
-        self.manual: object = kept.get("manual")
+        self._parting: dict[str, list[Value]] = {}
+        self.recall(memory)
 
-    def memory(self, manual: str | None) -> dict[str, Any]:
-        parts: dict[str, Any] = {"own": dict(self._own), "written": dict(self._written)}
-        parts |= {"parting": dict(self._parting)} | ({"manual": manual} if manual else {})
-        return {"device": self._device, **parts} if any(parts.values()) else {}
+    @property
+    def memory(self) -> dict[str, Any]:
+        parts = {"own": dict(self._own), "written": dict(self._written), "parting": dict(self._parting)}
+        return parts if any(parts.values()) else {}
+
+    def recall(self, memory: Mapping[str, Any]) -> None:
+        """The stored values win: what was noticed without them may have been our own leftovers."""
+        for name, lists in (("written", self._written), ("parting", self._parting)):
+            for control, earlier in memory.get(name, {}).items():
+                if self._own.get(control) in earlier:
+                    del self._own[control]
+                lists[control] = list(dict.fromkeys([*earlier, *lists.get(control, ())]))
+        self._own.update(memory.get("own", {}))
 
     def get(self, control: str, default: Value) -> Value:
         return self._own.get(control, default)

@@ -1,11 +1,10 @@
 """Tinkerforge WARP, through its slot for external control, which is kept in RAM."""
 
-from datetime import datetime
-
-from ocs_agent.chargers.driver import Controls, Driver
-from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.make import Make
 from ocs_agent.chargers.payloads import amps, json_list, json_object
-from ocs_agent.chargers.selector import PhaseSelector
+from ocs_agent.chargers.registers.driver import Driver, Traits
+from ocs_agent.chargers.selector import Controls, PhaseSelector, Value
+from ocs_agent.chargers.status import fault_sentence
 from ocs_agent.wire import Publish, decode_json, to_bool, to_number
 
 _PLUGGED: dict[float | None, bool] = {0: False, 1: True, 2: True, 3: True}
@@ -16,19 +15,25 @@ _BUTTON_SLOT = 4
 _READY, _DISABLED = 0, 1
 _ONE_PHASE_CAR_BIT = 1
 
+MAKE = Make(
+    title="Tinkerforge WARP",
+    hint="Enable MQTT, not read-only; on older firmware enable external control too.",
+    signature=r"(.+)/evse/(?:low_level_state|external_current)",
+    alive="{base}/evse/low_level_state",
+    every_s=15,
+)
+
 
 class Warp(Driver):
-    silence_s = 90
-    most_a = 32
-    borrowed = ("phases",)
+    traits = Traits(silence_s=90, most_a=32, borrowed=("phases",))
+    gate = "current"
 
     _button_stops = False
     _starts_by_itself = True
 
     def listen(self) -> None:
-        self.metered = False
-        self.gate = "current"
-        self.selector = self._selector = PhaseSelector(
+        self.meter.fitted = False
+        self.status.selector = PhaseSelector(
             "phases", {1: 1, 3: 3}, gap_s=70, needs="to be a WARP3 or later, with its load management off"
         )
         self.on_control(
@@ -55,7 +60,7 @@ class Warp(Driver):
     def released(self, limit_a: int | None) -> Controls:
         return super().released(limit_a) | self.own_phases()
 
-    def lifting(self, current_a: int, overruled: bool) -> Controls:
+    def lifting(self, current_a: int, overruled: bool, on_circuit: bool) -> Controls:
         return {"button": "start"} if overruled and self.held == "stop" and current_a else {}
 
     def command(self, control: str, value: Value) -> Publish:
@@ -66,11 +71,11 @@ class Warp(Driver):
             return Publish(topic, f'{{"phases_wanted":{int(value)}}}')
         return Publish(f"{self.base}/evse/external_current_update", f'{{"current":{int(value) * 1000}}}')
 
-    def keepalive(self, current_a: int, now: datetime) -> list[Publish]:
+    def keepalive(self, current_a: int) -> list[Publish]:
         return [self.command("current", current_a)]
 
     def summarise(self) -> None:
-        if not self.connected:
+        if not self.status.connected:
             self.held = None
         elif self._button_stops:
             self.held = "stop"
@@ -82,10 +87,10 @@ class Warp(Driver):
     def _read_state(self, payload: bytes) -> None:
         state = json_object(payload)
         code, error = to_number(state.get("charger_state")), to_number(state.get("error_state"))
-        self.set_plug(_PLUGGED.get(code))
-        self.charging = code == _CHARGING if code in (*_PLUGGED, _ERROR) else None
-        self.fault = f"The charger reports a fault: code {error or 0:g}." if error or code == _ERROR else None
-        self.offered_a = amps(to_number(state.get("allowed_charging_current")), per_amp=1000)
+        self.status.set_plug(_PLUGGED.get(code))
+        self.status.charging = code == _CHARGING if code in (*_PLUGGED, _ERROR) else None
+        self.status.fault = fault_sentence(f"code {error or 0:g}") if error or code == _ERROR else None
+        self.status.offered_a = amps(to_number(state.get("allowed_charging_current")), per_amp=1000)
 
     def _read_button(self, payload: bytes) -> None:
         slot = json_list(decode_json(payload), _BUTTON_SLOT + 1)[_BUTTON_SLOT]
@@ -97,17 +102,17 @@ class Warp(Driver):
 
     def _read_low_level_state(self, payload: bytes) -> None:
         state = json_object(payload)
-        before, self.uptime = self.uptime, to_number(state.get("uptime"))
-        if before and self.uptime is not None and self.uptime < before:
+        before, self.status.uptime = self.status.uptime, to_number(state.get("uptime"))
+        if before and self.status.uptime is not None and self.status.uptime < before:
             # A reboot releases the button, and that is nobody's start.
             self.held, self._button_stops = None, False
-        self.live_phases = to_number(state.get("phases_current"))
-        self._selector.read(self.live_phases)
-        self._selector.locked = bool(int(to_number(state.get("phases_info")) or 0) & _ONE_PHASE_CAR_BIT)
+        self.selector.live = to_number(state.get("phases_current"))
+        self.selector.read(self.selector.live)
+        self.selector.locked = bool(int(to_number(state.get("phases_info")) or 0) & _ONE_PHASE_CAR_BIT)
 
     def _read_readiness(self, payload: bytes) -> None:
         if (control := to_number(json_object(payload).get("external_control"))) is not None:
-            self._selector.fitted, self._selector.busy = control != _DISABLED, control != _READY
+            self.selector.fitted, self.selector.busy = control != _DISABLED, control != _READY
 
     def _read_phases_wanted(self, payload: bytes) -> None:
         # It repeats even a refused request, so it tells the user's choice but confirms nothing.
@@ -116,9 +121,9 @@ class Warp(Driver):
 
     def _read_meter(self, payload: bytes) -> None:
         values = json_object(payload)
-        self.set_power(to_number(values.get("power")))
-        self.set_energy(to_number(values.get("energy_abs")), per_kwh=1)
+        self.meter.set_power(to_number(values.get("power")))
+        self.meter.set_energy(to_number(values.get("energy_abs")), per_kwh=1)
 
     def _read_phases(self, payload: bytes) -> None:
         active = json_list(json_object(payload).get("phases_active"), 3)
-        self.drawn_phases = sum(bool(to_bool(phase)) for phase in active)
+        self.meter.flagged_phases = sum(bool(to_bool(phase)) for phase in active)

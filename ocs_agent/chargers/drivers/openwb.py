@@ -4,18 +4,28 @@ import json
 import math
 import re
 from copy import deepcopy
-from datetime import datetime
 from typing import Any
 
-from ocs_agent.chargers.driver import Controls, Driver
-from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.make import Make
 from ocs_agent.chargers.payloads import amps, json_list, json_object, one_of
-from ocs_agent.chargers.selector import PhaseSelector
+from ocs_agent.chargers.registers.driver import Driver, Traits
+from ocs_agent.chargers.selector import Controls, PhaseSelector, Value
+from ocs_agent.chargers.status import fault_sentence
 from ocs_agent.control.model.config import Manual
 from ocs_agent.errors import PayloadError
-from ocs_agent.wire import Message, Publish, decode_bool, decode_json, decode_number, json_path, to_number
+from ocs_agent.wire import (
+    Message,
+    Publish,
+    decode_bool,
+    decode_json,
+    decode_number,
+    decode_text,
+    json_path,
+    to_number,
+)
 
 _ERROR = 2
+_VEHICLES = "vehicle/template/ev_template/"
 # The charge template's name for each mode, and simpleAPI's.
 _MODES = {
     "stop": "stop",
@@ -32,10 +42,15 @@ _SHARED = (
 _TIME_CHARGING = "openWB's time charging sets its own current, over the agent's: switch it off there."
 _LIMITED = "openWB's limit for instant charging may stop the car short of its goal: switch it off there."
 
+MAKE = Make(
+    title="openWB 2",
+    hint="Open its own broker and name it in OCS_CHARGER_MQTT_HOST; a primary needs version 2.1.9 or later.",
+    signature=r"((?!.*/(?:set|simpleAPI)/).+/(?:chargepoint/\d+|internal_chargepoint/[01]))/get/plug_state",
+    alive="{base}/get/plug_state",
+)
+
 
 class _OpenWb(Driver):
-    most_a = 32
-
     _is_booting = False
 
     def listen(self) -> None:
@@ -43,37 +58,42 @@ class _OpenWb(Driver):
         self.on(f"{self._root}/system/boot_done", self._read_boot)
         self.under_base(
             {
-                "get/plug_state": self.read_plug,
-                "get/power": self.read_watts,
-                "get/imported": self.read_watt_hours,
-                "get/currents": lambda payload: self.set_phase_currents(json_list(decode_json(payload), 3)),
+                "get/plug_state": self.status.read_plug,
+                "get/power": self.meter.read_watts,
+                "get/imported": self.meter.read_watt_hours,
+                "get/currents": lambda payload: self.meter.set_currents(json_list(decode_json(payload), 3)),
                 "get/fault_state": self._read_fault,
             }
         )
 
     def _read_boot(self, payload: bytes) -> None:
         was_booting, self._is_booting = self._is_booting, decode_bool(payload) is False
-        self.resets += was_booting or self._is_booting
+        self.status.resets += was_booting or self._is_booting
 
     def _read_fault(self, payload: bytes) -> None:
-        self.fault = "The charger reports a fault." if decode_number(payload) == _ERROR else None
+        self.status.fault = fault_sentence() if decode_number(payload) == _ERROR else None
 
 
 class OpenWbPrimary(_OpenWb):
-    settle_s = 20
-    stored = ("chargecurrent", "chargemode")
-    borrowed = (*stored, "phases_to_use")
-    pauses = ("stop",)
-    # Each command rewrites the whole charge template from a cached copy.
-    one_at_a_time = True
+    traits = Traits(
+        most_a=32,
+        settle_s=20,
+        stored=("chargecurrent", "chargemode"),
+        borrowed=("chargecurrent", "chargemode", "phases_to_use"),
+        pauses=("stop",),
+        # Each command rewrites the whole charge template from a cached copy.
+        one_at_a_time=True,
+    )
+    gate = "chargemode"
 
     _has_temporary_settings: bool | None = None
-    _has_phase_switch = False
+    _has_phase_switch = _speaks_iso_15118 = False
+    _vehicle = ""
+    _decided_phases: float | None = None
 
     def listen(self) -> None:
         super().listen()
-        self.gate = "chargemode"
-        self.selector = self._selector = PhaseSelector(
+        self.status.selector = PhaseSelector(
             "phases_to_use", {1: 1, 3: 3}, gap_s=40, needs="its phase-switching hardware"
         )
         self._template: dict[str, Any] = {}
@@ -83,15 +103,30 @@ class OpenWbPrimary(_OpenWb):
         self.on_control("set/charge_template", "chargemode", self._read_mode)
         self.on_control("set/charge_template", "chargecurrent", self._read_current)
         self.on_read_back(f"{self.base}/set/charge_template", "phases_to_use", self._read_template)
-        self.under_base({"config": self._read_config})
+        # The vehicle profiles by their id, and the id of the connected vehicle's.
+        self._vehicles: dict[str, dict[str, Any]] = {}
+        self.under_base(
+            {
+                "config": self._read_config,
+                "get/connected_vehicle/config": self._read_vehicle,
+                "get/evse_signaling": self._read_signaling,
+                "set/phases_to_use": self._read_decision,
+            }
+        )
 
     @property
     def topics(self) -> tuple[str, ...]:
         own = f"{self.base}/set/charge_template"
         others = (topic for topic in super().topics if topic != own)
-        return (*others, f"{self._root}/chargepoint/+/set/charge_template")
+        return (*others, f"{self._root}/chargepoint/+/set/charge_template", f"{self._root}/{_VEHICLES}+")
 
     def receive(self, message: Message) -> bool:
+        if message.topic.startswith(f"{self._root}/{_VEHICLES}"):
+            profile = json_object(message.payload)
+            used = {key: profile.get(key) for key in ("prevent_phase_switch", "max_phases")}
+            self._vehicles[message.topic.rpartition("/")[2]] = used
+            self.summarise()
+            return False
         point = re.fullmatch(rf"{re.escape(self._root)}/chargepoint/(\d+)/set/charge_template", message.topic)
         if point and point[1] != self._number:
             self._other_templates[point[1]] = json_object(message.payload).get("id")
@@ -101,7 +136,7 @@ class OpenWbPrimary(_OpenWb):
         return (bool(point) and not message.payload) or super().receive(message)
 
     def wanted(self, current_a: int) -> Controls:
-        if self.connected is False and self._shared_with():
+        if self.status.connected is False and self._shared_with():
             # Whatever an empty socket is told would reach the other one.
             return {}
         if current_a == 0:
@@ -142,8 +177,13 @@ class OpenWbPrimary(_OpenWb):
         return None if self._shared_with() else _MEANINGS.get(value)
 
     def summarise(self) -> None:
-        self._selector.fitted = self._has_phase_switch and bool(self._template)
-        self.problem = self.misconfigured = self._conflict()
+        self.selector.fitted = self._has_phase_switch and bool(self._template)
+        vehicle = self._vehicles.get(self._vehicle, {})
+        is_prevented = vehicle.get("prevent_phase_switch") is True
+        self.selector.only_before_charge = is_prevented or self._speaks_iso_15118
+        # For a vehicle with one phase, openWB rightly decides on one whatever is asked.
+        self.selector.live = None if vehicle.get("max_phases") == 1 else self._decided_phases
+        self.status.problem = self.status.misconfigured = self._conflict()
 
     def _conflict(self) -> str | None:
         if other := self._shared_with():
@@ -179,7 +219,7 @@ class OpenWbPrimary(_OpenWb):
         template = json_object(payload)
         if isinstance(instant := _at(template, "chargemode.instant_charging"), dict):
             # Another vehicle brings its own template, and the mode in it.
-            self.resets += template.get("id") != self._template.get("id")
+            self.status.resets += template.get("id") != self._template.get("id")
             self._template = template
             self.report("phases_to_use", to_number(instant.get("phases_to_use")))
 
@@ -187,18 +227,30 @@ class OpenWbPrimary(_OpenWb):
         if config := json_object(payload):
             self._has_phase_switch = config.get("auto_phase_switch_hw") is True
 
+    def _read_vehicle(self, payload: bytes) -> None:
+        self._vehicle = str(json_object(payload).get("ev_template"))
+
+    def _read_signaling(self, payload: bytes) -> None:
+        self._speaks_iso_15118 = decode_text(payload) == "HLC"
+
+    def _read_decision(self, payload: bytes) -> None:
+        self._decided_phases = decode_number(payload) or None
+
     def _read_temporary_settings(self, payload: bytes) -> None:
         self._has_temporary_settings = decode_bool(payload)
 
 
 class OpenWbSecondary(_OpenWb):
+    traits = Traits(most_a=32)
+
     # The count that the charger last took from us, until it may have lost it. It does not report its relay.
     _taken: int | None = None
     _phases_in_use: float | None = None
+    _had_car = False
 
     def listen(self) -> None:
         super().listen()
-        self.selector = self._selector = PhaseSelector(
+        self.status.selector = PhaseSelector(
             "phases_to_use",
             {1: 1, 3: 3},
             gap_s=30,
@@ -220,22 +272,20 @@ class OpenWbSecondary(_OpenWb):
     def command(self, control: str, value: Value) -> Publish:
         return Publish(f"{self._root}/set/internal_chargepoint/{self._number}/data/{control}", str(value))
 
-    def keepalive(self, current_a: int, now: datetime) -> list[Publish]:
+    def keepalive(self, current_a: int) -> list[Publish]:
         # Some releases copy their readings to a broker at parent_ip. We read them from openWB's own.
-        heartbeat = json.dumps({"heartbeat": int(now.timestamp()), "parent_ip": "localhost"})
+        heartbeat = json.dumps({"heartbeat": int(self.clock.now.timestamp()), "parent_ip": "localhost"})
         return [Publish(f"{self._root}/set/internal_chargepoint/global_data", heartbeat)]
 
     def summarise(self) -> None:
         if self._is_booting:
             self._taken, self._phases_in_use = None, 1
-        measured = max(self.drawn_phases or 0, self._phases_in_use or 0)
-        self._selector.selected = self._taken or (None if not measured else 1 if measured == 1 else 3)
-
-    def set_plug(self, connected: bool | None) -> None:
         # A reboot with no car there may go unseen.
-        if self.connected and connected is False:
+        if self._had_car and self.status.connected is False:
             self._taken = None
-        super().set_plug(connected)
+        self._had_car = bool(self.status.connected)
+        measured = max(self.meter.active_phases, self._phases_in_use or 0)
+        self.selector.selected = self._taken or (None if not measured else 1 if measured == 1 else 3)
 
     def _read_phases_in_use(self, payload: bytes) -> None:
         before, self._phases_in_use = self._phases_in_use, decode_number(payload)

@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from ocs_agent.chargers.driver import Controls, Driver
-from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.make import Make
 from ocs_agent.chargers.payloads import amps, one_of
-from ocs_agent.chargers.selector import PhaseSelector
+from ocs_agent.chargers.registers.driver import Driver, Traits
+from ocs_agent.chargers.selector import Controls, PhaseSelector, Value
 from ocs_agent.control.model.config import Manual
 from ocs_agent.wire import Publish, decode_bool, decode_number, decode_text
 
@@ -13,33 +13,43 @@ from ocs_agent.wire import Publish, decode_bool, decode_number, decode_text
 _MODES = ("off", "now", "smart", "pv", "minpv")
 _MEANINGS: dict[Value, Manual] = {"off": "stop", "now": "start"}
 
+MAKE = Make(
+    title="evcc loadpoint",
+    hint="Configure MQTT in evcc with a root topic, usually evcc.",
+    signature=r"(.+/loadpoints/[1-9]\d*)/(?:connected|chargePower)",
+    alive="{root}/updated",
+    every_s=35,
+)
+
 
 class Evcc(Driver):
-    settle_s = 30
-    stored = ("maxCurrent", "mode")
-    borrowed = (*stored, "phasesConfigured")
-    pauses = ("off",)
+    traits = Traits(
+        settle_s=30,
+        stored=("maxCurrent", "mode"),
+        borrowed=("maxCurrent", "mode", "phasesConfigured"),
+        pauses=("off",),
+    )
+    gate = "mode"
 
     _enabled: bool | None = None
     _offer_a: float | None = None
     _vehicle = ""
 
     def listen(self) -> None:
-        self.gate = "mode"
-        self.selector = self._selector = PhaseSelector(
+        self.status.selector = PhaseSelector(
             "phasesConfigured", {1: 1, 3: 3}, gap_s=60, needs="a charger that evcc can switch", automatic=(0,)
         )
         self._minimums_a: dict[str, float] = {}
-        self.on(f"{self.base.rsplit('/', 2)[0]}/status", self.read_online)
+        self.on(f"{self.base.rsplit('/', 2)[0]}/status", self.status.read_online)
         self.on_control("maxCurrent", "maxCurrent", lambda payload: amps(decode_number(payload)))
         self.on_control("mode", "mode", lambda payload: one_of(decode_text(payload), _MODES))
         self.on_control("phasesConfigured", "phasesConfigured", decode_number)
         self.under_base(
             {
-                "connected": self.read_plug,
-                "chargePower": self.read_watts,
+                "connected": self.status.read_plug,
+                "chargePower": self.meter.read_watts,
                 # The documentation says Wh, but the code sends kWh.
-                "chargeTotalImport": self.read_kwh,
+                "chargeTotalImport": self.meter.read_kwh,
                 "enabled": self._read_enabled,
                 "offeredCurrent": self._read_offer,
                 "minCurrent": partial(self._read_minimum, "loadpoint"),
@@ -49,23 +59,23 @@ class Evcc(Driver):
             }
         )
         for phase in range(3):
-            self.on(f"{self.base}/chargeCurrents/l{phase + 1}", partial(self.read_phase_current, phase))
+            self.on(f"{self.base}/chargeCurrents/l{phase + 1}", partial(self.meter.read_current, phase))
 
     def wanted(self, current_a: int) -> Controls:
         if current_a:
             return {"maxCurrent": current_a, "mode": "now"}
-        maximum_a, floor_a = self.reported_a("maxCurrent"), self.floor_a or 0
+        maximum_a, floor_a = self.reported_a("maxCurrent"), self.status.floor_a or 0
         if maximum_a is None or maximum_a >= floor_a:
             return {"mode": "off"}
         # With its maximum below the vehicle's minimum, evcc changes nothing, and does not even stop.
         # A new mode acts at once, so it comes last, unless the minimum must never flow.
         lift: Controls = {"maxCurrent": floor_a}
-        return lift | {"mode": "off"} if floor_a <= self.highest_a else {"mode": "off", **lift}
+        return lift | {"mode": "off"} if floor_a <= self.status.highest_a else {"mode": "off", **lift}
 
     def released(self, limit_a: int | None) -> Controls:
         if limit_a == 0:
             return self.wanted(0)
-        floor_a = min(self.floor_a or 0, self.highest_a)
+        floor_a = min(self.status.floor_a or 0, self.status.highest_a)
         current_a = max(self.own_current_a("maxCurrent", limit_a), floor_a)
         # evcc switches at once but lowers the current later, which is too much for a shared circuit.
         phases = self.own_phases() if limit_a is None else {}
@@ -78,7 +88,7 @@ class Evcc(Driver):
         return _MEANINGS.get(value)
 
     def summarise(self) -> None:
-        self.offered_a = 0.0 if self._enabled is False else self._offer_a
+        self.status.offered_a = 0.0 if self._enabled is False else self._offer_a
 
     def _read_enabled(self, payload: bytes) -> None:
         self._enabled = decode_bool(payload)
@@ -89,14 +99,14 @@ class Evcc(Driver):
     def _read_minimum(self, whose: str, payload: bytes) -> None:
         if minimum_a := amps(decode_number(payload)):
             self._minimums_a[whose] = minimum_a
-            self.floor_a = max(self._minimums_a.values())
+            self.status.floor_a = max(self._minimums_a.values())
 
     def _read_switchable(self, payload: bytes) -> None:
         # Any other charger accepts a phase count too, but takes it for a statement about its wiring.
         if (switchable := decode_bool(payload)) is not None:
-            self._selector.fitted = switchable
+            self.selector.fitted = switchable
 
     def _read_vehicle(self, payload: bytes) -> None:
         # evcc applies a vehicle's own mode when it recognises it.
         before, self._vehicle = self._vehicle, decode_text(payload)
-        self.resets += self._vehicle != before
+        self.status.resets += self._vehicle != before

@@ -1,9 +1,10 @@
 """go-e chargers with API v2."""
 
-from ocs_agent.chargers.driver import LEAST_CURRENT_A, Controls, Driver
-from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.make import Make
 from ocs_agent.chargers.payloads import amps, json_list
-from ocs_agent.chargers.selector import PhaseSelector
+from ocs_agent.chargers.registers.driver import Driver, Traits
+from ocs_agent.chargers.selector import Controls, PhaseSelector, Value
+from ocs_agent.chargers.status import LEAST_CURRENT_A, fault_sentence
 from ocs_agent.control.model.config import Manual
 from ocs_agent.wire import Publish, decode_bool, decode_json, decode_number, to_number
 
@@ -16,14 +17,22 @@ _AWAITS_AUTHORISATION, _FEIGNS_UNPLUGGING, _SWITCHES_PHASES = 2, 22, 23
 _MEANINGS: dict[Value, Manual] = {_NEUTRAL: "start", _FORCED_OFF: "stop", _FORCED_ON: "start"}
 _AUTOMATIC = 0
 _USUAL_GAP_S = 30
-_UNAUTHORISED = "The charger waits for authorisation by card or app."
+_UNAUTHORISED = (
+    "The charger waits for authorisation by card or app. Show your card, or switch its access control off."
+)
+
+MAKE = Make(
+    title="go-e Charger",
+    hint="Enable MQTT (API v2) in its app and allow writes, which are off by default.",
+    signature=r"(.+)/(?:nrg|rbt|modelStatus)",
+    alive="{base}/rbt",
+    every_s=15,
+)
 
 
 class GoE(Driver):
-    silence_s = 60
-    most_a = 32
-    borrowed = ("amp", "psm")
-    deliberate = (_FORCED_OFF, _FORCED_ON)
+    traits = Traits(silence_s=60, most_a=32, borrowed=("amp", "psm"), deliberate=(_FORCED_OFF, _FORCED_ON))
+    gate = "frc"
 
     _car: float | None = None
     _car_failed = False
@@ -35,8 +44,7 @@ class GoE(Driver):
     _allowed_a: float | None = None
 
     def listen(self) -> None:
-        self.gate = "frc"
-        self.selector = self._selector = PhaseSelector(
+        self.status.selector = PhaseSelector(
             "psm", {1: 1, 3: 2}, _USUAL_GAP_S, needs="hardware V3 or later", automatic=(_AUTOMATIC,)
         )
         self.on_control("amp", "amp", lambda payload: amps(decode_number(payload)))
@@ -46,14 +54,14 @@ class GoE(Driver):
             {
                 "car": self._read_car,
                 "nrg": self._read_meter,
-                "eto": self.read_watt_hours,
+                "eto": self.meter.read_watt_hours,
                 "psmd": self._read_switch_time,
-                "ama": self.read_limit,
+                "ama": self.status.read_limit,
                 "alw": self._read_allowed,
                 "acu": self._read_allowed_current,
                 "err": self._read_error,
                 "modelStatus": self._read_reason,
-                "rbt": self._read_uptime,
+                "rbt": self.status.read_uptime,
             }
         )
 
@@ -73,23 +81,23 @@ class GoE(Driver):
         return _MEANINGS.get(value)
 
     def summarise(self) -> None:
-        self.offered_a = 0.0 if self._allowed is False else self._allowed_a
+        self.status.offered_a = 0.0 if self._allowed is False else self._allowed_a
         if self._reason != _FEIGNS_UNPLUGGING:
-            self.set_plug(_PLUGGED.get(self._car))
-        self._selector.fitted = self._selector.fitted or "psm" in self.reported
+            self.status.set_plug(_PLUGGED.get(self._car))
+        self.selector.fitted = self.selector.fitted or "psm" in self.reported
         if self.reported.get("psm") == _AUTOMATIC:
             # One phase may be the car's doing or the charger's, so either count has to be asked for.
-            self._selector.selected = None if self.drawn_phases == 1 else 3
-        self._selector.busy = self._reason in (_FEIGNS_UNPLUGGING, _SWITCHES_PHASES)
-        self.fault = self._fault()
-        self.waiting = self.fault == _UNAUTHORISED
+            self.selector.selected = None if self.meter.active_phases == 1 else 3
+        self.selector.busy = self._reason in (_FEIGNS_UNPLUGGING, _SWITCHES_PHASES)
+        self.status.fault = self._fault()
+        self.status.waiting = self.status.fault == _UNAUTHORISED
 
     def _fault(self) -> str | None:
         if self._error:
-            return f"The charger reports a fault: code {self._error:g}."
+            return fault_sentence(f"code {self._error:g}")
         if self._car_failed:
-            return "The charger reports a fault."
-        return _UNAUTHORISED if self._reason == _AWAITS_AUTHORISATION and self.connected else None
+            return fault_sentence()
+        return _UNAUTHORISED if self._reason == _AWAITS_AUTHORISATION and self.status.connected else None
 
     def _read_car(self, payload: bytes) -> None:
         self._car = decode_number(payload)
@@ -104,12 +112,12 @@ class GoE(Driver):
         self._meter = meter
 
     def _measure(self, currents_a: list[object], watts: float | None) -> None:
-        self.set_power(watts)
-        self.set_phase_currents(currents_a)
+        self.meter.set_power(watts)
+        self.meter.set_currents(currents_a)
         # Firmware 59.4 has been seen to keep its last values after a charge.
         if watts and self._car in _PLUGGED and self._car != _CHARGING:
-            self.set_power(0.0)
-            self.set_phase_currents([0.0] * 3)
+            self.meter.set_power(0.0)
+            self.meter.set_currents([0.0] * 3)
 
     def _read_allowed(self, payload: bytes) -> None:
         self._allowed = decode_bool(payload)
@@ -123,11 +131,8 @@ class GoE(Driver):
     def _read_reason(self, payload: bytes) -> None:
         before, self._reason = self._reason, decode_number(payload)
         # A feigned unplugging may return frc to neutral, as a real one does.
-        self.resets += _FEIGNS_UNPLUGGING in (before, self._reason)
+        self.status.resets += _FEIGNS_UNPLUGGING in (before, self._reason)
 
     def _read_switch_time(self, payload: bytes) -> None:
         wait_s = (decode_number(payload) or 0) / 1000
-        self._selector.gap_s = wait_s if 10 <= wait_s <= 3600 else _USUAL_GAP_S
-
-    def _read_uptime(self, payload: bytes) -> None:
-        self.uptime = decode_number(payload)
+        self.selector.gap_s = wait_s if 10 <= wait_s <= 3600 else _USUAL_GAP_S

@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from ocs_agent.chargers.driver import LEAST_CURRENT_A, Controls, Driver
-from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.make import Make
 from ocs_agent.chargers.payloads import amps, means_no_reading, one_of
-from ocs_agent.chargers.selector import PhaseSelector
+from ocs_agent.chargers.registers.driver import Driver, Traits
+from ocs_agent.chargers.selector import Controls, PhaseSelector, Value
+from ocs_agent.chargers.status import LEAST_CURRENT_A, fault_sentence
 from ocs_agent.control.model.config import Manual
 from ocs_agent.wire import Message, Publish, decode_number, decode_text, excerpt
 
@@ -21,12 +22,23 @@ _AT_REST = (
 # The settings of the second contactor, which carries L2 and L3.
 _NO_C2, _C2_OFF, _C2_ON, _C2_BY_SUN = "Not present", "Always Off", "Always On", ("Solar Off", "Auto")
 _NO_ROOM = "No Power Available"
+_NO_CARD = "The charger waits for a card. Show your card, or switch its access control off."
+_IS_OFF = "The charger is set to Off, which the agent leaves alone. Set it to Smart or Normal."
+_AWAITS_ROOM = "The charger waits for room on the house's supply, or for sun. Check its own mains limit."
+
+MAKE = Make(
+    title="SmartEVSE v3",
+    hint="Enter the broker in its web page and choose mode Normal or Smart; "
+    "it needs firmware 3.8.0 or later.",
+    signature=r"(.+)/EVPlugState",
+    alive="{base}/EVPlugState",
+    every_s=25,
+)
 
 
 class SmartEvse(Driver):
-    silence_s = 60
-    stored = ("Mode",)
-    borrowed = ("EnableC2",)
+    traits = Traits(silence_s=60, stored=("Mode",), borrowed=("EnableC2",))
+    gate = "Mode"
 
     _offer_a: float | None = None
     _error: str | None = None
@@ -35,9 +47,8 @@ class SmartEvse(Driver):
     _live_reports = 0
 
     def listen(self) -> None:
-        self.metered = False
-        self.gate = "Mode"
-        self.selector = self._selector = PhaseSelector(
+        self.meter.fitted = False
+        self.status.selector = PhaseSelector(
             "EnableC2",
             {1: _C2_OFF, 3: _C2_ON},
             gap_s=30,
@@ -52,22 +63,22 @@ class SmartEvse(Driver):
         )
         self.under_base(
             {
-                "connected": self.read_online,
-                "EVPlugState": self.read_plug,
+                "connected": self.status.read_online,
+                "EVPlugState": self.status.read_plug,
                 "State": self._read_state,
                 "RFID": self._read_card_reader,
                 "MainsCurrentL1": self._read_mains,
-                "ESPUptime": self._read_uptime,
+                "ESPUptime": self.status.read_uptime,
                 "Error": self._read_error,
                 "ChargeCurrent": self._read_offer,
-                "MaxCurrent": partial(self.read_limit, per_amp=_TENTHS),
+                "MaxCurrent": partial(self.status.read_limit, per_amp=_TENTHS),
                 "NrOfPhases": self._read_phases,
-                "EVChargePower": self.read_watts,
-                "EVTotalEnergyCharged": self.read_watt_hours,
+                "EVChargePower": self.meter.read_watts,
+                "EVTotalEnergyCharged": self.meter.read_watt_hours,
             }
         )
         for phase in range(3):
-            reader = partial(self.read_phase_current, phase, per_amp=_TENTHS)
+            reader = partial(self.meter.read_current, phase, per_amp=_TENTHS)
             self.on(f"{self.base}/EVCurrentL{phase + 1}", reader)
 
     def receive(self, message: Message) -> bool:
@@ -109,22 +120,22 @@ class SmartEvse(Driver):
 
     def summarise(self) -> None:
         is_held = self.reported.get("Mode") in _STOPPED or self._error == _NO_ROOM
-        self.offered_a = 0.0 if is_held else self._offer_a
-        self.fault, self.waiting = self._fault()
+        self.status.offered_a = 0.0 if is_held else self._offer_a
+        self.status.fault, self.status.waiting = self._fault()
 
     def _fault(self) -> tuple[str | None, bool]:
         """What keeps the charger from charging, and whether that is an ordinary wait."""
         if self._error and self._error != _NO_ROOM:
-            return f"The charger reports a fault: {excerpt(self._error)}.", False
+            return fault_sentence(excerpt(self._error)), False
         if self.reported.get("Mode") == "Off":
             if not self._has_card_reader:
-                return "The charger is set to Off, which the agent leaves alone.", False
-            return "The charger waits for a card." if self.connected else None, True
-        return self._error and "The charger waits for room on the house's supply, or for sun.", True
+                return _IS_OFF, False
+            return _NO_CARD if self.status.connected else None, True
+        return self._error and _AWAITS_ROOM, True
 
     def _has_to_lock(self) -> bool:
         """A card reader locks an empty charger after a minute, but only one that is not paused."""
-        return self._has_card_reader and self.connected is False
+        return self._has_card_reader and self.status.connected is False
 
     def _unpaused(self) -> Controls:
         return {"Mode": self._running_mode()} if self.reported.get("Mode") == "Pause" else {}
@@ -150,12 +161,12 @@ class SmartEvse(Driver):
         setting = one_of(decode_text(payload), (_NO_C2, _C2_OFF, _C2_ON, *_C2_BY_SUN))
         if setting:
             # The firmware cannot tell whether the contactor is there, and its default says that it is.
-            self._selector.fitted = False if setting == _NO_C2 else None
+            self.selector.fitted = False if setting == _NO_C2 else None
         return setting
 
     def _read_state(self, payload: bytes) -> None:
         state = decode_text(payload)
-        self.charging = True if state in _CHARGING else False if state in _AT_REST else None
+        self.status.charging = True if state in _CHARGING else False if state in _AT_REST else None
 
     def _read_card_reader(self, payload: bytes) -> None:
         if not means_no_reading(status := decode_text(payload)):
@@ -163,9 +174,6 @@ class SmartEvse(Driver):
 
     def _read_mains(self, payload: bytes) -> None:
         self._has_mains_meter = True
-
-    def _read_uptime(self, payload: bytes) -> None:
-        self.uptime = decode_number(payload)
 
     def _read_error(self, payload: bytes) -> None:
         error = decode_text(payload)
@@ -175,4 +183,4 @@ class SmartEvse(Driver):
         self._offer_a = amps(decode_number(payload), _TENTHS)
 
     def _read_phases(self, payload: bytes) -> None:
-        self.live_phases = decode_number(payload)
+        self.selector.live = decode_number(payload)

@@ -4,26 +4,33 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from ocs_agent.chargers.driver import Controls, Driver
-from ocs_agent.chargers.generic import plug_state
-from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.drivers.generic import plug_state
+from ocs_agent.chargers.make import Make
 from ocs_agent.chargers.payloads import amps, json_object, means_no_reading
-from ocs_agent.chargers.selector import PhaseSelector
+from ocs_agent.chargers.registers.driver import Driver, Traits
+from ocs_agent.chargers.selector import Controls, PhaseSelector, Value
 from ocs_agent.errors import PayloadError
 from ocs_agent.settings.device import CURRENT_UNITS, ENERGY_UNITS, POWER_UNITS
 from ocs_agent.settings.phases import NUMBERS, SELECTS
 from ocs_agent.wire import Publish, excerpt, to_bool, to_number
 
+MAKE = Make(
+    title="Charger in Home Assistant",
+    hint="Enable the charger's current number or its switch in Home Assistant, and create an access token.",
+)
+
 
 class HomeAssistant(Driver):
-    transport = "homeassistant"
-    silence_s = 60
-    # Many integrations go through a cloud, which is slow and counts requests.
-    settle_s = 30
-    stored = ("current", "switch")
-    borrowed = ("current", "phases")
-    pauses = (0,)
-    optimistic = True
+    traits = Traits(
+        transport="homeassistant",
+        silence_s=60,
+        # Many integrations go through a cloud, which is slow and counts requests.
+        settle_s=30,
+        stored=("current", "switch"),
+        borrowed=("current", "phases"),
+        pauses=(0,),
+        optimistic=True,
+    )
 
     # Known once the number has been read.
     _per_amp: float | None = None
@@ -31,29 +38,29 @@ class HomeAssistant(Driver):
     def listen(self) -> None:
         settings = self.settings
         self._number, self._switch = settings.charger_current_entity, settings.charger_switch_entity
-        self.on_off = self._number is None
-        self.senses_plug = settings.charger_connected_entity is not None
-        self.metered = settings.charger_power_entity is not None
+        self.status.on_off = self._number is None
+        self.status.senses_plug = settings.charger_connected_entity is not None
+        self.meter.fitted = settings.charger_power_entity is not None
         self._available: dict[str, bool] = {}
         self.gate = "switch" if self._switch else "current"
         self.on_read_back(self._number, "current", self._read_number)
         self.on_read_back(self._switch, "switch", self._read_switch)
         if settings.charger_phases_entity:
-            self.selector = PhaseSelector.of_own_make(settings.phase_words)
+            self.status.selector = PhaseSelector.of_own_make(settings.phase_words)
             self.on_read_back(settings.charger_phases_entity, "phases", self._read_phases)
         self.on(settings.charger_connected_entity, self._read_plug)
         self.on(settings.charger_power_entity, self._read_power)
         self.on(settings.charger_energy_entity, self._read_energy)
 
     def wanted(self, current_a: int) -> Controls:
-        if self._switch and (self.on_off or current_a == 0):
+        if self._switch and (self.status.on_off or current_a == 0):
             return {"switch": current_a > 0}
         if self._per_amp is None:
             return {}
-        return self._charging_at(max(current_a, self.floor_a or 0))
+        return self._charging_at(max(current_a, self.status.floor_a or 0))
 
     def released(self, limit_a: int | None) -> Controls:
-        if self.on_off or limit_a == 0 or self._per_amp is None:
+        if self.status.on_off or limit_a == 0 or self._per_amp is None:
             return super().released(limit_a)
         return self._charging_at(self.own_current_a("current", limit_a))
 
@@ -84,18 +91,20 @@ class HomeAssistant(Driver):
 
     def summarise(self) -> None:
         # Some integrations withdraw their controls while there is no car.
-        self.online = not self._available or any(self._available.values()) or self.connected is False
+        self.status.online = (
+            not self._available or any(self._available.values()) or self.status.connected is False
+        )
         if self.reported.get("switch") is False:
-            self.offered_a = 0.0
+            self.status.offered_a = 0.0
         elif self._switch and self.reported.get("switch") is not True:
-            self.offered_a = None
+            self.status.offered_a = None
         else:
-            offer_a = self.highest_a if self.on_off else self.reported_a("current")
-            self.offered_a = None if offer_a is None else float(offer_a)
-        self.fault = None
-        if self.floor_a and not self._switch:
-            self.fault = (
-                f"The charger cannot be paused: {self._number} goes no lower than {self.floor_a:g} A. "
+            offer_a = self.status.highest_a if self.status.on_off else self.reported_a("current")
+            self.status.offered_a = None if offer_a is None else float(offer_a)
+        self.status.fault = None
+        if self.status.floor_a and not self._switch:
+            self.status.fault = (
+                f"The charger cannot be paused: {self._number} goes no lower than {self.status.floor_a:g} A. "
                 "Set OCS_CHARGER_SWITCH_ENTITY."
             )
 
@@ -127,9 +136,9 @@ class HomeAssistant(Driver):
                 for word in settings.phase_words.values()
                 if isinstance(options, list) and word not in options
             ]
-            self.problem = self.misconfigured = None
+            self.status.problem = self.status.misconfigured = None
             if lacking and settings.phase_switching:
-                self.problem = self.misconfigured = (
+                self.status.problem = self.status.misconfigured = (
                     f"{settings.charger_phases_entity} has no option {lacking[0]}: set OCS_CHARGER_ONE_PHASE "
                     f"and OCS_CHARGER_THREE_PHASES to two of {excerpt(options)}."
                 )
@@ -139,8 +148,8 @@ class HomeAssistant(Driver):
         per_amp = _scale(attributes, CURRENT_UNITS, "A")
         # A helper's range may be far wider than any charger's.
         low, high = (to_number(attributes.get(bound)) for bound in ("min", "max"))
-        self.floor_a = self.floor_a if low is None else max(low / per_amp, 0.0)
-        self.limit_a = high / per_amp if high and high > 0 else self.limit_a
+        self.status.floor_a = self.status.floor_a if low is None else max(low / per_amp, 0.0)
+        self.status.limit_a = high / per_amp if high and high > 0 else self.status.limit_a
         self.report("current", amps(to_number(state), per_amp))
         self._per_amp = per_amp
         self._available["current"] = state != "unavailable"
@@ -151,17 +160,17 @@ class HomeAssistant(Driver):
         self._available["switch"] = state != "unavailable"
 
     def _read_plug(self, payload: bytes) -> None:
-        self.set_plug(plug_state(_entity(payload)[0], self.settings.charger_unplugged))
+        self.status.set_plug(plug_state(_entity(payload)[0], self.settings.charger_unplugged))
 
     def _read_power(self, payload: bytes) -> None:
         state, attributes = _entity(payload)
         power = to_number(state)
-        self.set_power(power, 1 if power is None else _scale(attributes, POWER_UNITS))
+        self.meter.set_power(power, 1 if power is None else _scale(attributes, POWER_UNITS))
 
     def _read_energy(self, payload: bytes) -> None:
         state, attributes = _entity(payload)
         energy = to_number(state)
-        self.set_energy(energy, 1 if energy is None else _scale(attributes, ENERGY_UNITS))
+        self.meter.set_energy(energy, 1 if energy is None else _scale(attributes, ENERGY_UNITS))
 
 
 def _entity(payload: bytes) -> tuple[object, dict[str, Any]]:

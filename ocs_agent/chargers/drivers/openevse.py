@@ -2,11 +2,13 @@
 
 import json
 import re
-from datetime import datetime, timedelta
 
-from ocs_agent.chargers.driver import Controls, Driver
-from ocs_agent.chargers.own import Value
+from ocs_agent.chargers.make import Make
+from ocs_agent.chargers.obedience import PATIENCE_S
 from ocs_agent.chargers.payloads import amps, json_object
+from ocs_agent.chargers.registers.driver import Driver, Traits
+from ocs_agent.chargers.selector import Controls, Value
+from ocs_agent.chargers.status import fault_sentence
 from ocs_agent.control.model.config import Manual
 from ocs_agent.errors import PayloadError
 from ocs_agent.wire import Message, Publish, decode_bool, decode_number, to_bool, to_number
@@ -26,7 +28,6 @@ _FAULTS: dict[float | None, str] = {
     14: "relay not closing",
 }
 _HOLDS: dict[str | None, Manual] = {"active": "start", "disabled": "stop"}
-_OUTRANKED_AFTER = timedelta(seconds=90)
 _OUTRANKED = (
     "The charger stays paused by a rule of its own that outranks the agent: "
     "check its schedule for Eco mode, its session limit, its card reader and its load shaper."
@@ -41,9 +42,17 @@ _COUNTS_THREE = (
     "if the car uses one phase."
 )
 
+MAKE = Make(
+    title="OpenEVSE",
+    hint="Enable MQTT in its web page, with firmware 4.1.5 or later, and leave pause_uses_disabled off.",
+    signature=r"(.+)/(?:pilot|wattsec)",
+    alive="{base}/state",
+    every_s=35,
+)
+
 
 class OpenEvse(Driver):
-    silence_s = 100
+    traits = Traits(silence_s=100)
 
     _state: float | None = None
     _pilot_a: float | None = None
@@ -55,7 +64,7 @@ class OpenEvse(Driver):
     # An override that ends with an unplugging stays in its retained topic, so a replayed one may be over.
     _override: tuple[str | None, float | None] = (None, None)
     _override_is_in_force = False
-    _outranked_since: datetime | None = None
+    _outranked_since_s: float | None = None
 
     def listen(self) -> None:
         # The last will is outside the base topic. With another name, the announcement tells which is ours.
@@ -69,9 +78,9 @@ class OpenEvse(Driver):
                 "amp": self._read_current,
                 "voltage": self._read_voltage,
                 "power": self._read_power,
-                "total_energy": self.read_kwh,
+                "total_energy": self.meter.read_kwh,
                 "pilot": self._read_pilot,
-                "max_current": self.read_limit,
+                "max_current": self.status.read_limit,
                 "config": self._read_config,
                 "manual_override": self._read_override_flag,
                 "override": self._read_override,
@@ -93,8 +102,8 @@ class OpenEvse(Driver):
         if message.topic != self._announce_topic:
             return False
         # It announces itself after a reboot, which ends an override.
-        self.resets += 1
-        self.online = to_bool(announcement.get("state"))
+        self.status.resets += 1
+        self.status.online = to_bool(announcement.get("state"))
         return True
 
     def wanted(self, current_a: int) -> Controls:
@@ -103,11 +112,11 @@ class OpenEvse(Driver):
     def released(self, limit_a: int | None) -> Controls:
         return {"claim": "release" if limit_a is None else limit_a}
 
-    def lifting(self, current_a: int, overruled: bool) -> Controls:
+    def lifting(self, current_a: int, overruled: bool, on_circuit: bool) -> Controls:
         state, own_a = self._override_in_force()
         is_running = state == "active" if state else current_a > 0
-        offer_a = (own_a or current_a or self.highest_a) if is_running and self.connected else 0
-        must_yield = offer_a > self.highest_a or (offer_a > current_a and self.terms.safe_a is not None)
+        offer_a = (own_a or current_a or self.status.highest_a) if is_running and self.status.connected else 0
+        must_yield = offer_a > self.status.highest_a or (offer_a > current_a and on_circuit)
         return {"override": "clear"} if must_yield or (overruled and offer_a != current_a) else {}
 
     def command(self, control: str, value: Value) -> Publish:
@@ -120,20 +129,21 @@ class OpenEvse(Driver):
 
     def summarise(self) -> None:
         is_paused = self._state in (_SLEEPING, _DISABLED)
-        self.offered_a = 0.0 if is_paused else self._pilot_a
+        self.status.offered_a = 0.0 if is_paused else self._pilot_a
         self.held = _HOLDS.get(self._override_in_force()[0])
-        self.fault = self._fault()
+        self.status.fault = self._fault()
         mismatch = self._factor or 0, self.settings.phases
-        self.misconfigured = {(1, 3): _COUNTS_ONE, (3, 1): _COUNTS_THREE}.get(mismatch)
+        self.status.misconfigured = {(1, 3): _COUNTS_ONE, (3, 1): _COUNTS_THREE}.get(mismatch)
         if self._scale != 1:
-            self.energy_kwh = None
-        is_outranked = is_paused and self.connected and self.reported_a("claim") and not self.held
-        self._outranked_since = (self._outranked_since or self.now) if is_outranked else None
-        if self._outranked_since and self.now - self._outranked_since >= _OUTRANKED_AFTER:
-            self.problem = _OUTRANKED
+            self.meter.energy_kwh = None
+        is_outranked = is_paused and self.status.connected and self.reported_a("claim") and not self.held
+        if not is_outranked or self._outranked_since_s is None:
+            self._outranked_since_s = self.clock.time_s if is_outranked else None
+        if self._outranked_since_s is not None and self.clock.since(self._outranked_since_s) >= PATIENCE_S:
+            self.status.problem = _OUTRANKED
         else:
             # Three phases there and one here is right for a one-phase car, so only `check` asks about it.
-            self.problem = _COUNTS_ONE if self.misconfigured == _COUNTS_ONE else None
+            self.status.problem = _COUNTS_ONE if self.status.misconfigured == _COUNTS_ONE else None
 
     @property
     def _scale(self) -> float:
@@ -147,11 +157,11 @@ class OpenEvse(Driver):
 
     def _fault(self) -> str | None:
         if self._state not in _SOUND_STATES:
-            return f"The charger reports a fault: {_FAULTS.get(self._state, f'code {self._state:g}')}."
-        is_shown_as_a_wish = self.held and self.connected
+            return fault_sentence(_FAULTS.get(self._state, f"code {self._state:g}"))
+        is_shown_as_a_wish = self.held and self.status.connected
         if any(self._override_in_force()) and not is_shown_as_a_wish:
-            return "A manual override on the charger outranks the agent until it is cleared."
-        if self._state == _DISABLED and not self.connected:
+            return "A manual override on the charger outranks the agent until it is cleared in its web page."
+        if self._state == _DISABLED and not self.status.connected:
             return "The charger is disabled and cannot sense a car: switch off its pause_uses_disabled."
         return None
 
@@ -159,21 +169,23 @@ class OpenEvse(Driver):
         before, self._state = self._state, decode_number(payload)
         if self._state == _DISABLED and before in (_PLUGGED, _CHARGING):
             # The plug cannot be sensed from here on, and `vehicle 0` may have arrived first.
-            self.connected = True
-        elif self.connected is None and self._state in (_PLUGGED, _CHARGING):
-            self.connected = True
+            self.status.connected = True
+        elif self.status.connected is None and self._state in (_PLUGGED, _CHARGING):
+            self.status.connected = True
 
     def _read_vehicle(self, payload: bytes) -> None:
         connected = decode_bool(payload)
         if connected or self._state != _DISABLED:
-            self.set_plug(connected)
+            self.status.set_plug(connected)
 
     def _read_current(self, payload: bytes) -> None:
-        self.drawn_a = amps(decode_number(payload), per_amp=1000)
+        self.meter.lone_current_a = amps(decode_number(payload), per_amp=1000)
         if not self._reports_power:
             # Firmware before 4.1.9 has no power topic.
             volts = (self._voltage or self.settings.voltage) * self.settings.phases
-            self.set_power(None if self.drawn_a is None else self.drawn_a * volts)
+            self.meter.set_power(
+                None if self.meter.lone_current_a is None else self.meter.lone_current_a * volts
+            )
 
     def _read_voltage(self, payload: bytes) -> None:
         volts = decode_number(payload)
@@ -188,10 +200,10 @@ class OpenEvse(Driver):
 
     def _read_power(self, payload: bytes) -> None:
         watts = decode_number(payload)
-        if watts and self.drawn_a and not self._has_told_factor:
-            factor = watts / (self.drawn_a * (self._voltage or self.settings.voltage))
+        if watts and self.meter.lone_current_a and not self._has_told_factor:
+            factor = watts / (self.meter.lone_current_a * (self._voltage or self.settings.voltage))
             self._factor = 3 if 2.8 < factor < 3.2 else 1 if 0.9 < factor < 1.1 else self._factor
-        self.set_power(watts, per_kw=1000 / self._scale)
+        self.meter.set_power(watts, per_kw=1000 / self._scale)
         self._reports_power = True
 
     def _read_pilot(self, payload: bytes) -> None:

@@ -1,0 +1,1 @@
+"""One file for each make. docs/adding-a-charger.md shows how to write one."""

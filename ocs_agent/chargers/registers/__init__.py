@@ -1,0 +1,1 @@
+"""Chargers that are driven by writing values and reading them back, over MQTT or Home Assistant."""
