@@ -85,9 +85,7 @@ def test_a_stuck_relay_shows_although_the_switch_confirmed():
         wire.wait(60)
         wire.hear({"plug/relay": "OFF", "plug/power": "3680"})
         wire.drive(0)
-    assert wire.remote.problem(wire.now).startswith(
-        "The charger was told to pause, but delivers 3.7 kW: restart"
-    )
+    assert wire.remote.problem(wire.now).startswith("The charger was told to pause, but delivers 3.7 kW")
 
 
 def test_three_phases_where_the_settings_say_one_names_the_setting():

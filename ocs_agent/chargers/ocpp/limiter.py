@@ -44,6 +44,8 @@ class Limiter:
         # The last limit that the charger has accepted, and its form.
         self.accepted: Limit | None = None
         self._accepted_form = self._trial.form
+        # When each of the last few limits was replaced, and its current.
+        self._replaced: list[tuple[datetime, float]] = []
         self._settled_at: datetime | None = None
         self._too_high = 0
         self._failure: Failure | None = None
@@ -258,9 +260,11 @@ class Limiter:
     def _accept(self, limit: Limit, now: datetime) -> None:
         before = self.accepted
         is_repair = self._failure or self._is_in_doubt
+        before_a = before.current_a(now) if before and not is_repair else math.inf
+        self._replaced = [*self._replaced[-8:], (now, before_a)]
         if before and before.setpoint.phases != limit.setpoint.phases:
             self._settled_at = now + _SWITCH
-        elif before is None or is_repair or limit.setpoint.current_a < before.current_a(now):
+        elif limit.setpoint.current_a < before_a:
             self._settled_at, self._too_high = max(now + _SETTLE, self._settled_at or now), 0
         if self._failure in (Failure.REFUSED, Failure.UNANSWERED):
             self._failure = None
@@ -278,8 +282,9 @@ class Limiter:
         if limit is None or limit is not self._sent or self._failure or not self._trial.would_guess:
             return False
         is_at_stake = limit.setpoint.on_circuit or judge(monitor.status.max_a, monitor) is Verdict.EXCEEDS
-        is_due = lasted(limit.at, now, _CAR_FOLLOWS) and self._accepted_form.unit == "A"
-        return is_at_stake and is_due and judge(limit.current_a(now), monitor) is Verdict.EXCEEDS
+        lately_a = [each_a for at, each_a in self._replaced if not lasted(at, now, _CAR_FOLLOWS)]
+        is_exceeded = judge(max([limit.current_a(now), *lately_a]), monitor) is Verdict.EXCEEDS
+        return is_at_stake and is_exceeded and self._accepted_form.unit == "A"
 
     def _rescales(self, too_high: bool) -> bool:
         is_switched_to_one = self.accepted is not None and self.accepted.setpoint.phases == 1

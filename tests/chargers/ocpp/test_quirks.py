@@ -214,7 +214,8 @@ def test_legrand_reports_an_error_code_of_its_own():
     bench.run(10)
     bench.device.error = "Error"
     bench.run(10, 10)
-    assert (bench.reading.fault, bench.reading.connected) == ("The charger reports a fault: 'Error'.", True)
+    assert bench.reading.fault.startswith("The charger reports a fault: 'Error'. Replug")
+    assert bench.reading.connected
     bench.device.error = None
     assert follows(bench)
 
