@@ -140,6 +140,8 @@ class _Page:
             lambda: [*earlier, *self.home.charges],
             lambda *command: self.home.service.command(*command),
             secrets.token_bytes(),
+            timeline=lambda *span, **options: self.home.service.timeline(*span, **options),
+            diagnostics=lambda: self.home.service.diagnostics(),
         )
         self._server.start()
 

@@ -83,7 +83,9 @@ def test_on_the_embedded_broker_it_tells_the_story_and_then_obeys_the_page(tmp_p
         requests.post(f"{address}api/chargers/demo/boost", json={"value": "on"}, timeout=30)
         wait_until(lambda: demo_state(address)["power_kw"] > 7, "the boost")
         page, export = (requests.get(address + path, timeout=30).text for path in ("", "charges.csv"))
+        events = requests.get(f"{address}api/events", timeout=30).json()
         process.send_signal(signal.SIGINT)
+    assert {"plugged", "plan", "start", "unplugged", "command"} <= {event["kind"] for event in events}
     assert "All data is synthetic" in told
     assert len(re.findall(r"\[[#.]{20}\]", told)) == 15
     assert "The car left with 30.0 of 30 kWh" in told

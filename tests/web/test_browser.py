@@ -8,6 +8,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 import requests
 
+from ocs_agent.chargers.charger import Card
 from ocs_agent.service.report.snapshot import LivePower
 from ocs_agent.service.story.entry import Entry
 from tests.support.browser import chromium
@@ -29,6 +30,7 @@ CROWDED = snapshot(
                 expected_cost=12.5,
                 car="Zoe",
             ),
+            cards=(Card("a", "9F2C", False, NOW, True), Card("b", "", True, None, True)),
             cars=("Zoe", "A car with a very long name " * 2),
         ),
     ),
@@ -155,6 +157,19 @@ def test_it_works_in_a_frame_under_an_ingress_prefix(site, page):
     )
     frame.get_by_role("link", name="Back").click()
     frame.get_by_text("It is deaf").wait_for()
+
+
+def test_a_refused_card_is_accepted_at_one_tap_and_removed_from_the_list(site, page):
+    card = Card("a1", "9F2C", accepted=False, shown_at=NOW, changeable=True)
+    site.snapshot = snapshot(chargers=(replace(charger_view(), cards=(card,)),))
+    page.goto(site.url)
+    with page.expect_response("**/accept_card"):
+        page.get_by_role("button", name="Accept").click()
+    site.snapshot = snapshot(chargers=(replace(charger_view(), cards=(replace(card, accepted=True),)),))
+    page.get_by_text("1 accepted").click()
+    with page.expect_response("**/remove_card"):
+        page.get_by_role("button", name="Remove").click()
+    assert site.commands == [("garage", "accept_card", b"a1"), ("garage", "remove_card", b"a1")]
 
 
 def test_what_is_being_typed_outlasts_an_update(site, page):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
+from ocs_agent.chargers.charger import Card
 from ocs_agent.control.model.config import Goal
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.series import Period
@@ -103,6 +104,8 @@ class ChargerView:
     # The names that `set/car` takes besides guest and auto, and whether `state.car` was set that way.
     cars: tuple[str, ...] = ()
     car_corrected: bool = False
+    # Accepted and lately refused, newest first. Only for those who may send commands, so in no topic.
+    cards: tuple[Card, ...] = ()
 
 
 @dataclass(frozen=True)

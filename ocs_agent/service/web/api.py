@@ -1,7 +1,7 @@
 """The HTTP API: the MQTT topics' contents and commands, as JSON."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from http import HTTPStatus
 from urllib.parse import parse_qsl
@@ -17,6 +17,8 @@ from ocs_agent.service.web.timeline import read_events
 from ocs_agent.wire import excerpt
 
 JSON_TYPE = "application/json"
+# Not among the MQTT commands: whoever can publish on the broker must not let a stranger's card in.
+CARD_COMMANDS = ("accept_card", "remove_card")
 
 # Takes a charger's name, a command and its payload, and returns once the snapshot shows the effect.
 SendCommand = Callable[[str, str, bytes], None]
@@ -51,12 +53,14 @@ class Api:
         bottle.response.content_type = JSON_TYPE
         return to_json(entries, zone)
 
+    def cards(self, name: str) -> str:
+        cards = self._charger(name).cards
+        bottle.response.content_type = JSON_TYPE
+        return to_json(cards, self.snapshot().zone)
+
     def command(self, name: str, command: str, send: SendCommand) -> str:
-        names = [charger.name for charger in self.snapshot().chargers]
-        for word, noun, known in ((name, "charger", names), (command, "command", COMMANDS)):
-            if word not in known:
-                cause = f"{excerpt(word)} is no {noun}: there are {', '.join(known)}"
-                raise bottle.HTTPError(HTTPStatus.NOT_FOUND, cause)
+        self._charger(name)
+        _require(command, "command", (*COMMANDS, *CARD_COMMANDS))
         # No form can send this type, and no script of another site without asking first, which is refused.
         if bottle.request.content_type.partition(";")[0].strip() != JSON_TYPE:
             raise bottle.HTTPError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"send Content-Type: {JSON_TYPE}")
@@ -68,9 +72,20 @@ class Api:
             raise bottle.HTTPError(
                 HTTPStatus.SERVICE_UNAVAILABLE, "The agent does not answer. Look at its log, and restart it."
             ) from None
-        snapshot = self.snapshot()
         bottle.response.content_type = JSON_TYPE
-        return to_json(_topics(snapshot.chargers[names.index(name)]), snapshot.zone)
+        return to_json(_topics(self._charger(name)), self.snapshot().zone)
+
+    def _charger(self, name: str) -> ChargerView:
+        by_name = {charger.name: charger for charger in self.snapshot().chargers}
+        _require(name, "charger", by_name)
+        return by_name[name]
+
+
+def _require(word: str, noun: str, known: Collection[str]) -> None:
+    if word not in known:
+        raise bottle.HTTPError(
+            HTTPStatus.NOT_FOUND, f"{excerpt(word)} is no {noun}: there are {', '.join(known)}"
+        )
 
 
 def query() -> dict[str, str]:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import timedelta
 
+from ocs_agent.chargers.charger import Card
 from ocs_agent.daytime import instant
 from ocs_agent.series import HOUR
 from ocs_agent.service.report.snapshot import ChargerView
@@ -18,6 +19,7 @@ MODES = {
 }
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_REFUSAL_OFFERED = timedelta(hours=12)
 _OFFERED_DAYS = 14
 _OFFERED_PERCENT = (60, 80, 90, 100)
 _OFFERED_KWH = (10, 20, 30, 50)
@@ -65,6 +67,19 @@ class Controls:
         if not (self.charger.cars and self.charger.state.connected):
             return []
         return [Choice(car_name(car), car) for car in (*self.charger.cars, "guest")]
+
+    def card_name(self, card: Card) -> str:
+        return f"Card ending in {card.card_ending}" if card.card_ending else "Card learned earlier"
+
+    def card_note(self, card: Card) -> str:
+        verdict = "Accepted" if card.accepted else "Refused"
+        return f"{verdict}; last shown {self.wording.when(card.shown_at)}" if card.shown_at else verdict
+
+    def just_refused(self) -> list[Card]:
+        """The newest, which whoever stands at the charger may be waiting for."""
+        since = self.wording.now - _REFUSAL_OFFERED
+        shown = (card for card in self.charger.cards if card.shown_at and card.shown_at >= since)
+        return [card for card in shown if card.changeable and not card.accepted][:1]
 
     @property
     def car_note(self) -> str:

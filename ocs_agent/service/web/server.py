@@ -97,6 +97,7 @@ class StatusServer:
         self._routes.get("/api/events", callback=self._api.events)
         self._routes.get("/timeline", callback=self._story)
         self._routes.get("/diagnostics.zip", callback=self._download_diagnostics)
+        self._routes.get("/api/chargers/<name>/cards", callback=self._cards)
         self._routes.post("/api/chargers/<name>/<command>", callback=self._command)
         for path, kind in _ASSETS.items():
             content = (STATIC / path.rpartition("/")[2]).read_bytes()
@@ -190,6 +191,10 @@ class StatusServer:
         bottle.response.content_type = "application/zip"
         bottle.response.set_header("Content-Disposition", 'attachment; filename="diagnostics.zip"')
         return self._diagnostics()
+
+    def _cards(self, name: str) -> str:
+        _heed(self._access.download_refusal(self._visit()))
+        return self._api.cards(name)
 
     def _command(self, name: str, command: str) -> str:
         visit = self._visit()

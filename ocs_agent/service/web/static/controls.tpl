@@ -7,6 +7,9 @@
 % }
 <div id="{{key}}-controls" class="controls">
 % if has_controls:
+  % for rfid in controls.just_refused():
+    % include("card", rfid=rfid, form_id=f"{key}-refused-{rfid.id}")
+  % end
   % if controls.cars():
   <form id="{{key}}-car" class="cars">
     <div class="choices" role="group" aria-labelledby="{{key}}-car-label">
@@ -40,6 +43,19 @@
       % include("row", label=label, value=value, mark=mark)
     </summary>
     % include(f"edit_{row}", goals=goals, this_charge=this_charge)
+  </details>
+  % end
+  % if card.charger.cards:
+  <details id="{{key}}-cards" name="{{key}}-rows" data-stays-open>
+    <summary class="row">
+      % include("row", label="Cards", value=f"{sum(each.accepted for each in card.charger.cards)} accepted", mark="")
+    </summary>
+    % for rfid in card.charger.cards:
+      % include("card", rfid=rfid, form_id=f"{key}-card-{rfid.id}")
+    % end
+    % if not any(each.changeable for each in card.charger.cards):
+    <p class="note">OCS_OCPP_CARDS decides which are accepted.</p>
+    % end
   </details>
   % end
 % else:

@@ -127,7 +127,7 @@ document.addEventListener("submit", async (event) => {
   note.textContent = refusal;
   if (refusal) return note.scrollIntoView({ block: "nearest" });
   await refresh();
-  const fold = form.closest("details");
+  const fold = form.closest("details:not([data-stays-open])");
   if (fold) {
     fold.open = false;
     fold.querySelector("summary").focus();
