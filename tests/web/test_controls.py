@@ -105,6 +105,22 @@ def tab_to(page, target):
     raise AssertionError("Tab does not reach it")
 
 
+# First, because the timeline takes only so many commands in one charge.
+def test_the_timeline_tells_the_pages_commands_from_a_programs_and_the_diagnostics_download(home, page):
+    home.api.set("energy_kwh_once", 17)
+    button(page, "Always fast").tap()
+    expect(button(page, "Always fast")).to_have_attribute("aria-pressed", "true")
+    page.get_by_role("link", name="Timeline").tap()
+    expect(page.locator(".entries")).to_contain_text(
+        re.compile(r"17\S*, from the HTTP API.*now, from the page", re.S)
+    )
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download diagnostics").tap()
+    with zipfile.ZipFile(download.value.path()) as archive:
+        assert archive.namelist()
+        assert archive.testzip() is None
+
+
 def test_every_control_is_on_the_first_screen_and_large_enough_for_a_finger(page):
     controls = page.locator(".controls :is(button, summary):visible").all()
     assert len(controls) == 7
@@ -228,18 +244,3 @@ def test_an_answered_command_and_the_login_survive_a_kill(home, page):
     home.agent.start()
     assert wait_until(home.api.state, "the restart")["boost"] is True
     assert requests.get(home.api.url, cookies={cookie["name"]: cookie["value"]}, timeout=30).ok
-
-
-def test_the_timeline_tells_the_pages_commands_from_a_programs_and_the_diagnostics_download(home, page):
-    home.api.set("energy_kwh_once", 17)
-    button(page, "Always fast").tap()
-    expect(button(page, "Always fast")).to_have_attribute("aria-pressed", "true")
-    page.get_by_role("link", name="Timeline").tap()
-    expect(page.locator(".entries")).to_contain_text(
-        re.compile(r"17\S*, from the HTTP API.*now, from the page", re.S)
-    )
-    with page.expect_download() as download:
-        page.get_by_role("link", name="Download diagnostics").tap()
-    with zipfile.ZipFile(download.value.path()) as archive:
-        assert archive.namelist()
-        assert archive.testzip() is None

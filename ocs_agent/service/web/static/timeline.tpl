@@ -4,7 +4,7 @@
 <section id="story" class="card" aria-labelledby="story-title">
   <div class="title">
     % if story.plugged_in:
-    <h2 id="story-title">{{"Charge of" if charge else "This charge, since"}} {{wording.when(story.plugged_in)}}</h2>
+    <h2 id="story-title">{{"Plugged in" if charge else "This charge, since"}} {{wording.when(story.plugged_in)}}</h2>
     % else:
     <h2 id="story-title">The last day</h2>
     % end
