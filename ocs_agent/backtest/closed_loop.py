@@ -25,13 +25,20 @@ from ocs_agent.simulation.car import Car
 # the same at this pace as at the live one.
 _LONGEST_STEP = timedelta(minutes=10)
 
+# As `outlook_at`: from the present hour and a number of hours.
+Forecast = Callable[[Grid, int, int, Setup], Outlook]
+
 
 def run_closed_loop(
-    grid: Grid, session: Session, setup: Setup, watcher: Callable[[Charger], None] | None = None
+    grid: Grid,
+    session: Session,
+    setup: Setup,
+    watcher: Callable[[Charger], None] | None = None,
+    forecast: Forecast = outlook_at,
 ) -> Schedule:
     """The live defaults, for a car that usually charges here and that takes nothing beyond its goal.
 
-    `watcher` is shown the charger after each cycle.
+    `watcher` is shown the charger after each cycle. `forecast` replaces the agent's own.
     """
     max_a = math.floor(setup.max_kw * 1000 / (setup.voltage * setup.phases) + 1e-9)
     if max_a < setup.min_current_a:
@@ -46,13 +53,13 @@ def run_closed_loop(
         now - HOUR,
         now - HOUR,
     )
-    intensity = cache(partial(_intensity, grid, setup))
+    intensity = cache(partial(_intensity, forecast, grid, setup))
     while now < session.departure:
         hour, power_kw = hour_number(now), car.power_kw(current_a)
         inputs = Inputs(
             (ChargerInputs(charger, goal, ChargerReading(True, power_kw, car.charged_kwh)),),
             Supply(intensity(hour)),
-            partial(_outlook, grid, hour, setup),
+            partial(_outlook, forecast, grid, hour, setup),
             MeterReading(solar_kw=grid.at(grid.solar_kw, hour)),
         )
         step = controller.step(site, state, inputs, now)
@@ -74,14 +81,16 @@ def run_closed_loop(
     return schedule
 
 
-def _intensity(grid: Grid, setup: Setup, hour: int) -> float:
+def _intensity(forecast: Forecast, grid: Grid, setup: Setup, hour: int) -> float:
     """The reading, or the estimate that the agent makes where that is late or missing."""
     reading = None if setup.delay_h else grid.at(grid.intensity, hour)
-    return float(outlook_at(grid, hour, 1, setup).intensity[0]) if reading is None else reading
+    return float(forecast(grid, hour, 1, setup).intensity[0]) if reading is None else reading
 
 
-def _outlook(grid: Grid, hour: int, setup: Setup, hours: int, _spare_kw: float | None) -> Outlook:
-    return outlook_at(grid, hour, hours, setup)
+def _outlook(
+    forecast: Forecast, grid: Grid, hour: int, setup: Setup, hours: int, _spare_kw: float | None
+) -> Outlook:
+    return forecast(grid, hour, hours, setup)
 
 
 def _next_moment(now: datetime, *moments: datetime | None) -> datetime:

@@ -26,11 +26,17 @@ class PolicySettings(Group):
         description="Grams of CO2 that a change of 1 kW is worth avoiding; auto suits it to your grid.",
     )
     trust: Number = Field(
-        0.95, ge=0, le=1, description="The share of each decision that follows the forecast."
+        Tuning.trust,
+        ge=0,
+        le=1,
+        description="The share of the energy that follows the forecast; the rest follows RORO.",
     )
     epsilon: Number | None = Field(None, ge=0, description="The paper's epsilon, in place of the trust.")
     guard: Annotated[Number | None, OrOff] = Field(
-        0.5, ge=0, le=1, description="How loose the worst-case guard is; off gives the paper's plain blend."
+        Tuning.guard,
+        ge=0,
+        le=1,
+        description="How loose the worst-case guard is; off gives the paper's plain blend.",
     )
     carbon_min: Intensity | None = Field(None, ge=0, description="A fixed lowest intensity, L, in g/kWh.")
     carbon_max: Intensity | None = Field(None, gt=0, description="A fixed highest intensity, U, in g/kWh.")

@@ -42,7 +42,8 @@ def test_roro_in_kilowatts_is_the_papers():
 
 
 @pytest.mark.parametrize(
-    ("tuning", "last_kwh"), [(Tuning(), 0.05), (Tuning(trust=0.5), 0.5), (Tuning(epsilon=9), 1)]
+    ("tuning", "last_kwh"),
+    [(Tuning(), 0), (Tuning(trust=0.95), 0.05), (Tuning(trust=0.5), 0.5), (Tuning(epsilon=9), 1)],
 )
 def test_the_advice_takes_the_valley_and_roro_keeps_its_share(tuning, last_kwh):
     kwh = _kwh(_charge(tuning, outlook([280, 260, 200, 150, 150, 220, 280, 280]), 6))

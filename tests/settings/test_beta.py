@@ -13,7 +13,12 @@ LEAST = {
 
 @pytest.mark.parametrize(
     ("given", "calm", "swinging"),
-    [({}, 0.05, 3), ({"OCS_BETA": "Auto"}, 0.05, 3), ({"OCS_BETA": "20"}, 20, 20), ({"OCS_BETA": "0"}, 0, 0)],
+    [
+        ({}, 0.05, 1.2),
+        ({"OCS_BETA": "Auto"}, 0.05, 1.2),
+        ({"OCS_BETA": "20"}, 20, 20),
+        ({"OCS_BETA": "0"}, 0, 0),
+    ],
 )
 def test_beta_follows_the_grid_unless_it_is_a_number(given, calm, swinging):
     tuning = load_settings(None, LEAST | given).tuning

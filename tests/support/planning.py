@@ -41,7 +41,7 @@ def play(tuning, horizon_from, start, goal_kwh, min_kw=0.0, uptake=1.0):
         horizon = horizon_from(start)
         terms = guard.Terms(least_run_kwh=min_kw / 6)
         watch = guard.watch(tuning, promise, books, horizon, horizon.intensity[0], terms)
-        decision = decide(tuning, state, horizon, remaining_kwh, elapsed_h, min_kw, watch=watch)
+        decision = decide(tuning, state, horizon, remaining_kwh, elapsed_h, min_kw, None, watch, min_kw / 6)
         steps.append((horizon, decision, promise := watch.promise))
         state, start, elapsed_h = decision.state, horizon.edges[1], horizon.hours[0]
         remaining_kwh -= uptake * decision.power_kw * elapsed_h

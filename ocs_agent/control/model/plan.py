@@ -10,9 +10,11 @@ class PolicyState:
 
     goal_kwh: float
     power_kw: float
-    # RORO charges as if alone.
+    # RORO and the advice each charge as if alone.
     roro_kwh: float = 0.0
     roro_kw: float = 0.0
+    advice_kwh: float = 0.0
+    advice_kw: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

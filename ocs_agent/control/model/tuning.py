@@ -8,7 +8,7 @@ CARBON_ONLY = math.inf
 PRICE_ONLY = 0.0
 
 # An automatic beta is this share of the grid's daily swing, so that it weighs the same on every grid.
-_BETA_SHARE = 0.01
+_BETA_SHARE = 0.004
 # On a flat grid, this much still gives a low and steady current.
 _LEAST_BETA = 0.05
 
@@ -18,10 +18,10 @@ class Tuning:
     policy: Literal["ro-advice", "roro"] = "ro-advice"
     # Grams of CO2 that a change of 1 kW is worth avoiding.
     beta: float | Literal["auto"] = "auto"
-    trust: float = 0.95
+    trust: float = 1.0
     # Replaces `trust` where given.
     epsilon: float | None = None
-    guard: float | None = 0.5
+    guard: float | None = 0.75
     # Fixed L and U in g/kWh; learned from history where None.
     carbon_min: float | None = None
     carbon_max: float | None = None

@@ -24,11 +24,6 @@ _GOAL_DRIFT_KWH = 0.5
 _POWER_DRIFT = 0.08
 _SUN_DRIFT_KW = 0.4
 _SUN_DRIFT_AFTER = timedelta(minutes=10)
-# A small amount gets a start of its own only if it fills this long, or is this much of what remains.
-_OWN_RUN_H = 0.5
-_OWN_RUN_SHARE = 0.3
-# Between two runs, a slot that is this full is bridged at the minimum.
-_BRIDGE_SHARE = 0.3
 _NEARLY = 0.97
 
 
@@ -101,7 +96,7 @@ def _watch(request: Request, site: Site, horizon: Horizon, outlook: Outlook) -> 
     by_hand = charger.goal.boost or charger.socket.manual is not None
     at_once = low_battery or charge.ledger.delivered_kwh < config.min_kwh
     in_a_hurry = need.urgent and not need.untried
-    least_run_kwh = min(config.min_a * car.kw_per_a, car.expected_kw) * (site.config.min_on / HOUR)
+    least_run_kwh = _min_kw(charger) * (site.config.min_on / HOUR)
     terms = guard.Terms(reserve, least_run_kwh, overruled=by_hand or at_once or in_a_hurry)
     books = promise.books(charge, horizon.band[0])
     return guard.watch(tuning, charge.footprint.promise, books, horizon, site.supply.intensity, terms)
@@ -109,23 +104,22 @@ def _watch(request: Request, site: Site, horizon: Horizon, outlook: Outlook) -> 
 
 def _plan(request: Request, site: Site, horizon: Horizon, watch: guard.Watch | None) -> Plan:
     charge, charger, earlier, now = request.charge, request.charger, request.charger.plan, site.now
-    full_kw, rate = charger.car.expected_kw, charger.car.kw_per_a
-    min_kw = min(charger.config.min_a * rate, full_kw)
+    full_kw, rate, min_kw = charger.car.expected_kw, charger.car.kw_per_a, _min_kw(charger)
     running_kw = min((charger.output.current_a or 0) * rate, full_kw)
     if earlier and _continues(earlier, charge, now):
-        state, elapsed_h = earlier.policy, hours_between(earlier.slots[0].start, now)
+        # The books' goal moves with the charge's, or a change would look like energy delivered.
+        state = replace(earlier.policy, goal_kwh=earlier.policy.goal_kwh + charge.goal_kwh - earlier.goal_kwh)
+        elapsed_h = hours_between(earlier.slots[0].start, now)
     else:
         state, elapsed_h = policy.begin(charge.remaining_kwh, running_kw), 0.0
+    tuning, least_run_kwh = site.config.tuning, min_kw * (site.config.min_on / HOUR)
     decision = policy.decide(
-        site.config.tuning, state, horizon, charge.remaining_kwh, elapsed_h, min_kw, running_kw, watch
+        tuning, state, horizon, charge.remaining_kwh, elapsed_h, min_kw, running_kw, watch, least_run_kwh
     )
     if not np.isfinite(decision.expected_kw).all():
         raise ArithmeticError("the policy gave a power that is not a number")
     slots = _slots(horizon, decision.expected_kw, site.supply.intensity is not None)
-    run_start, run_end, run_kw = _run(slots, min_kw, running_kw > 0, charge.remaining_kwh, site.config.min_on)
-    run_kwh = run_kw * hours_between(run_start, run_end)
-    if watch and watch.safe_kwh(run_kwh) != run_kwh:
-        run_start, run_end, run_kw = _exact_run(slots[0], min_kw, running_kw > 0)
+    run_start, run_end, run_kw = _run(slots[0], min_kw, running_kw > 0, charge.remaining_kwh)
     return Plan(
         slots=slots,
         run_start=run_start,
@@ -138,6 +132,10 @@ def _plan(request: Request, site: Site, horizon: Horizon, watch: guard.Watch | N
         full_kw=full_kw,
         surplus_kw=site.sun.spare_kw or 0.0,
     )
+
+
+def _min_kw(charger: Charger) -> float:
+    return min(charger.config.min_a * charger.car.kw_per_a, charger.car.expected_kw)
 
 
 def _continues(earlier: Plan, charge: Charge, now: datetime) -> bool:
@@ -163,27 +161,15 @@ def _slots(horizon: Horizon, power_kw: Array, has_intensity: bool) -> tuple[Plan
 
 
 def _run(
-    slots: Sequence[PlanSlot], min_kw: float, running: bool, remaining_kwh: float, min_on: timedelta
+    slot: PlanSlot, min_kw: float, running: bool, remaining_kwh: float
 ) -> tuple[datetime, datetime, float]:
-    """When, and at what power, to serve the present slot. What is left out goes into the next plan."""
-    slot = slots[0]
-    start, end, power_kw = _exact_run(slot, min_kw, running)
-    run_h = hours_between(start, end)
-    next_runs = len(slots) > 1 and slots[1].power_kw >= min_kw * _NEARLY
-    finishes = run_h * min_kw >= remaining_kwh * _NEARLY
-    bridges = running and next_runs and slot.power_kw >= min_kw * _BRIDGE_SHARE
-    if finishes or bridges:
-        return slot.start, slot.end, power_kw
-    is_large = run_h >= _OWN_RUN_H or run_h * min_kw >= remaining_kwh * _OWN_RUN_SHARE
-    worth_a_start = (start, end) == (slot.start, slot.end) or (is_large and end - start >= min_on)
-    if running or next_runs or worth_a_start:
-        return start, end, power_kw
-    return slot.start, slot.start, 0.0
+    """When, and at what power, to serve the present slot.
 
-
-def _exact_run(slot: PlanSlot, min_kw: float, running: bool) -> tuple[datetime, datetime, float]:
-    """Less than the minimum is a shorter run: now if the car runs, else last, where the next can join it."""
-    if slot.power_kw >= min_kw * _NEARLY:
-        return slot.start, slot.end, slot.power_kw
+    Less than the minimum is a shorter run: now if the car runs or finishes, else last, where the next can
+    join it.
+    """
+    finishes = slot.power_kw * hours_between(slot.start, slot.end) >= remaining_kwh * _NEARLY
+    if finishes or slot.power_kw >= min_kw * _NEARLY:
+        return slot.start, slot.end, max(slot.power_kw, min_kw)
     length = (slot.end - slot.start) * (slot.power_kw / min_kw)
     return (slot.start, slot.start + length, min_kw) if running else (slot.end - length, slot.end, min_kw)

@@ -1,7 +1,8 @@
 """RO-Advice under the regret guard, in kW and kWh: one decision for each replan.
 
-RORO decides its share of the charge by itself. The advice plans all the rest around that share, on the
-forecast, and the guard checks the first step of the two together.
+The advice is the cheapest plan on the forecast. At a trust of 1 it is the whole plan. Below that, RORO runs
+beside it. `blend` turns the result into runs that a charger can make, and the guard
+checks the first step.
 """
 
 from dataclasses import dataclass, replace
@@ -16,12 +17,14 @@ from ocs_agent.algorithms.roro import Roro
 from ocs_agent.algorithms.search import clip
 from ocs_agent.control.model.plan import PolicyState
 from ocs_agent.control.model.tuning import Tuning
+from ocs_agent.control.plan import blend
 from ocs_agent.control.plan.guard import Watch
 from ocs_agent.control.plan.horizon import Horizon
 from ocs_agent.control.plan.slot_limits import SlotLimits
 from ocs_agent.series import Array
 
 _NOTHING_KWH = 1e-6
+_LONGEST_SLOT_H = 1.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Decision:
 
 
 def begin(goal_kwh: float, running_kw: float = 0.0) -> PolicyState:
-    return PolicyState(goal_kwh, running_kw, roro_kw=running_kw)
+    return PolicyState(goal_kwh, running_kw, roro_kw=running_kw, advice_kw=running_kw)
 
 
 def offline_problem(horizon: Horizon, energy_kwh: float) -> Offline:
@@ -55,24 +58,36 @@ def decide(
     min_kw: float = 0.0,
     running_kw: float | None = None,
     watch: Watch | None = None,
+    least_run_kwh: float = 0.0,
 ) -> Decision:
     """Fix the first slot's power. `remaining_kwh` and `running_kw` are measured.
 
     `elapsed_h` is the time since the previous decision. With `min_kw` at the maximum, this is on/off.
+    `least_run_kwh` is the energy of the shortest run that the charger makes.
     """
     remaining_kwh, hours = max(remaining_kwh, 0.0), float(horizon.hours[0])
     running_kw = state.power_kw if running_kw is None else running_kw
-    goal_kwh = max(state.goal_kwh, remaining_kwh, _NOTHING_KWH)
-    roro_kwh = min(state.roro_kwh + state.roro_kw * max(elapsed_h, 0.0), goal_kwh)
-    state = replace(state, goal_kwh=goal_kwh, roro_kwh=roro_kwh)
+    state = _moved_on(replace(state, goal_kwh=max(state.goal_kwh, remaining_kwh, _NOTHING_KWH)), elapsed_h)
     limits = SlotLimits(horizon, min_kw)
     roro = Roro.buying(limits.bounds(remaining_kwh))
-    roro_kw = _roro_plan(roro, state, horizon, limits)
-    floor_kw = _deliverable((1 - _trust(tuning, roro)) * roro_kw, horizon.hours, remaining_kwh, min_kw)
-    problem = replace(
-        offline_problem(horizon, remaining_kwh), floor=floor_kw, cap=limits.cap_kw, previous=running_kw
-    )
-    plan_kw = solve_with_minimum(problem, min_kw)
+    trust, delivered_kwh = _trust(tuning, roro), state.goal_kwh - remaining_kwh
+    if trust < 1:
+        # In mid-slot, the car may also be waiting for a run that ends with the hour.
+        state = blend.reconciled(state, trust, delivered_kwh, least_run_kwh + min_kw * _LONGEST_SLOT_H)
+        advice_kw = _advice(horizon, limits, state.goal_kwh - state.advice_kwh, state.advice_kw)
+        roro_kw = _roro_plan(roro, state, horizon, limits)
+    else:
+        # Both books follow the car, so that a lower trust can take over at any time.
+        state = replace(state, advice_kwh=delivered_kwh, roro_kwh=delivered_kwh)
+        advice_kw = roro_kw = _advice(horizon, limits, remaining_kwh, running_kw)
+    state = replace(state, advice_kw=float(advice_kw[0]), roro_kw=float(roro_kw[0]))
+
+    def in_runs(blended_kw: Array, first_kw: float | None = None) -> Array:
+        due_kwh = blend.blended_kwh(state, trust) - delivered_kwh + np.cumsum(blended_kw * horizon.hours)
+        return blend.in_runs(due_kwh, remaining_kwh, limits, running_kw > 0, least_run_kwh, first_kw)
+
+    wanted_kw = trust * advice_kw + (1 - trust) * roro_kw
+    plan_kw = in_runs(wanted_kw)
 
     power_kw = float(plan_kw[0])
     if horizon.spiking and not horizon.priced:
@@ -82,10 +97,21 @@ def decide(
     needed_kw = (remaining_kwh - limits.later_kwh[0]) / hours
     power_kw = float(clip(power_kw, needed_kw, limits.cap_kw[0]))
     if abs(power_kw - plan_kw[0]) * hours > _NOTHING_KWH:
-        plan_kw = _replanned(problem, power_kw, min_kw)
+        if trust == 1:
+            wanted_kw = _advice(horizon, limits, remaining_kwh, running_kw, power_kw)
+        plan_kw = in_runs(wanted_kw, power_kw)
     plan_kw = np.where(plan_kw * horizon.hours > 1e-9, np.minimum(plan_kw, limits.cap_kw), 0.0)
-    state = replace(state, power_kw=float(plan_kw[0]), roro_kw=float(roro_kw[0]))
+    state = replace(state, power_kw=float(plan_kw[0]))
     return Decision(state, state.power_kw, plan_kw, _sun_pays(horizon, plan_kw))
+
+
+def _moved_on(state: PolicyState, elapsed_h: float) -> PolicyState:
+    hours = max(elapsed_h, 0.0)
+    return replace(
+        state,
+        advice_kwh=min(state.advice_kwh + state.advice_kw * hours, state.goal_kwh),
+        roro_kwh=min(state.roro_kwh + state.roro_kw * hours, state.goal_kwh),
+    )
 
 
 def _trust(tuning: Tuning, roro: Roro) -> float:
@@ -109,32 +135,20 @@ def _roro_plan(roro: Roro, state: PolicyState, horizon: Horizon, limits: SlotLim
     return np.array(plan)
 
 
-def _deliverable(power_kw: Array, hours: Array, remaining_kwh: float, min_kw: float) -> Array:
-    """Powers rounded to what the charger can do, and ended where the energy runs out."""
-    power_kw = np.where(power_kw >= min_kw / 2, np.maximum(power_kw, min_kw), 0.0)
-    before_kwh = np.cumsum(power_kw * hours) - power_kw * hours
-    power_kw = np.clip((remaining_kwh - before_kwh) / hours, 0.0, power_kw)
-    return np.where(power_kw >= min_kw, power_kw, 0.0)
-
-
-def _replanned(problem: Offline, power_kw: float, min_kw: float) -> Array:
-    """The plan that follows from a first slot that is fixed."""
+def _advice(
+    horizon: Horizon, limits: SlotLimits, energy_kwh: float, running_kw: float, first_kw: float | None = None
+) -> Array:
+    """The cheapest plan on the forecast. `first_kw` fixes the first slot."""
+    problem = replace(offline_problem(horizon, energy_kwh), cap=limits.cap_kw, previous=running_kw)
+    if first_kw is None:
+        return solve_with_minimum(problem, limits.min_kw)
     if len(problem.hours) == 1:
-        return np.array([power_kw])
-    energy_kwh = max(problem.energy - power_kw * float(problem.hours[0]), 0.0)
-    hours = problem.hours[1:]
-    rest = Offline(
-        hours,
-        problem.price[1:],
-        problem.solar[1:],
-        problem.solar_price[1:],
-        _deliverable(problem.floor[1:], hours, energy_kwh, min_kw),
-        problem.cap[1:],
-        energy_kwh,
-        problem.beta,
-        power_kw,
-    )
-    return np.concatenate(([power_kw], solve_with_minimum(rest, min_kw)))
+        return np.array([first_kw])
+    slots = problem.hours, problem.price, problem.solar, problem.solar_price, problem.floor, problem.cap
+    hours, price, solar, solar_price, floor, cap = (column[1:] for column in slots)
+    later_kwh = max(energy_kwh - first_kw * float(problem.hours[0]), 0.0)
+    rest = Offline(hours, price, solar, solar_price, floor, cap, later_kwh, problem.beta, first_kw)
+    return np.concatenate(([first_kw], solve_with_minimum(rest, limits.min_kw)))
 
 
 def _sun_pays(horizon: Horizon, plan_kw: Array) -> bool:

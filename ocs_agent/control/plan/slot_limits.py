@@ -12,6 +12,7 @@ class SlotLimits:
 
     def __init__(self, horizon: Horizon, min_kw: float) -> None:
         self._horizon, self._beta = horizon, horizon.beta
+        self.hours, self.min_kw = horizon.hours, min_kw
         self.cap_kw = np.where(horizon.max_kw >= min_kw - 1e-9, np.maximum(horizon.max_kw, min_kw), 0.0)
         room_kwh = self.cap_kw * horizon.hours
         # The sun of a blocked slot may not come, so the deadline cannot rest on it.
