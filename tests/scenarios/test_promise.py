@@ -1,6 +1,8 @@
 """The promise and hindsight's least CO2, through the whole agent."""
 
+import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from ocs_agent.series import HOUR, MINUTE, Period
 from ocs_agent.simulation.car import Car
@@ -37,7 +39,7 @@ def forecasting(home, expected):
 
 
 def test_one_promise_stands_from_plug_in_to_departure():
-    home = home_with().start().plug()
+    home = home_with(guard=0.5).start().plug()
     seen, state = promises_of(home), home.state()
     home.run("07:00")
     assert set(seen) == {state["promise_g"]}
@@ -145,7 +147,22 @@ def test_the_promise_outlives_a_crash(tmp_path):
 def test_hindsight_keeps_to(settings, clean_kwh):
     charge = finished(home_with(**settings).start().plug().run("07:00"))
     assert charge.least_co2_g == pytest.approx(120 * clean_kwh + 380 * (20 - clean_kwh), rel=0.02)
-    assert charge.least_co2_g <= charge.co2_g
+
+
+@pytest.mark.parametrize(("seed", "guard"), [(1, 0), (2, 0.5), (3, 0.75)])
+def test_the_record_and_the_first_promise_hold_against_an_independent_optimum(seed, guard):
+    """The grid is noise and its forecast a lie, so that the charge is far from the best."""
+    grams = np.random.default_rng(seed).uniform(100, 400, 9 * 24)
+    home = home_with(guard=guard, carbon_min=100, carbon_max=400, energy_kwh=40)
+    home.intensity = lambda moment: float(grams[(moment - EVENING) // HOUR])
+    forecasting(home, lambda moment: 500 - home.intensity(moment))
+    promise_g = home.start().plug().state()["promise_g"]
+    so_far_kwh = [home.run(HOUR).car.charged_kwh for _ in range(9)]
+    emitted_g = np.diff(so_far_kwh, prepend=0) @ grams[:9]
+    least_g = linprog(grams[:9], A_eq=[[1] * 9], b_eq=so_far_kwh[-1:], bounds=(0, 11.04)).fun
+    charge = finished(home)
+    assert (charge.co2_g, charge.least_co2_g) == pytest.approx((emitted_g, least_g), rel=0.005)
+    assert 0.05 * least_g < emitted_g - least_g <= promise_g
 
 
 @pytest.mark.parametrize("spike", [360, 900])
@@ -154,7 +171,7 @@ def test_the_current_does_not_rise_at_the_dirtiest_reading_ever_seen(spike, hist
     def usual(moment):
         return 120.0 if moment.hour >= 22 or moment.hour < 7 else 300.0
 
-    home = home_with(intensity=usual, energy_kwh=30)
+    home = home_with(intensity=usual, energy_kwh=30, beta=2)
     home.history_hours = history_hours
     forecasting(home, usual)
     before_a = home.start().plug().run("22:59").device.offer_a

@@ -22,7 +22,7 @@ def test_the_record_sums_the_last_ten_charges_whose_best_is_known():
 
 @pytest.mark.parametrize(
     ("grams", "share"),
-    [((2500, 1000, 2000), -0.5), ((990, 1000, 2000), 1), ((1002, 1000, 1005), None), ((0, 0, 0), None)],
+    [((2500, 1000, 2000), -0.5), ((1000, 1000, 2000), 1), ((1002, 1000, 1005), None), ((0, 0, 0), None)],
 )
 def test_the_share_owns_up_to_a_loss_and_needs_something_to_save(grams, share):
     assert track_record([charge(*grams)]).share_of_saving == share

@@ -38,8 +38,7 @@ class TrackRecord:
 def track_record(newest_first: Iterable[FinishedCharge]) -> TrackRecord | None:
     """Of the last charges whose best is known, in whatever mode. None until there is one."""
     rated = (
-        # Hindsight is worked out at the car's usual power, which a real charge can beat by a little.
-        (charge.co2_g, min(charge.least_co2_g, charge.co2_g), charge.asap_co2_g)
+        (charge.co2_g, charge.least_co2_g, charge.asap_co2_g)
         for charge in newest_first
         if charge.least_co2_g is not None and charge.energy_kwh >= _LEAST_KWH
     )
