@@ -32,6 +32,7 @@ from ocs_agent.backtest.summary import summarise
 from ocs_agent.backtest.text import columns, show
 from ocs_agent.backtest.usual import ARRIVAL
 from ocs_agent.backtest.view import View, owners_policies
+from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.daytime import Departures, parse_time
 from ocs_agent.errors import InputError
 from ocs_agent.series import hours_between
@@ -99,9 +100,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--delay", action="store_true", help="give them each reading an hour late, as live services do")
     _add_setting(add, "beta", "G", "grams of CO2 that a change of 1 kW is worth avoiding; default auto")
     add("--bounds", nargs=2, type=like_setting("carbon_min"), metavar=("L", "U"), help="fix them, in g/kWh")
-    _add_setting(add_one, "trust", "SHARE", "how far ro-advice follows the forecast; default 0.95")
+    _add_setting(add_one, "trust", "SHARE", f"how far to follow the forecast; default {Tuning.trust:g}")
     _add_setting(add_one, "epsilon", "E", "the paper's epsilon, in place of the trust")
-    _add_setting(add, "guard", "G", "how loose the guard is, from 0 to 1, or off; default 0.5")
+    _add_setting(add, "guard", "G", f"how loose the guard is, from 0 to 1, or off; default {Tuning.guard}")
 
     money = parser.add_argument_group("money")
     add, add_one = money.add_argument, money.add_mutually_exclusive_group().add_argument

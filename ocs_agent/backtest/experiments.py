@@ -120,7 +120,7 @@ def _advice_ratios(slots: Sequence[Slot], bounds: Bounds) -> dict[float, Ratios]
     """Advice from the optimum at zeta 0 to the worst schedule at zeta 1."""
     best, worst = np.array(optimum_min(slots, bounds.beta)), np.array(worst_shares(slots, bounds.beta))
     roro = np.array(Roro.buying(bounds).run(slots))
-    least, default = total_cost(slots, best.tolist(), bounds.beta), Tuning()
+    least = total_cost(slots, best.tolist(), bounds.beta)
     ratios: dict[float, Ratios] = {}
     for zeta in ZETAS:
         advice = (1 - zeta) * best + zeta * worst
@@ -128,7 +128,7 @@ def _advice_ratios(slots: Sequence[Slot], bounds: Bounds) -> dict[float, Ratios]
             "advice alone": advice,
             "roro": roro,
             **{f"lambda {trust}": trust * advice + (1 - trust) * roro for trust in TRUSTS},
-            "guard": np.array(ro_advice_min(slots, advice.tolist(), bounds, default.trust, default.guard)),
+            "guard": np.array(ro_advice_min(slots, advice.tolist(), bounds, trust=0.95, guard=0.5)),
         }
         ratios[zeta] = {
             name: total_cost(slots, taken.tolist(), bounds.beta) / least for name, taken in shares.items()

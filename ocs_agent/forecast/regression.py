@@ -12,10 +12,12 @@ from ocs_agent.series import Array
 _Lead = TypeVar("_Lead", int, NDArray[np.int_])
 
 LEADS = np.arange(1, 2 * DAY + 1)
-# How many hours of history it takes to outweigh the guesses.
+# The guesses count as this many hours beside a full history. Beside a quarter of it they count twice as much,
+# because a few days' hours share one spell of weather, and can be fitted by chance.
 _GUESS_HOURS = 200.0
 # Seasons change, so an hour counts half as much for each 45 days of its age.
 _ROOT_WEIGHTS = np.sqrt(0.5 ** (np.arange(FIT_HOURS, 0, -1) / (45 * DAY)))
+_FULL_HOURS = float(_ROOT_WEIGHTS @ _ROOT_WEIGHTS)
 # Over a long lead, neighbouring hours show nearly the same change, so every fifth stands for the rest.
 # Five does not divide a day, and so every time of day has its turn.
 _LONG_LEAD, _STRIDE = 6, 5
@@ -92,8 +94,10 @@ def ridge(sums: Array, guesses: Array) -> Array:
     """For each of a stack of `products`, the coefficients of the first inputs: one for each guess."""
     count = guesses.shape[-1]
     gram, moments, hours = sums[..., :count, :count], sums[..., :count, -2], sums[..., -1:, -1]
+    hours = np.maximum(hours, 1)
+    guess_hours = _GUESS_HOURS * np.sqrt(_FULL_HOURS / hours)
     # The 1 keeps an input that has hardly ever moved from getting a large coefficient.
-    penalty = _GUESS_HOURS * (np.diagonal(gram, axis1=-2, axis2=-1) / np.maximum(hours, 1) + 1)
+    penalty = guess_hours * (np.diagonal(gram, axis1=-2, axis2=-1) / hours + 1)
     matrix = gram + penalty[..., None] * np.eye(count)
     return np.asarray(np.linalg.solve(matrix, (moments + penalty * guesses)[..., None])[..., 0], float)
 

@@ -71,7 +71,7 @@ def test_the_table_shows_the_same(files):
     done = command("backtest", *files, *BY_HAND, "--tariff", "0.3")
     assert (done.code, done.err) == (0, "")
     assert re.sub("  +", "|", done.out).splitlines()[1:6] == [
-        "Up to 4 kW, beta 20, trust 0.95, guard 0.5, carbon only",
+        "Up to 4 kW, beta 20, trust 1, guard 0.75, carbon only",
         "",
         "policy|kg CO2|kg saved|of possible|money spent|money saved|cost ratio|95th pct|starts|short",
         "perfect foresight: optimum|0.4|0.8|100%|1.20|0.00|1.000|1.000|1.00|0",

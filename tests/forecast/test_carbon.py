@@ -94,7 +94,7 @@ def test_a_false_reading_counts_as_a_gap(junk, where):
     ],
 )
 def test_zero_is_believed_of(day):
-    forecast = forecast_carbon(Trace(np.tile(day, 10).astype(float)), 25)
+    forecast = forecast_carbon(Trace(np.tile(day, 30).astype(float)), 25)
     assert forecast.lower == 0
     assert forecast.intensity[1:] == pytest.approx(day, abs=0.1 * max(day))
 
