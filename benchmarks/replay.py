@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import random
 import tempfile
 import time
@@ -44,12 +45,16 @@ def day():
         home.start().watchers.append(home.agent.wills)
         home.plug().run(13 * HOUR).unplug()
         home.run(11 * HOUR)
-        path, began_s = record.zip(), time.process_time()
-        result = replay(path)
-        took_s, stored = time.process_time() - began_s, segment_files(record.folder)
+        path, megabytes = (
+            record.zip(),
+            sum(each.stat().st_size for each in segment_files(record.folder)) / 1e6,
+        )
+        began_s, before = time.perf_counter(), os.times()
+        result = replay(path, cores=os.cpu_count())
+        took_s, cpu_s = time.perf_counter() - began_s, sum(os.times()[:4]) - sum(before[:4])
         print(
-            f"a day of {result.events} events is {sum(each.stat().st_size for each in stored) / 1e6:.1f} MB "
-            f"on disk, and replays in {took_s:.0f} s of CPU with {result.differing} commands differing"
+            f"a day of {result.events} events is {megabytes:.1f} MB on disk, and replays in {took_s:.0f} s "
+            f"on {os.cpu_count()} cores ({cpu_s:.0f} s of CPU) with {result.differing} commands differing"
         )
 
 

@@ -30,6 +30,7 @@ from ocs_agent.service.configure import grid_meter_key, site_config
 from ocs_agent.service.events import Event, Outgoing
 from ocs_agent.service.failures import Failures
 from ocs_agent.service.links.routes import Routes
+from ocs_agent.service.parting import Parting
 from ocs_agent.service.readings_log import ReadingsLog
 from ocs_agent.service.storage.history import History
 from ocs_agent.service.storage.saved_values import read_note, write_note
@@ -46,6 +47,8 @@ log = logging.getLogger(__name__)
 PREPARE_HAND_BACK_S = 15
 
 _OVER_MQTT = "MQTT or Home Assistant"
+# Commands that MQTT does not offer: a card is let in only by someone who may control the page.
+_CARD_VERDICTS = {"accept_card": "Accepted", "remove_card": "Removed"}
 _WATCH_STORE = timedelta(seconds=30)
 
 
@@ -105,7 +108,9 @@ class Agent:
         self._store_watched_at = now
         self._readings_log = ReadingsLog()
         self._shown_outlook: Outlook | None = None
-        self._wills: list[tuple[str, Publish]] = []
+        # A held current may not be safe on a circuit that nobody watches, so a limit overrules `hold`.
+        released = [served for served in self.chargers if served.settings.on_exit == "release" or circuit]
+        self._parting = Parting([] if dry_run else released, self._fallback_a, self.failures)
 
     def _read_history(self, now: datetime) -> History:
         has_sun = self._meters.has_grid or self._meters.has_solar
@@ -173,7 +178,7 @@ class Agent:
     def wills(self) -> list[tuple[ServedCharger, Publish]]:
         """What hands each charger back if the agent vanishes."""
         self.handle(events.WillsAsked(), self.state.at)
-        return [(self.by_name[name], will) for name, will in self._wills]
+        return self._parting.wills
 
     def prepare_hand_back(self, now: datetime) -> list[Outgoing] | None:
         """Call each second before `hand_back`, until it gives None: some phases go back only in a pause."""
@@ -190,11 +195,11 @@ class Agent:
             case events.Received():
                 self.routes.dispatch(event.link, event.message, now)
             case events.WillsAsked():
-                return self._arm_wills(now)
+                return self._parting.arm_wills(now)
+            case events.Commanded() if event.command in _CARD_VERDICTS:
+                return self._judge_card(event, now)
             case events.Commanded():
-                return self._command(
-                    self.by_name[event.charger], event.command, event.payload, event.source, now
-                )
+                self._command(self.by_name[event.charger], event.command, event.payload, event.source, now)
             case events.Updated():
                 self._update(event.update, now)
             case events.LinkChanged():
@@ -209,7 +214,7 @@ class Agent:
             case events.OutlookShown():
                 self._show_outlook(event.hours, now)
             case events.PrepareHandBack():
-                return self._prepare_hand_back(now)
+                return self._parting.prepare(now)
             case events.HandBack():
                 return self._hand_back(now)
             case _:
@@ -232,7 +237,7 @@ class Agent:
 
     def _command(
         self, served: ServedCharger, command: str, payload: bytes, source: str, now: datetime
-    ) -> list[Outgoing]:
+    ) -> None:
         before = served.goals.goal
         served.goals.change(command, payload, now)
         served.remote.resume_control()
@@ -243,7 +248,13 @@ class Agent:
             state = self.state.chargers[served.name]
             state = replace(state, plan=None, output=replace(state.output, switched_at=None))
             self.state = replace(self.state, chargers={**self.state.chargers, served.name: state})
-        return []
+
+    def _judge_card(self, event: events.Commanded, now: datetime) -> list[Outgoing]:
+        served = self.by_name[event.charger]
+        judge = served.remote.accept_card if event.command == "accept_card" else served.remote.remove_card
+        commands = judge(decode_text(event.payload))
+        self.narrator.judged_card(served.name, _CARD_VERDICTS[event.command], event.source, now)
+        return [(served.link, command) for command in commands]
 
     def _update(self, update: Update, now: datetime) -> None:
         self._replan |= self.history.update(update, now)
@@ -358,47 +369,11 @@ class Agent:
         outlook = self.history.outlook_for_plan(hours, spare_kw, now)
         return outlook if self.state.sun.credible else replace(outlook, surplus_kw=0 * outlook.surplus_kw)
 
-    def _arm_wills(self, now: datetime) -> list[Outgoing]:
-        wills: list[tuple[str, Publish]] = []
-        for served, limit_a in self._to_hand_back():
-            if served.link != HOME_ASSISTANT:
-                # If its driver fails, the wills that it had stay in place.
-                own = [pair for pair in self._wills if pair[0] == served.name]
-                with self.failures.guard(served.name, now):
-                    own = [(served.name, will) for will in served.remote.wills(limit_a)]
-                    served.remember_device()
-                wills += own
-        self._wills = wills
-        return [(self.by_name[name].link, will) for name, will in wills]
-
-    def _prepare_hand_back(self, now: datetime) -> list[Outgoing] | None:
-        outgoing = None
-        for served, _ in self._to_hand_back():
-            with self.failures.guard(served.name, now):
-                if (commands := served.remote.prepare_hand_back(now)) is not None:
-                    outgoing = [*(outgoing or ()), *((served.link, command) for command in commands)]
-        return outgoing
-
     def _hand_back(self, now: datetime) -> list[Outgoing]:
-        outputs = {name: state.output for name, state in self.state.chargers.items()}
-        in_order = sorted(
-            self._to_hand_back(), key=lambda pair: (pair[1] or 0) - (outputs[pair[0].name].current_a or 0)
-        )
-        commands: list[Outgoing] = []
-        for served, limit_a in in_order:
-            with self.failures.guard(served.name, now):
-                commands += [(served.link, command) for command in served.remote.hand_back(limit_a)]
+        commands = self._parting.hand_back(self.state, now)
         self.narrator.stopping(now)
         self.save()
         return commands
-
-    def _to_hand_back(self) -> list[tuple[ServedCharger, int | None]]:
-        # A held current may not be safe on a circuit that nobody watches, so a limit overrules `hold`.
-        return [
-            (served, self._fallback_a.get(served.name))
-            for served in self.chargers
-            if not self.dry_run and (served.settings.on_exit == "release" or self.site.circuit)
-        ]
 
     def _recall(self, displaced: dict[str, Displaced], now: datetime) -> None:
         """Stored data has turned up after the start, as on a disk that was mounted late."""
@@ -409,6 +384,8 @@ class Agent:
             if ours := displaced.get(key := f"wishes/{name}"):
                 recall.keep_recent_commands(self.store, key, ours)
                 served.goals = Goals(served.settings, self.settings.timezone, self.store, now)
+            if (key := f"device/{name}") in displaced:
+                served.remote.recall(read_note(self.store, key, dict, now))
             if f"point/{name}" in displaced:
                 stored, finished_kwh = served.restore(now), self._finished_kwh.pop(name, None)
                 chargers[name] = recall.joined(stored, chargers[name], finished_kwh)

@@ -148,3 +148,32 @@ def test_no_value_that_a_meter_preset_reads_is_taken_for_a_secret():
     lines = [line for line in presets.splitlines() if "=" in line and not line.startswith("#")]
     payload = json.dumps(dict.fromkeys(re.findall(r"[\w:-]+", " ".join(lines)), 1234.5))
     assert Scrubber(Home().settings).payload(payload) == payload
+
+
+def test_accepting_and_removing_a_card_replays_exactly_without_its_number(tmp_path):
+    def judge(verdict):
+        (card,) = [card for card in served.remote.cards if card.card_ending == OTHER_CARD[-4:]]
+        for _, publish in home.agent.command(served, verdict, card.id.encode(), home.now):
+            home.device.receive(publish, home.now)
+        home.run(MINUTE)
+        shown = home.reporter.snapshot(home.now).chargers[0].cards
+        return card.id, [each.accepted for each in shown if each.id == card.id]
+
+    with recording(tmp_path) as record:
+        home = Home(charger="ocpp", charger_topic=None, ocpp_id="garage")
+        home.step = 5 * MINUTE
+        home.device.build(Quirks(starts_itself=False))
+        (served,) = home.start().plug().run(MINUTE).agent.chargers
+        home.device.start(OTHER_CARD)
+        home.run(MINUTE)
+        assert judge("remove_card")[1] == [False]
+        home.run(3 * HOUR)
+        card_id, accepted = judge("accept_card")
+        assert accepted == [True]
+    assert "ocs/charger/set/accept_card" not in home.agent.routes.topics("main")
+    with zipfile.ZipFile(record.zip()) as archive:
+        text = b"".join(map(archive.read, archive.namelist())).decode()
+    assert [secret for secret in (OTHER_CARD[-4:], card_id) if secret in text] == []
+    assert "Accepted a card, from the page." in text
+    for result in (record.replay(), *record.replays_from_each_segment()):
+        assert (result.commands > 0, result.differences, result.errors) == (True, [], [])

@@ -9,6 +9,7 @@ import pytest
 from ocs_agent.control.plan import deadline
 from ocs_agent.series import HOUR, MINUTE
 from ocs_agent.service.recording import reading
+from ocs_agent.service.recording import replay as replaying
 from ocs_agent.service.recording.replay import replay
 from tests.support import faults
 from tests.support.backtest import command
@@ -185,3 +186,18 @@ def test_the_kept_reports_still_run_without_an_error(path):
     """Their commands may differ: a later release may decide better."""
     result = replay(path)
     assert (result.events > 0, result.errors) == (True, [])
+
+
+def test_several_cores_give_the_result_of_one(night, monkeypatch):
+    alone = replay(night[0])
+    monkeypatch.setattr(replaying, "_LEAST_PART_BYTES", 1)
+    # The other processes have the real function, so this fails if their results are not taken.
+    monkeypatch.setattr(replaying, "Player", None)
+    assert replay(night[0], cores=3) == alone
+
+
+def test_parts_that_do_not_join_are_replayed_as_a_whole(night, tmp_path, monkeypatch):
+    path = rewritten(night[0], tmp_path / "changed.zip", in_segments(b'"total_kwh":0.0', b'"total_kwh":5.0'))
+    monkeypatch.setattr(replaying, "_LEAST_PART_BYTES", 1)
+    with zipfile.ZipFile(path) as archive:
+        assert replaying._in_parallel(path, [[name] for name in reading.segment_names(archive)][:3]) is None

@@ -317,3 +317,16 @@ def test_feeds_fetch_their_history_again_only_if_it_was_lost_and_keep_to_their_r
             assert store.load("carbon:neso:gb") == progress
             assert store.load("calls:carbon:neso") == store.load("ocpp/box/enrolled-cards") == {"kept": True}
     assert json.loads(dict(rows(path)["notes"])["feed/carbon:neso:gb"]) is None
+
+
+def test_the_owners_own_current_comes_back_with_a_late_folder(tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    (link := tmp_path / "data").symlink_to(disk)
+    home = Home(folder=link, charger="go-e", charger_topic="go-e", mode="now", max_current=14)
+    home.device.amp = 11
+    home.start().plug().run(5 * MINUTE).agent = None
+    away = disk.rename(tmp_path / "away")
+    assert home.start().run(MINUTE).device.amp == 14
+    away.rename(disk)
+    home.run(MINUTE).stop()
+    assert home.device.amp == 11

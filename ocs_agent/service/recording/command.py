@@ -3,6 +3,7 @@
 import argparse
 import json
 import logging
+import os
 from dataclasses import asdict, fields, is_dataclass
 from datetime import datetime
 from pathlib import Path
@@ -11,7 +12,8 @@ from typing import Any
 from ocs_agent import __version__
 from ocs_agent.errors import InputError
 from ocs_agent.service.agent import Agent
-from ocs_agent.service.recording.replay import Replay, replay
+from ocs_agent.service.recording.player import Replay
+from ocs_agent.service.recording.replay import replay
 from ocs_agent.service.report.payloads import to_json
 from ocs_agent.service.story.writer import printable
 
@@ -37,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     # The replayed agent's warnings are in the story.
     logging.disable(logging.CRITICAL)
     try:
-        result = replay(arguments.file, beliefs.watch if beliefs else None)
+        result = replay(arguments.file, beliefs.watch if beliefs else None, os.cpu_count() or 1)
     except InputError as error:
         raise InputError(printable(str(error))) from None
     finally:

@@ -1,228 +1,84 @@
-"""Runs a recording through the real agent, with no network, and compares what that sends."""
+"""Replays a diagnostics file, on several cores where that gives the same result."""
 
-import json
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, tzinfo
-from itertools import zip_longest
+import logging
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from dataclasses import replace
+from itertools import accumulate, groupby, repeat
+from multiprocessing import get_context
 from pathlib import Path
-from typing import cast
+from zipfile import ZipFile
 
-from ocs_agent.control.model.state import SiteState
-from ocs_agent.control.model.timing import lasted
-from ocs_agent.errors import InputError, PayloadError
-from ocs_agent.series import Period
-from ocs_agent.service.agent import Agent
-from ocs_agent.service.configure import grid_meter_key
-from ocs_agent.service.events import Cycle, Event, Outgoing, WillsAsked
-from ocs_agent.service.recording import lines
-from ocs_agent.service.recording.lines import Header
+from ocs_agent.errors import InputError
+from ocs_agent.service.recording.player import Player, Replay, Watch
 from ocs_agent.service.recording.reading import lines_of, open_diagnostics, segment_names
-from ocs_agent.service.recording.segments import number_of
-from ocs_agent.service.recording.values import Decoder
-from ocs_agent.service.report.narration import NARRATE_EVERY, narrate
-from ocs_agent.service.storage.store import Store
-from ocs_agent.service.story.entry import Entry
-from ocs_agent.service.story.narrator import STORY_NOTE
-from ocs_agent.settings.load import load_settings
-from ocs_agent.signals.feed import Feed
 
-_MOST_LISTED = 100
-_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError, ImportError)
+# Less than this is replayed in about the time that a process takes to start.
+_LEAST_PART_BYTES = 1_000_000
 
 
-@dataclass(frozen=True)
-class Difference:
-    time: datetime
-    # Each is a link, a topic and a payload; None where nothing was sent.
-    recorded: str | None
-    replayed: str | None
-
-
-@dataclass
-class Replay:
-    events: int = 0
-    commands: int = 0
-    differing: int = 0
-    # The first few of them.
-    differences: list[Difference] = field(default_factory=list)
-    # What the agent has raised, which would have ended the process.
-    errors: list[tuple[datetime, str]] = field(default_factory=list)
-    # The timeline, as the replayed agent tells it.
-    story: list[Entry] = field(default_factory=list)
-    starts: int = 0
-    gaps: int = 0
-    first: datetime | None = None
-    last: datetime | None = None
-    zone: tzinfo = UTC
-    versions: list[str] = field(default_factory=list)
-
-
-def replay(path: Path, watch: Callable[[Agent, datetime], object] | None = None) -> Replay:
-    """`watch` is called after each cycle. Raises InputError for a file that cannot be replayed."""
-    player = _Player(watch)
+def replay(path: Path, watch: Watch | None = None, cores: int = 1) -> Replay:
+    """`watch` is called after each cycle, and takes one core. Raises InputError."""
     with open_diagnostics(path) as archive:
-        for name in segment_names(archive):
-            player.play(name, lines_of(archive, name))
-    if player.result.first is None:
+        parts = _split(archive, 1 if watch else cores)
+        result = _in_parallel(path, parts) if len(parts) > 1 else None
+        result = result or _play(archive, segment_names(archive), watch).result
+    if result.first is None:
         raise InputError(f"{path} holds no recording: its segments are empty")
+    return result
+
+
+def _play(archive: ZipFile, names: list[str], watch: Watch | None = None) -> Player:
+    player = Player(watch)
+    for name in names:
+        player.play(name, lines_of(archive, name))
     player.result.story = player.store.timeline()
-    return player.result
+    return player
 
 
-@dataclass(frozen=True)
-class _SilentFeed:
-    """Stands for a feed, whose news is in the recording."""
-
-    kind: str
-    key: str
-    attribution: None = None
-
-
-class _RecordedStore(Store):
-    """Gives each run of the agent what the real store gave it, and keeps the timeline of them all."""
-
-    def __init__(self) -> None:
-        super().__init__(None)
-        self._recorded_samples: dict[str, list[Period]] = {}
-        # While an agent is built only to take a checkpoint, which is no start to tell of.
-        self.is_muted = False
-
-    def put_entry(self, entry: Entry) -> None:
-        if not self.is_muted:
-            super().put_entry(entry)
-
-    def begin_run(self, notes: dict[str, str], samples: dict[str, list[Period]]) -> None:
-        self.commit()
-        self._notes, self._recorded_samples = notes, samples
-
-    def samples(self, series: str, since: datetime) -> list[Period]:
-        return [period for period in self._recorded_samples.get(series, ()) if period.end > since]
+def _split(archive: ZipFile, cores: int) -> list[list[str]]:
+    """Runs of segments, of about the same size."""
+    names = segment_names(archive)
+    sizes = [archive.getinfo(name).file_size for name in names]
+    part_bytes = max(sum(sizes) / cores, _LEAST_PART_BYTES)
+    part_of = {
+        name: (end - size / 2) // part_bytes
+        for name, size, end in zip(names, sizes, accumulate(sizes), strict=True)
+    }
+    return [list(part) for _, part in groupby(names, part_of.__getitem__)]
 
 
-class _Player:
-    def __init__(self, watch: Callable[[Agent, datetime], object] | None) -> None:
-        self.result, self.store, self._watch = Replay(), _RecordedStore(), watch
-        self._agent: Agent | None = None
-        # The number of the last segment, if it was whole.
-        self._whole: int | None = None
-        self._narrated_at: datetime | None = None
-        self._wills: list[Outgoing] = []
-        self._recorded_wills: list[Outgoing] = []
+def _in_parallel(path: Path, parts: list[list[str]]) -> Replay | None:
+    """None unless each part is exact, and ends in the state from which the next began.
 
-    def play(self, name: str, segment: Iterator[bytes]) -> None:
-        number = number_of(name.rpartition("/")[2])
-        follows, self._whole = self._whole == number - 1, None
-        if (first := next(segment, None)) is None:
-            return
-        try:
-            header = lines.read_header(first)
-            agent = self._agent if follows and header.follows and self._agent else self._begin(header)
-        except InputError as error:
-            raise InputError(f"the settings in {name} do not load in this release: {error}") from None
-        except _MALFORMED as error:
-            raise InputError(f"{name} is damaged, or needs its own release: line 1: {error!r:.200}") from None
-        # An event is judged when the next line shows what it sent. A crash may have cut that line off.
-        pending: tuple[Event, list[Outgoing]] | None = None
-        now = header.time
-        for item in _items(name, segment, header.time):
-            if pending:
-                self._compare(*pending, item if isinstance(item, list) else None, now)
-            pending = None
-            if isinstance(item, tuple):
-                event, now = item
-                pending = event, self._handle(agent, event, now)
-            elif item is None:
-                self._whole = number
-        self.result.last = now
-
-    def _begin(self, header: Header) -> Agent:
-        # A setting that names a file would have this machine's files read.
-        given = {name: text for name, text in header.settings.items() if not name.upper().endswith("_FILE")}
-        settings, result, notes = load_settings(None, given), self.result, dict(header.notes)
-        if header.trust_note in notes:
-            notes[grid_meter_key(settings)] = notes[header.trust_note]
-        if self._agent:
-            self._agent.narrator.remember()
-            notes[STORY_NOTE] = self.store.note(STORY_NOTE) or "null"
-        self.store.begin_run(notes, {series: Decoder().decode(periods) for series, periods in header.samples})
-        feeds = [cast(Feed, _SilentFeed(kind, key)) for kind, key in header.feeds]
-        self.store.is_muted = header.state is not None
-        agent = Agent(settings, self.store, feeds, header.time, header.dry_run)
-        self.store.is_muted = False
-        if header.state is None:
-            result.starts += 1
-        else:
-            Decoder().set_attributes(agent, header.state)
-            result.gaps += self._agent is not None
-        self._agent = agent
-        result.first, result.zone = result.first or header.time, settings.timezone
-        result.versions = list(dict.fromkeys([*result.versions, str(header.version)]))
-        return agent
-
-    def _handle(self, agent: Agent, event: Event, now: datetime) -> list[Outgoing]:
-        self.result.events += 1
-        before, sent = agent.state, None
-        try:
-            with suppress(PayloadError):
-                sent = agent.handle(event, now)
-        except Exception as error:
-            if len(self.result.errors) < _MOST_LISTED:
-                self.result.errors.append((now, repr(error)))
-            return []
-        if type(event) is Cycle:
-            if (
-                sent
-                or _outputs(before) != _outputs(agent.state)
-                or lasted(self._narrated_at, now, NARRATE_EVERY)
-            ):
-                narrate(agent)
-                self._narrated_at = now
-            if self._watch:
-                self._watch(agent, now)
-        return sent or []
-
-    def _compare(
-        self, event: Event, replayed: list[Outgoing], recorded: list[Outgoing] | None, now: datetime
-    ) -> None:
-        result = self.result
-        result.commands += len(recorded or ())
-        if type(event) is WillsAsked:
-            if recorded is None and replayed == self._wills:
-                return
-            self._wills = replayed
-            recorded = self._recorded_wills = self._recorded_wills if recorded is None else recorded
-        if not (replayed or recorded):
-            return
-        for pair in zip_longest(map(_shown, recorded or ()), map(_shown, replayed)):
-            if pair[0] != pair[1]:
-                result.differing += 1
-                if len(result.differences) < _MOST_LISTED:
-                    result.differences.append(Difference(now, *pair))
+    Changed code must run through the whole recording, so that what it does differently carries on.
+    """
+    following = [*(part[0] for part in parts[1:]), None]
+    try:
+        with ProcessPoolExecutor(len(parts), get_context("spawn")) as pool:
+            played = list(pool.map(_play_part, repeat(path), parts, following))
+    except (OSError, BrokenExecutor):  # Some containers allow no further processes.
+        return None
+    results = [result for result in played if result]
+    if len(results) < len(parts):
+        return None
+    story = {replace(entry, until=None): entry for result in results for entry in result.story}
+    return Replay(
+        events=sum(result.events for result in results),
+        commands=sum(result.commands for result in results),
+        story=sorted(story.values(), key=lambda entry: entry.time),
+        starts=sum(result.starts for result in results),
+        gaps=sum(result.gaps for result in results),
+        first=results[0].first,
+        last=results[-1].last,
+        zone=results[-1].zone,
+        versions=list(dict.fromkeys(version for result in results for version in result.versions)),
+    )
 
 
-def _items(
-    name: str, segment: Iterator[bytes], now: datetime
-) -> Iterator[tuple[Event, datetime] | list[Outgoing] | None]:
-    """An event with its time, what the event before has sent, or None for the segment's end."""
-    for number, raw in enumerate(segment, 2):
-        item: tuple[Event, datetime] | list[Outgoing] | None
-        try:
-            line = json.loads(raw)
-            if line[0] in (lines.SENT, lines.END):
-                item = lines.read_sent(line) if line[0] == lines.SENT else None
-            else:
-                item = _, now = lines.read_event(line, now)
-        except _MALFORMED as error:
-            raise InputError(f"{name} is damaged: line {number}: {error!r:.200}") from None
-        yield item
-
-
-def _outputs(state: SiteState) -> list[object]:
-    return [(each.output.current_a, each.output.cause) for each in state.chargers.values()]
-
-
-def _shown(outgoing: Outgoing) -> str:
-    link, publish = outgoing
-    return f"{link}: {publish.topic} {publish.payload}"
+def _play_part(path: Path, names: list[str], following: str | None) -> Replay | None:
+    logging.disable(logging.CRITICAL)
+    with ZipFile(path) as archive:
+        player = _play(archive, names)
+        joins = following is None or player.arrives_at(following, lines_of(archive, following))
+    result = player.result
+    return result if joins and result.first and not (result.differing or result.errors) else None

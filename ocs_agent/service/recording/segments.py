@@ -31,7 +31,7 @@ def segment_files(data_dir: Path) -> list[Path]:
 
 
 def number_of(name: str) -> int:
-    return int(name[:8])
+    return int(name.rpartition("/")[2][:8])
 
 
 def discard_recording(data_dir: Path) -> None:

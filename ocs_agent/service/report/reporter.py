@@ -80,6 +80,7 @@ class Reporter:
             all_problems.update(f"{charger.name}: {problem}" for problem in own)
             problems, shown = (*own, *common), self._shown.get(charger.name)
             essence = (*_essence(charger), served.goals.revision, served.goals.refusal(now), problems)
+            essence += (served.remote.cards,)
             is_news = shown is None or essence != shown.essence or charger.plan is not shown.plan
             if is_news or (shown and lasted(shown.at, now, _REFRESH)):
                 view = charger_view(

@@ -94,6 +94,7 @@ def charger_view(
         tuple(served.past_kw.periods),
         lasting,
         plugged_in=charge.plugged_in if state.connected and charge else None,
+        cards=served.remote.cards,
     )
 
 

@@ -104,6 +104,10 @@ class Narrator:
             now, charger, "command", f"Set {command.replace('_', ' ')} to {value}, from {source}."
         )
 
+    def judged_card(self, charger: str, verdict: str, source: str, now: datetime) -> None:
+        """Without any part of its number: the timeline is open to those who only look."""
+        self._writer.add(now, charger, "command", f"{verdict} a card, from {source}.")
+
     def refused(self, charger: str, command: str, source: str, now: datetime) -> None:
         """Without the value, which may be anything."""
         self._writer.add(
