@@ -34,7 +34,7 @@ def lower(
     currents = [min(request.asked_a, request.config.max_a) for request in requests]
     if circuit is None:
         return currents, memory
-    voltage, limit_a, nothing = requests[0].config.voltage, circuit.limit_a, [0] * len(requests)
+    voltage, limit_a, nothing = fuse.voltage_of(requests), circuit.limit_a, [0] * len(requests)
     grid_a = fuse.grid_a(meters, voltage, limit_a, lags.either_sign)
     if grid_a is None:
         return _within(requests, currents, nothing, [limit_a - circuit.reserve_a] * 3), memory

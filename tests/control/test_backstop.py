@@ -131,6 +131,10 @@ def test_cars_on_unknown_phases_each_shed_the_whole_excess():
     assert once(on_l1(29), charger(12, wired=1), charger(12, wired=1)) == [8, 8]
 
 
+def test_the_controllers_cut_of_a_car_on_an_unknown_phase_does_not_spare_another():
+    assert once(on_l1(29), charger(12, wired=1), charger(12, 8, wired=1)) == [8, 8]
+
+
 @pytest.mark.parametrize(("asked_a", "told_a"), [(8, 8), (10, 10), (13, 10)])
 @pytest.mark.parametrize("unsure", [{"wired": 1}, {"total_a": None}], ids=["unknown phase", "no power"])
 def test_a_car_that_may_not_be_the_cause_still_sheds_the_excess_only_once(unsure, asked_a, told_a):
@@ -353,6 +357,20 @@ def test_currents_per_phase_count_in_full_as_soon_as_they_are_back():
     backstop = Backstop()
     assert backstop(0, total(48), charger(16)) == [16]
     assert backstop(1, per_phase(29, 16, 16), charger(16)) == [12]
+
+
+def test_a_cut_for_one_phase_does_not_count_for_the_others_once_only_the_total_is_left():
+    backstop = Backstop()
+    assert backstop(0, per_phase(29, 16, 0), one_phase(1, 16), one_phase(0, 16)) == [16, 12]
+    # Of the 6 A too many, 4 are answered on L1. The 2 A more that its car gives count for L2 as well.
+    assert backstop(1, total(31), one_phase(1, 16), one_phase(0, 12)) == [12, 10]
+
+
+def test_a_total_is_turned_into_amps_at_the_lowest_voltage_whichever_charger_goes_first():
+    usual, low = charger(10, wired=1), charger(0, wired=1)
+    low = replace(low, config=replace(low.config, voltage=125))
+    # 3.5 kW are 28 A at 125 V.
+    assert [once(total(14), usual, low), once(total(14), low, usual)] == [[7, 0], [0, 7]]
 
 
 def test_export_counts_as_import_only_while_the_meters_sign_is_in_doubt():

@@ -85,6 +85,10 @@ def test_a_charger_gets_no_more_than_it_wants_or_its_maximum(wanted_a, told_a):
     assert share(40, claim("a", 10, wanted_a)) == [told_a]
 
 
+def test_a_charger_that_wants_nothing_adds_no_room():
+    assert share(15, claim("a", 16), claim("b", 0, 0, slack_h=9)) == [15, 0]
+
+
 def test_load_on_other_phases_does_not_hold_a_one_phase_charger_back():
     assert share((0, 14, 0), claim("a", phase=1)) == [14]
 

@@ -1,5 +1,7 @@
 """What readings say of the current through the main fuse."""
 
+from dataclasses import replace
+
 import pytest
 
 from ocs_agent.control.model import fuse
@@ -25,6 +27,11 @@ def test_without_a_reading_nothing_is_known():
 @pytest.mark.parametrize("amps", [20, -20])
 def test_all_of_a_total_may_be_on_any_phase(amps):
     assert grid_a(total(amps)) == (amps, amps, amps)
+
+
+def test_of_different_voltages_the_lowest_counts():
+    usual = charger()
+    assert fuse.voltage_of([usual, replace(usual, config=replace(usual.config, voltage=120)), usual]) == 120
 
 
 def test_a_small_total_stays_import():

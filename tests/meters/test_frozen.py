@@ -49,10 +49,10 @@ def test_repeats_do_not_restart_the_minute():
     "values",
     [
         pytest.param([], id="has never moved"),
-        pytest.param([100, 101, 102, 103, 104, 105], id="climbs steadily"),
+        pytest.param([100, 100.5, 101, 101.5, 102, 102.5], id="climbs steadily"),
         pytest.param([100, 200, 90, 210, 80, 220], id="shows only loads being switched"),
-        pytest.param([100, 102, 96, 98, 92, 94], id="only falls by much"),
-        pytest.param([100, 98, 104, 102, 108, 106], id="only rises by much"),
+        pytest.param([100, 102, 96, 98, 92, 94, 88, 90], id="only falls by much"),
+        pytest.param([100, 98, 104, 102, 108, 106, 112, 110], id="only rises by much"),
         pytest.param([100, 101, 100, 102, 100, 101], id="flips between three values"),
         pytest.param(JITTER[:-1], id="has gone back only twice"),
     ],
@@ -63,6 +63,10 @@ def test_a_meter_that_is_not_lively_may_rest_for_hours(values):
 
 def test_four_different_values_make_a_meter_lively():
     assert Meter([100, 102, 99, 103, 100]).freezes()
+
+
+def test_changes_that_arrive_together_each_count():
+    assert Meter(JITTER, gap_s=0).freezes()
 
 
 def test_the_smallest_jitter_counts():
@@ -99,3 +103,7 @@ def test_a_missing_reading_is_not_a_frozen_one_and_changes_nothing():
 def test_after_the_clock_is_set_back_the_minute_begins_anew():
     meter = Meter([*JITTER, 500])
     assert [meter.is_frozen(500, seconds) for seconds in (-3600, 59, 1)] == [False, False, True]
+
+
+def test_a_value_that_is_noted_twice_as_the_clock_is_set_back_is_no_jitter():
+    assert not Meter(JITTER).sends([JITTER[-2]], gap_s=-3600).freezes()

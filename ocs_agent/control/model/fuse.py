@@ -25,7 +25,7 @@ class Request:
     asked_a: int
     # The phases of the house on which its car may draw, and whether it is about to go from one to three.
     phases: tuple[int, ...]
-    spreads: bool = False
+    spreads: bool
 
     @property
     def sent_a(self) -> int:
@@ -78,6 +78,11 @@ class Request:
         return () if self.config.first_phase is None else self.phases[:1]
 
 
+def voltage_of(requests: Sequence[Request]) -> float:
+    """Where the chargers' voltages differ, the lowest makes the most amps of the house's power."""
+    return min(request.config.voltage for request in requests)
+
+
 def grid_a(meters: MeterReading, voltage: float, limit_a: float, either_sign: bool) -> Phases | None:
     """The import on each phase. With only a total, all of it may be on any one phase.
 
@@ -105,10 +110,8 @@ def offsets_a(
     """The least and the most to add to a total, to get the fullest phase. It holds each of a car's phases."""
     if meters.grid_a:
         return 0.0, 0.0
-    fed, others = (
-        fed_a(meters, requests[0].config.voltage),
-        [each.other_phases_a(lags, now) for each in requests],
-    )
+    fed = fed_a(meters, voltage_of(requests))
+    others = [each.other_phases_a(lags, now) for each in requests]
     return fed - sum(most for _, most in others), fed - sum(least for least, _ in others)
 
 
