@@ -2,23 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from traces import CLOSED_LOOP, HOME_KW, WORKPLACE_KW, Traces, main, print_table, schedule
 
 from ocs_agent.backtest.closed_loop import run_closed_loop
-from ocs_agent.backtest.hourly import goal_kwh, hindsight
+from ocs_agent.backtest.hourly import goal_kwh, hindsight, outlook_at
 from ocs_agent.backtest.model import Grid, Session, Setup
 from ocs_agent.backtest.policies import POLICIES
 from ocs_agent.backtest.scoring import Score, score
+from ocs_agent.control.model.outlook import Outlook
 from ocs_agent.control.model.promise import Promise
 from ocs_agent.control.model.site import Charger
 from ocs_agent.control.model.tuning import CARBON_ONLY, PRICE_ONLY, Tuning
-from ocs_agent.series import HOUR, Period, hour_number, hour_start
+from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start
 
 DEFAULT = Tuning()
 EVCC = "cheapest-slots"
+_EARLY = "cheapest-slots, with a reserve"
 Rows = Iterator[Sequence[str]]
 
 
@@ -29,6 +31,8 @@ class Case:
     sessions: Sequence[Session]
     max_kw: float
     delay_h: int = 0
+    # Whether the live controller gets its forecast upside down.
+    corrupted: bool = False
 
     def setup(self, tuning: Tuning = DEFAULT) -> Setup:
         return Setup(self.max_kw, tuning, delay_h=self.delay_h)
@@ -46,11 +50,26 @@ def _california(traces: Traces) -> list[Case]:
 
 
 @cache
-def _world(traces: Traces) -> list[Case]:
+def _grids(traces: Traces, folder: str) -> list[Case]:
+    """Each reading is an hour late, as from most live services."""
     return [
-        Case(name, traces.grid(name=f"world/grid_{name}.csv"), traces.sessions(name, "world"), HOME_KW)
-        for name in traces.names("world")
+        Case(name, traces.grid(name=f"{folder}/grid_{name}.csv"), traces.sessions(name, folder), HOME_KW, 1)
+        for name in traces.names(folder)
     ]
+
+
+_outlooks: dict[tuple[int, int, int, int], Outlook] = {}
+
+
+def _forecast(corrupted: bool, grid: Grid, hour: int, hours: int, setup: Setup) -> Outlook:
+    """Each forecast is made once, since no tuning that is tried here changes it."""
+    key = id(grid), hour, hours, setup.delay_h
+    if key not in _outlooks:
+        _outlooks[key] = outlook_at(grid, hour, hours, setup)
+    outlook = _outlooks[key]
+    if not corrupted:
+        return outlook
+    return replace(outlook, intensity=np.maximum(2 * outlook.intensity[0] - outlook.intensity, 0))
 
 
 @cache
@@ -59,7 +78,9 @@ def _live(case: Case, tuning: Tuning) -> list[tuple[Score, list[Promise]]]:
 
     def run(session: Session) -> tuple[Score, list[Promise]]:
         seen: list[Charger] = []
-        steps = run_closed_loop(case.grid, session, case.setup(tuning), seen.append)
+        steps = run_closed_loop(
+            case.grid, session, case.setup(tuning), seen.append, partial(_forecast, case.corrupted)
+        )
         promises = [c.charge.footprint.promise for c in seen if c.charge and c.charge.footprint.promise]
         return score(case.grid, session, case.setup(tuning), steps), promises
 
@@ -71,6 +92,10 @@ def _scores(case: Case, policy: str, tuning: Tuning) -> list[Score]:
     if policy == CLOSED_LOOP:
         return [result for result, _ in _live(case, tuning)]
     setup = case.setup(tuning)
+    if policy == _EARLY:
+        ends = [(s, replace(s, departure=s.departure - 15 * MINUTE)) for s in case.sessions]
+        runs = [(s, [*schedule(EVCC, case.grid, early, setup), (early.departure, 0.0)]) for s, early in ends]
+        return [score(case.grid, session, setup, steps) for session, steps in runs]
     return [score(case.grid, s, setup, schedule(policy, case.grid, s, setup)) for s in case.sessions]
 
 
@@ -78,39 +103,81 @@ def _each(figure: str, case: Case, policy: str, tuning: Tuning = DEFAULT) -> np.
     return np.array([getattr(result, figure) for result in _scores(case, policy, tuning)], dtype=float)
 
 
-def _share(case: Case, policy: str) -> float:
+def _share(case: Case, policy: str, tuning: Tuning = DEFAULT) -> float:
     at_once = _each("co2_g", case, "asap").sum()
-    return (at_once - _each("co2_g", case, policy).sum()) / (
+    return (at_once - _each("co2_g", case, policy, tuning).sum()) / (
         at_once - _each("least_co2_g", case, "asap").sum()
     )
 
 
-def _starts(case: Case, policy: str) -> float:
-    return _each("starts", case, policy).mean()
+def _starts(case: Case, policy: str, tuning: Tuning = DEFAULT) -> float:
+    return _each("starts", case, policy, tuning).mean()
 
 
 def _print_short(cases: Sequence[Case]) -> None:
     print(f"\nShort in closed loop: {sum(_each('short', case, CLOSED_LOOP).sum() for case in cases):.0f}")
 
 
-def world(traces: Traces) -> None:
-    cases, policies = _world(traces), (CLOSED_LOOP, EVCC)
-    late = [replace(case, delay_h=1) for case in cases]
-    shares = np.array(
-        [[_share(c, p) for c in pair for p in policies] for pair in zip(cases, late, strict=True)]
-    )
-    saved = [
-        1 - _each("co2_g", case, CLOSED_LOOP).sum() / _each("co2_g", case, "asap").sum() for case in cases
-    ]
-    table = np.column_stack((saved, shares))
-    starts = (np.mean([_starts(case, p) for case in group]) for group in (cases, late) for p in policies)
-    rows = [(case.name, *(f"{cell:.0%}" for cell in row)) for case, row in zip(cases, table, strict=True)]
+def _print_shares(cases: Sequence[Case], more: dict[str, Sequence[Case]]) -> None:
+    """The live controller, then the model of evcc on the same cases and on each list of `more`."""
+    columns = [(cases, CLOSED_LOOP), (cases, EVCC), *((others, EVCC) for others in more.values())]
+    saved = [1 - _each("co2_g", c, CLOSED_LOOP).sum() / _each("co2_g", c, "asap").sum() for c in cases]
+    table = np.column_stack((saved, *([_share(case, p) for case in group] for group, p in columns)))
+    rows = [(case.name, *(f"{cell:.1%}" for cell in row)) for case, row in zip(cases, table, strict=True)]
     rows += [
         ("Mean", *(f"{cell:.1%}" for cell in table.mean(axis=0))),
-        ("Starts", "", *(f"{mean:.2f}" for mean in starts)),
+        ("Starts a charge", "", *(f"{np.mean([_starts(c, p) for c in group]):.2f}" for group, p in columns)),
     ]
-    print_table(("Grid", "CO2 saved", "Share", f"`{EVCC}`", "Share, late", f"`{EVCC}`, late"), rows)
-    _print_short(cases + late)
+    print_table(("Grid", "CO2 saved", "Share", f"`{EVCC}`", *more), rows)
+    _print_short(cases)
+
+
+def weather(traces: Traces) -> None:
+    cases = _grids(traces, "weather")
+    without = [replace(case, grid=replace(case.grid, weather=None)) for case in cases]
+    useless = [
+        replace(case, grid=replace(case.grid, weather=np.roll(case.grid.weather, 47 * 24, axis=1)))
+        for case in cases
+    ]
+    _print_shares(cases, {"Without weather": without, "Weather 47 days old": useless})
+
+
+def world(traces: Traces) -> None:
+    _print_shares(_grids(traces, "world"), {})
+
+
+def gap(traces: Traces) -> None:
+    """From an ideal charger to the live controller, one difference at a time."""
+    cases, plain = _grids(traces, "weather"), Tuning(beta=0, guard=None)
+    steps = (
+        ("An ideal charger on our forecast", EVCC, DEFAULT),
+        ("Ready 15 minutes early", _EARLY, DEFAULT),
+        ("The live controller: whole amps from 6, the deadline rule", CLOSED_LOOP, plain),
+        ("The automatic beta", CLOSED_LOOP, Tuning(guard=None)),
+        ("The guard", CLOSED_LOOP, DEFAULT),
+    )
+
+    def row(name: str, policy: str, tuning: Tuning) -> Sequence[str]:
+        shares = [_share(case, policy, tuning) for case in cases]
+        starts = np.mean([_starts(case, policy, tuning) for case in cases])
+        return name, f"{shares[0]:.1%}", f"{np.mean(shares):.1%}", f"{starts:.2f}"
+
+    print_table(("Step", cases[0].name, "Mean", "Starts"), (row(*step) for step in steps))
+
+
+def trust(traces: Traces) -> None:
+    good = _grids(traces, "weather")
+    corrupted = [replace(case, corrupted=True) for case in good]
+    tunings = {f"Trust {share:g}": Tuning(trust=share, guard=None) for share in (0, 0.5, 0.8, 0.95, 1)}
+    tunings |= {f"Trust 1, guard {guard:g}": Tuning(guard=guard) for guard in (DEFAULT.guard, 0.25)}
+
+    def cell(cases: Sequence[Case], tuning: Tuning) -> str:
+        share, starts = (np.mean([of(c, CLOSED_LOOP, tuning) for c in cases]) for of in (_share, _starts))
+        assert not any(_each("short", case, CLOSED_LOOP, tuning).any() for case in cases)
+        return f"{share:.0%}, {starts:.2f}"
+
+    rows = ((name, cell(good, tuning), cell(corrupted, tuning)) for name, tuning in tunings.items())
+    print_table(("Share, starts", "Good advice", "Corrupted advice"), rows)
 
 
 def california(traces: Traces) -> None:
@@ -149,7 +216,7 @@ def _promise_row(name: str, cases: Sequence[Case]) -> Sequence[str]:
 
 
 def promise(traces: Traces) -> None:
-    groups = [("All ten grids", _world(traces)), *((case.name, [case]) for case in _california(traces))]
+    groups = [(f"`{folder}`", _grids(traces, folder)) for folder in ("weather", "world")]
     head = ("Case", "Charges", "In band", "Kept", "Kept out of band", "Promised, g/kWh", "Real, g/kWh")
     print_table(head, (_promise_row(*group) for group in groups))
 
@@ -162,7 +229,6 @@ def ratios(traces: Traces) -> None:
         return name, *(f"{cost.sum() / least.sum():.3f}" for cost, least in costs)
 
     rows = [row(f"`{policy}`", policy) for policy in POLICIES[1:]]
-    rows.append(row("Trust 1, guard off", "ro-advice", replace(paper, trust=1, guard=None)))
     print_table(("Policy", *(case.name for case in cases)), rows)
 
 
@@ -179,8 +245,8 @@ def _with_history(case: Case, days: int) -> float:
 
 
 def history(traces: Traces) -> None:
-    ages = (0, 1, 7, 30)
-    shares = (np.mean([_with_history(case, days) for case in _world(traces)]) for days in ages)
+    ages = (0, 1, 7)
+    shares = (np.mean([_with_history(case, days) for case in _grids(traces, "world")]) for days in ages)
     print_table(("Days of history", *map(str, ages)), [("Share", *(f"{share:.0%}" for share in shares))])
 
 
@@ -214,5 +280,5 @@ def money(traces: Traces) -> None:
 
 
 if __name__ == "__main__":
-    sections = (world, california, promise, ratios, history, money)
+    sections = (weather, world, gap, trust, california, promise, ratios, history, money)
     main(__doc__, {section.__name__: section for section in sections})

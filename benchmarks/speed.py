@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from random import Random
 
+import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 from traces import CLOSED_LOOP, HOME_KW, Traces, main, print_table, schedule
@@ -46,7 +48,11 @@ def step(_: Traces) -> None:
 
 
 def replan(traces: Traces) -> None:
-    grid, setup = traces.grid(5), Setup(HOME_KW)
+    """With everything at once: sun, a provider's forecast and the weather."""
+    windy, sunny = traces.grid(name="weather/grid_DE.csv"), traces.grid(5)
+    # Germany has no provider in the data, so the day before stands in. Only the time is of interest.
+    provider, sun_kw = np.roll(windy.intensity, 24), sunny.solar_kw[: len(windy.intensity)]
+    grid, setup = replace(windy, forecast=provider, solar_kw=sun_kw), Setup(HOME_KW)
 
     def once(hour: int, hours: int, min_kw: float) -> float:
         now = hour_start(grid.first_hour + hour)
@@ -55,22 +61,23 @@ def replan(traces: Traces) -> None:
         def plan() -> None:
             horizon, terms = horizon_at(grid, now, session, setup), guard.Terms(least_run_kwh=min_kw / 6)
             watch = guard.watch(setup.tuning, None, Position(30, 30), horizon, horizon.intensity[0], terms)
-            decide(setup.tuning, begin(30), horizon, 30, 0, min_kw, watch=watch)
+            decide(setup.tuning, begin(30), horizon, 30, 0, min_kw, None, watch, min_kw / 6)
 
         return _seconds(plan)
 
     def rows() -> Iterator[tuple[str, ...]]:
         for hours in (12, 48, 168):
-            for name, min_kw in (("any power", 0), ("6 A minimum", 1.44), ("on/off", HOME_KW)):
-                times = [once(hour, hours, min_kw) for hour in range(800, 17000, 163)]
+            for name, min_kw in (("6 A minimum", 1.44), ("on/off", HOME_KW)):
+                # The first replan of a day fits the forecast, and the next finds that done.
+                pairs = [[once(hour + k, hours, min_kw) for k in (0, 1)] for hour in range(2410, 8400, 240)]
+                first, later = 1e3 * np.array(pairs).T
                 yield (
                     f"{hours} h",
                     name,
-                    f"{1e3 * sum(times) / len(times):.1f} ms",
-                    f"{1e3 * max(times):.1f} ms",
+                    *(f"{ms.mean():.1f} ms, at worst {ms.max():.1f}" for ms in (later, first)),
                 )
 
-    print_table(("Horizon", "Charger", "Mean", "Slowest"), rows())
+    print_table(("Horizon", "Charger", "A replan", "With the day's fit"), rows())
 
 
 def backtest(traces: Traces) -> None:

@@ -22,6 +22,8 @@ CLOSED_LOOP = "closed loop"
 @dataclass(frozen=True)
 class Traces:
     folder: Path
+    # Only each so-many-th charge is used.
+    every: int = 1
 
     def grid(self, solar_kwp: float = 0, name: str = "grid_caiso.csv") -> Grid:
         rows = self._rows(name)
@@ -41,7 +43,7 @@ class Traces:
         moment = datetime.fromisoformat
         return [
             Session(row["id"], moment(row["arrival"]), moment(row["departure"]), float(row["energy_kwh"]))
-            for row in self._rows(f"{folder}/sessions_{name}.csv")
+            for row in self._rows(f"{folder}/sessions_{name}.csv")[:: self.every]
         ]
 
     def names(self, folder: str) -> list[str]:
@@ -67,11 +69,14 @@ def print_table(head: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
 
 def main(purpose: str | None, sections: Mapping[str, Callable[[Traces], None]]) -> None:
     parser = argparse.ArgumentParser(description=purpose)
-    parser.add_argument("data", type=Path, help="the folder with grid_caiso.csv, sessions_*.csv and world/")
+    parser.add_argument(
+        "data", type=Path, help="the folder with grid_caiso.csv, sessions_*.csv, world/, weather/"
+    )
     parser.add_argument("--only", action="append", choices=sections, help="may be repeated; default all")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="use only each Nth charge")
     arguments = parser.parse_args()
     if not (arguments.data / "grid_caiso.csv").is_file():
         parser.error(f"{arguments.data} has no grid_caiso.csv")
     for name in arguments.only or sections:
         print(f"\n## {name}")
-        sections[name](Traces(arguments.data))
+        sections[name](Traces(arguments.data, arguments.every))

@@ -91,7 +91,7 @@ def _from_agent(arguments: argparse.Namespace, settings: Settings | None, hints:
         lacks = [str(error)]
     histories = []
     if archive.intensity:
-        stored = Data("database", f"the agent's database in {folder}", _stored_grid(archive))
+        stored = Data("database", f"the agent's database in {folder}", _stored_grid(archive, notes))
         if archive.charges and not wants_usual(arguments):
             return _with_own_charges(stored, archive.charges)
         histories.append(stored)
@@ -115,7 +115,7 @@ def _known_hours(data: Data) -> int:
     return int(np.count_nonzero(~np.isnan(data.grid.intensity)))
 
 
-def _stored_grid(archive: Archive) -> Grid:
+def _stored_grid(archive: Archive, notes: Notes) -> Grid:
     hours = range(min(archive.intensity), max(archive.intensity) + 1)
 
     def hourly(values: Mapping[int, float], missing: float = math.nan) -> Array | None:
@@ -123,9 +123,8 @@ def _stored_grid(archive: Archive) -> Grid:
 
     intensity = np.array([archive.intensity.get(hour, math.nan) for hour in hours])
     # Many inverters fall silent at night, so an hour without a reading counts as dark.
-    return Grid(
-        hours.start, intensity, hourly(archive.forecast), hourly(archive.surplus_kw, 0), archive.prices
-    )
+    sun_kw, weather = hourly(archive.surplus_kw, 0), _weather(archive.weather, hours, notes)
+    return Grid(hours.start, intensity, hourly(archive.forecast), sun_kw, archive.prices, weather)
 
 
 def _weather(columns: Sequence[Sequence[Period]], hours: range, notes: Notes) -> Array | None:

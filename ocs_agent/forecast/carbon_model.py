@@ -21,7 +21,16 @@ from ocs_agent.forecast.carbon_terms import (
     from_readings,
     from_weather,
 )
-from ocs_agent.forecast.regression import LEADS, Design, Term, earned_weight, products, ridge, weighted
+from ocs_agent.forecast.regression import (
+    FITTED_LEADS,
+    LEADS,
+    Design,
+    Term,
+    coefficients,
+    earned_weight,
+    products,
+    weighted,
+)
 from ocs_agent.forecast.timeline import DAY, FIT_HOURS, cut
 from ocs_agent.series import WEATHER_COLUMNS, Array
 
@@ -67,16 +76,16 @@ def carbon_path(history: Array, provider: Array, weather: Array | None, hour: in
 
     readings = from_readings(history, first_day)
     design = Design(readings.terms)
-    inputs, coefficients = design.at(now), design.guesses if fit.plain is None else fit.plain
+    inputs, factors = design.at(now), design.guesses if fit.plain is None else fit.plain
     correction = _correction(fit.weather, inputs, weather, now)
     outline = readings.usual
     if np.isnan(provider[now + 1 :]).all():
-        change = (coefficients * inputs).sum(axis=1) + correction
+        change = (factors * inputs).sum(axis=1) + correction
     else:
         source, news = from_provider(provider, readings, now)
         design, outline = Design(source.terms), outline + PROVIDER_CREDIT * news
-        coefficients = _guesses(coefficients, design) if fit.with_provider is None else fit.with_provider
-        change = (coefficients * np.column_stack((correction, inputs, design.at(now)))).sum(axis=1)
+        factors = _guesses(factors, design) if fit.with_provider is None else fit.with_provider
+        change = (factors * np.column_stack((correction, inputs, design.at(now)))).sum(axis=1)
     near = history[now] + change
 
     # Further out, the outline remains and the last fitted hour's departure from it fades.
@@ -115,10 +124,10 @@ def _fit_days(rows: bytes, first_day: int) -> _Fit:
     # Where the weather is known throughout, the same sums serve the readings' terms alone.
     same_hours = np.array_equal(both_known, readings.known)
     plain_sums = sums if same_hours else _sums(Design(readings.terms), readings, readings.known)
-    plain = ridge(plain_sums, design.guesses[:, :count])
+    plain = coefficients(plain_sums, design.guesses[:, :count])
     fit = _Fit(plain)
     if weight > 0:
-        added = ridge(sums, design.guesses) - np.pad(plain, ((0, 0), (0, len(sky.terms))))
+        added = coefficients(sums, design.guesses) - np.pad(plain, ((0, 0), (0, len(sky.terms))))
         fit = _Fit(plain, _WeatherFit(weight * added, *_believed_range(weather)))
     if not np.isnan(provider).all():
         source, _ = from_provider(provider, readings, FIT_HOURS - 1)
@@ -127,7 +136,7 @@ def _fit_days(rows: bytes, first_day: int) -> _Fit:
 
 
 def _sums(design: Design, readings: Readings, usable: NDArray[np.bool_]) -> Array:
-    examples = (design.examples(readings.filled, lead) for lead in LEADS.tolist())
+    examples = (design.examples(readings.filled, lead) for lead in FITTED_LEADS)
     return np.array([products(weighted(rows, hours, usable)) for hours, rows in examples])
 
 
@@ -144,13 +153,14 @@ def _fit_provider(
     sky_terms = sky.terms if weather else [Term("now", 0 * readings.filled)]
     design, count = Design(sky_terms + readings.terms + provider.terms), len(sky_terms)
     usable, sums = readings.known & provider.known, []
-    for index, lead in enumerate(LEADS.tolist()):
+    for lead in FITTED_LEADS:
         hours, rows = design.examples(readings.filled, lead)
         if weather:
-            coefficients = np.roll(weather.correction[index], count)
-            rows[count - 1] = coefficients @ rows[: len(coefficients)] * sky.known[hours]
+            of_readings, of_sky = weather.correction[lead - 1, :-count], weather.correction[lead - 1, -count:]
+            added = of_sky @ rows[:count] + of_readings @ rows[count : count + len(of_readings)]
+            rows[count - 1] = added * sky.known[hours]
         sums.append(products(weighted(rows[count - 1 :], hours, usable)))
-    return ridge(np.array(sums), _guesses(plain, Design(provider.terms)))
+    return coefficients(np.array(sums), _guesses(plain, Design(provider.terms)))
 
 
 def _guesses(plain: Array, provider: Design) -> Array:

@@ -12,6 +12,9 @@ from ocs_agent.series import Array
 _Lead = TypeVar("_Lead", int, NDArray[np.int_])
 
 LEADS = np.arange(1, 2 * DAY + 1)
+# Far ahead, coefficients change slowly from lead to lead, so those between these are interpolated.
+FITTED_LEADS = (*range(1, 12), *range(12, DAY, 2), *range(DAY, 2 * DAY + 1, 3))
+_TO_ALL_LEADS = np.array([np.interp(LEADS, FITTED_LEADS, unit) for unit in np.eye(len(FITTED_LEADS))]).T
 # The guesses count as this many hours beside a full history. Beside a quarter of it they count twice as much,
 # because a few days' hours share one spell of weather, and can be fitted by chance.
 _GUESS_HOURS = 200.0
@@ -90,7 +93,12 @@ def products(rows: Array) -> Array:
     return rows @ rows.T
 
 
-def ridge(sums: Array, guesses: Array) -> Array:
+def coefficients(sums: Array, guesses: Array) -> Array:
+    """A row for each lead, from the `products` of each of `FITTED_LEADS`."""
+    return _TO_ALL_LEADS @ _ridge(sums, guesses[np.array(FITTED_LEADS) - 1])
+
+
+def _ridge(sums: Array, guesses: Array) -> Array:
     """For each of a stack of `products`, the coefficients of the first inputs: one for each guess."""
     count = guesses.shape[-1]
     gram, moments, hours = sums[..., :count, :count], sums[..., :count, -2], sums[..., -1:, -1]
@@ -115,8 +123,8 @@ def earned_weight(design: Design, plain: int, target: Array, usable: NDArray[np.
         others, guesses = folds.sum(axis=0) - folds, design.guesses[lead - 1]
         # Both as coefficients of the inputs, the outcome and 1.
         error, addition = np.zeros((2, _FOLDS, len(guesses) + 2))
-        error[:, :plain], error[:, -2] = -ridge(others, guesses[:plain]), 1
-        addition[:, :-2] = ridge(others, guesses) + error[:, :-2]
+        error[:, :plain], error[:, -2] = -_ridge(others, guesses[:plain]), 1
+        addition[:, :-2] = _ridge(others, guesses) + error[:, :-2]
         # Each lead counts alike, however large its errors are.
         scale = _summed(error, folds, error) + 1
         came_true += _summed(error, folds, addition) / scale
