@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from ocs_agent.series import HOUR, Period
 from ocs_agent.signals.feed import Kind, Update
 from ocs_agent.signals.polling import CARBON_HISTORY, HttpFeed
-from ocs_agent.signals.rows import Periods, covers
+from ocs_agent.signals.rows import Periods, covers, hourly_means
 
 # Lignite, the dirtiest fuel, stays under 1500 g/kWh.
 MAX_G_PER_KWH = 2000.0
@@ -35,6 +35,17 @@ class CarbonFeed(HttpFeed):
         ]
         measured_until = measured[-1].end if measured else None
         return Update(self.kind, self.key, (*measured, *estimated), forecast, measured_until=measured_until)
+
+    def hourly_past(self, measured: Periods, forecast: Periods, until: datetime) -> Update:
+        """As `past`, for a history of short steps. Only its hourly means are ever used."""
+        update = self.past(measured, forecast, until)
+        # A mean must not mix measurements with what stands in for them.
+        edge = update.measured_until or until
+        actual = (
+            *hourly_means(tuple(period for period in update.actual if period.start < edge)),
+            *hourly_means(tuple(period for period in update.actual if period.start >= edge)),
+        )
+        return replace(update, actual=actual, forecast=hourly_means(update.forecast))
 
     def present(self, measured: Periods, forecast: Periods, now: datetime) -> Update:
         """As `past`, with a value for `now`, or else a problem."""

@@ -36,7 +36,7 @@ class EnergyChartsCarbon(CarbonFeed):
         return self.present(*self._series(), now)
 
     def history(self, start: datetime, end: datetime) -> Update:
-        return self.past(*self._series(start=iso_minute(start), end=iso_minute(end)), end)
+        return self.hourly_past(*self._series(start=iso_minute(start), end=iso_minute(end)), end)
 
     def _series(self, **times: str) -> tuple[Periods, Periods]:
         document = self.client.get("co2eq", query={"country": self._country, **times})

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 from ocs_agent.errors import PayloadError
-from ocs_agent.series import HOUR, Period
+from ocs_agent.series import HOUR, Period, hour_number
 from ocs_agent.wire import to_number
 
 Periods = tuple[Period, ...]
@@ -73,6 +73,17 @@ def tidy(periods: Iterable[Period]) -> Periods:
     ordered = sorted({p.start: p for p in periods if p.end > p.start}.values(), key=lambda p: p.start)
     cut = [replace(p, end=after.start) if p.end > after.start else p for p, after in pairwise(ordered)]
     return (*cut, *ordered[-1:])
+
+
+def hourly_means(periods: Periods) -> Periods:
+    """One period for those that start in each clock hour. Months of short steps would take megabytes."""
+    means = []
+    for _, group in groupby(periods, lambda period: hour_number(period.start)):
+        parts = list(group)
+        seconds = [(part.end - part.start).total_seconds() for part in parts]
+        total = sum(part.value * length for part, length in zip(parts, seconds, strict=True))
+        means.append(Period(parts[0].start, parts[-1].end, total / sum(seconds)))
+    return tuple(means)
 
 
 def scaled(periods: Iterable[Period], factor: float) -> Periods:

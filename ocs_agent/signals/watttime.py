@@ -61,12 +61,15 @@ class WattTime(CarbonFeed):
         measured: Periods = ()
         # The forecast's first point is the present value, so the recent past is not vital.
         with contextlib.suppress(FeedError):
-            measured = self.history(now - 3 * HOUR, now).actual
+            measured = self._historical(now - 3 * HOUR, now)
         return self.present(measured, self._periods(document), now)
 
     def history(self, start: datetime, end: datetime) -> Update:
+        return self.hourly_past(self._historical(start, end), (), end)
+
+    def _historical(self, start: datetime, end: datetime) -> Periods:
         times = {"start": start.isoformat(timespec="seconds"), "end": end.isoformat(timespec="seconds")}
-        return self.past(self._periods(self._get("historical", region=self._region, **times)), (), end)
+        return self._periods(self._get("historical", region=self._region, **times))
 
     def _log_in(self, now: datetime) -> None:
         token = field(self.client.get("login", headers={"Authorization": f"Basic {self._basic}"}), "token")

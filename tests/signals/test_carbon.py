@@ -210,6 +210,7 @@ class TestWattTime:
         assert value_at(update.actual, NOW) == pytest.approx(453.59237)
         assert value_at(update.actual, NOW - 90 * DAY) == pytest.approx(226.796185)
         assert gaps(update.actual) == [(NOON, NOW)]
+        assert len(update.actual) < 93 * 24
         login = base64.b64encode(f"zoë:{SECRET}".encode()).decode()
         assert [r.headers["Authorization"] for r in server.requests[:2]] == [f"Basic {login}", "Bearer first"]
 
