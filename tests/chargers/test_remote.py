@@ -4,8 +4,11 @@ from itertools import pairwise
 
 import pytest
 
+from ocs_agent.chargers.drivers.goe import GoE
 from ocs_agent.errors import PayloadError
+from ocs_agent.series import MINUTE
 from tests.support.chargers import Bench, Wire
+from tests.support.home import Home
 
 
 def test_resends_back_off_to_five_minutes():
@@ -220,3 +223,27 @@ def test_memory_stays_small_and_a_copy_of_it_does_not_change():
         bench.remote.wills(current_a)
     assert str(copy) == as_text
     assert len(str(bench.remote.memory)) < 250
+
+
+def test_a_memory_that_turns_up_late_outranks_our_own_leftovers():
+    earlier = Wire("go-e")
+    earlier.hear({"amp": "13"})
+    earlier.drive(8)
+    wire = Wire("go-e")
+    wire.hear({"amp": "8"})
+    wire.remote.recall(Wire("go-e", charger_topic="other").remote.memory | {"own": {"amp": 6}})
+    wire.remote.recall(earlier.remote.memory)
+    assert ("amp/set", "13") in wire.hand_back()
+
+
+def test_a_driver_that_raises_is_shown_and_stops_no_other_charger(monkeypatch, caplog):
+    home = Home(charger="go-e", mode="now", more=[{"mode": "now"}]).start()
+    for hook in ("wanted", "released"):
+        monkeypatch.setattr(GoE, hook, lambda *_: 1 / 0)
+    home.plug().plug(1).run(5 * MINUTE)
+    assert any("driver has failed" in problem for problem in home.state()["problems"])
+    home.set("mode", "off", home.settings.chargers[1].name)
+    assert home.devices[1].offer_a == 0
+    home.stop()
+    assert home.devices[1].offer_a == 16
+    assert caplog.text.count("ZeroDivisionError") == 1

@@ -133,6 +133,7 @@ class Bench:
             self.currents_a.append(self.device.currents_a)
             self.tick(self.step_s)
             self.problems += filter(None, [self.problem])
+            assert not self.problems or "driver has failed" not in self.problems[-1]
         return self.sent[before:]
 
     def send(self, commands):

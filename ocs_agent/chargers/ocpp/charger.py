@@ -93,7 +93,8 @@ class OcppCharger(Charger):
         is_overdue = self._introduced_at is not None and lasted(self._introduced_at, now, _STATUS_WAIT)
         if is_overdue and connector.status is None and not connector.is_assumed:
             connector.assume_status(now)
-        connector.advance(now)
+        connector.advance(self._limiter.has_just_paused(now), now)
+        connector.note_connected(now)
         self._metering.forget_if_stale()
         self._summarise()
 
@@ -209,7 +210,7 @@ class OcppCharger(Charger):
     def _read(self, message: Message) -> bool:
         if (reader := self._readers.get(message.topic)) is None:
             return False
-        self._connector.advance(self._clock.now)
+        self._connector.advance(self._limiter.has_just_paused(self._clock.now), self._clock.now)
         reader(json_object(message.payload))
         self._summarise()
         return True

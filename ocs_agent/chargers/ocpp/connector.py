@@ -94,12 +94,12 @@ class Connector:
         self.changed_at = self.changed_at or now
         memory.plugged = memory.plugged or memory.is_running
 
-    def advance(self, now: datetime) -> None:
+    def advance(self, just_paused: bool, now: datetime) -> None:
         """Draw the conclusions that have waited for the other stream."""
         memory = self._memory
         if self._begun_at and lasted(self._begun_at, now, _OVERTAKING):
             if self._status_disagrees:
-                self._end_by_status(just_paused=False, now=now)
+                self._end_by_status(just_paused, now)
             else:
                 self._forget_end(now)
                 self.transactions += not self._start_came
@@ -108,6 +108,9 @@ class Connector:
             self._unexplained_end = None
         if lasted(self._empty_since, now, _SHOWN_EMPTY):
             self._empty_since = None
+
+    def note_connected(self, now: datetime) -> None:
+        memory = self._memory
         if self.status:
             is_blind = self.status != "Finishing" and (memory.ended_by_pause or memory.ended_by_owner)
             memory.seen_at = now.replace(second=0, microsecond=0) if is_blind else None
@@ -149,20 +152,24 @@ class Connector:
     def meter_values(self, transaction: int | None, shows_draw: bool, now: datetime) -> bool:
         """Take the id that a live sample names. False if that transaction is over."""
         memory = self._memory
+        # A closing sample may come after the end, and still carry the last power.
+        may_be_closing = not self.is_running and not lasted(self.changed_at, now, _OVERTAKING)
+        # Current that goes on flowing in a transaction outranks any status.
+        flows_on = shows_draw and not may_be_closing and transaction is not None
         if transaction is None or transaction <= 0:
-            return True
+            if flows_on and not self.is_running:
+                self._begin(now)
+            return not may_be_closing
         is_other = transaction != memory.transaction
         if transaction == self._closed_id and is_other:
             return False
         is_unopposed = self.is_assumed or self.status in (None, *_IN_TRANSACTION)
-        # Current that goes on flowing outranks any status.
-        flows_on = shows_draw and lasted(self.changed_at, now, _OVERTAKING)
         if not self.is_running and ((is_other and is_unopposed) or flows_on):
             self._begin(now)
         if self.is_running and is_other:
             memory.transaction, memory.started_at = transaction, None
             self.transactions += self._begun_at is None
-        return self.is_running or is_other
+        return self.is_running or (is_other and not may_be_closing)
 
     def stop_transaction(
         self, transaction: int | None, reason: object, just_paused: bool, is_alone: bool, now: datetime
@@ -172,7 +179,9 @@ class Connector:
         is_named = transaction is not None and transaction == memory.transaction
         if not is_named and transaction is not None and transaction == self._closed_id:
             return not self.is_running
-        if not (is_named or self._unexplained_end or (is_alone and self.is_running)):
+        # All else of a transaction may have been lost.
+        may_be_unseen = self.status != "Available" and lasted(memory.ended_at, now, _STOP_WAIT)
+        if not (is_named or self._unexplained_end or (is_alone and (self.is_running or may_be_unseen))):
             self._unclaimed_stop = (now, reason) if self.is_running else None
             return False
         self._explain_end(reason, self._unexplained_end[1] if self._unexplained_end else just_paused, now)
@@ -205,7 +214,7 @@ class Connector:
             # Another car may have come unseen, which the last one's card must not start.
             memory.ended_by_pause = memory.ended_by_owner = memory.car_is_measured = False
         if before == "Finishing" and not memory.ended_by_pause:
-            wait = _CAR_SWAP if memory.car_has_left else _LATEST_OWN_PREPARING
+            wait = _STOP_WAIT if memory.car_has_left else _LATEST_OWN_PREPARING
             if lasted(memory.ended_at, now, wait):
                 self._forget_end(now)
 

@@ -24,6 +24,8 @@ _CAR_FOLLOWS = timedelta(seconds=8)
 # Some chargers jump to full current for a moment, so one sample proves nothing.
 _SAMPLES_TOO_HIGH = 2
 _PATIENCE = timedelta(seconds=45)
+# The session reports a call unanswered sooner, unless the call has not reached it.
+_ANSWER_WAIT = timedelta(minutes=2)
 _JUST_NOW = timedelta(seconds=90)
 # A limit that lets no current flow is repeated after a moment, in case it was lost. Anything more has to
 # wait out a slow start: Britain's random delay is up to ten minutes.
@@ -41,6 +43,9 @@ class Limiter:
         # The last limit written (None if one is due), and its call while that is unanswered.
         self._sent: Limit | None = None
         self.awaited: Call | None = None
+        self._asked_at: datetime | None = None
+        # When a pause was last begun or lifted. Repeating it does not count.
+        self._toggled_at: datetime | None = None
         # The last limit that the charger has accepted, and its form.
         self.accepted: Limit | None = None
         self._accepted_form = self._trial.form
@@ -100,8 +105,10 @@ class Limiter:
 
     def calls(self, asked: Setpoint, now: datetime) -> list[Call]:
         trial = self._trial
+        if self.awaited and lasted(self._asked_at, now, _ANSWER_WAIT):
+            self.answered(self.awaited, UNANSWERED, now)
         if self._substitute and self.awaited is None:
-            self.awaited = self._writer.call(self._substitute, trial.best)
+            self.awaited, self._asked_at = self._writer.call(self._substitute, trial.best), now
             return [self.awaited]
         calls = self._limit_calls(asked, now)
         is_kept = trial.form == self._memory.form or not (self._failure or self._held_since or self.awaited)
@@ -111,7 +118,7 @@ class Limiter:
 
     def hand_back(self, setpoint: Setpoint, now: datetime) -> list[Call]:
         form, limit, writer = self._trial.form, self.accepted, self._writer
-        calls = []
+        calls, self._memory.is_paused = [], not setpoint.current_a
         if form.purpose == "TxProfile":
             calls = writer.default_calls(setpoint.current_a, setpoint.phases, form, now)
             if not self._connector.is_running:
@@ -183,10 +190,13 @@ class Limiter:
 
     def has_just_paused(self, now: datetime) -> bool:
         """A pause starts to act when it is written, or when a transaction runs into it."""
-        limit = self._sent or self.accepted
-        if limit is None or limit.current_a(now):
-            return False
-        return not all(lasted(since, now, _JUST_NOW) for since in (limit.at, self._memory.started_at))
+        limit, memory = self._sent or self.accepted, self._memory
+        is_young = not lasted(memory.started_at, now, _JUST_NOW)
+        if memory.is_paused and not (limit and limit.current_a(now)):
+            is_unseen = not (self._connector.is_running or self._connector.awaits_stop)
+            return is_young or is_unseen or not lasted(self._toggled_at, now, _JUST_NOW)
+        # The news of such an end may come after the pause has been lifted.
+        return is_young and not memory.is_paused and not lasted(self._toggled_at, now, _SETTLE)
 
     def failure(self, now: datetime) -> Failure | None:
         """What is going wrong, once it has lasted. A refusal matters only in a transaction."""
@@ -233,13 +243,17 @@ class Limiter:
         # A Relative profile counts from the start of the transaction, which we may not have seen.
         start_is_lost = self._connector.is_running and self._memory.started_at is None
         can_end = trial.form.ends and not (trial.form.kind == "Relative" and start_is_lost)
+        was_paused = self._memory.is_paused and not (self.accepted and self.accepted.current_a(now))
+        self._memory.is_paused = not setpoint.current_a
+        if was_paused != self._memory.is_paused:
+            self._toggled_at = now
         self._sent, self._substitute = limit if can_end else replace(limit, until=None), None
-        self.awaited = self._writer.call(self._sent, trial.form)
+        self.awaited, self._asked_at = self._writer.call(self._sent, trial.form), now
         return [*self._writer.clearing(), self.awaited, *self._writer.uncovering(trial.form)]
 
     def _would_trouble_next_car(self) -> bool:
         if self.accepted is None:
-            return self._memory.writes == 0
+            return self._memory.writes == 0 or (self._memory.is_paused and self._memory.pause_stops)
         setpoint = self.accepted.setpoint
         lingers = self._accepted_form.outlasts_charge or (self._memory.pause_stops and not setpoint.current_a)
         lingers |= self._accepted_form.purpose != self._trial.form.purpose

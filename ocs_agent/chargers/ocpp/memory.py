@@ -28,6 +28,8 @@ class Memory(BaseModel):
     # Changes to its set-up that are not to be asked for again.
     given_up: list[str] = []
     writes: int = 0
+    # Whether the last limit that was written is a pause.
+    is_paused: bool = False
     # Whether a TxProfile of ours may be in force, and the current of the default that lies under it.
     has_tx_profile: bool = False
     default_a: int | None = None

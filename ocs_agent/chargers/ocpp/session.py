@@ -219,6 +219,7 @@ class Session:
 
     def _introduce(self, booted: bool) -> None:
         self._awaits_boot_since, self._asked_for_boot = None, not self._knows_vendor
+        self._ask_status_s = dict.fromkeys(self._connectors, self._steady_s() + _STATUS_EVERY_S)
         self._own = [
             *([] if self._knows_vendor else [_trigger("BootNotification")]),
             _GET_CONFIGURATION,

@@ -21,7 +21,7 @@ class Failure(Enum):
 
 
 # Retries cost flash too, so after this many the charger gets one an hour.
-_HOPELESS = {Failure.UNANSWERED: 12, Failure.REFUSED: 12, Failure.EXCEEDED: 36}
+_HOPELESS, _HOPELESS_ONCE_PROVEN = 12, 36
 
 
 class Trial:
@@ -72,7 +72,7 @@ class Trial:
         is_guess_due = failure is Failure.EXCEEDED and self.would_guess
         if (failure is Failure.REFUSED and self.has_other_form(failure)) or is_guess_due:
             return timedelta()
-        if self.failures >= _HOPELESS[failure]:
+        if self.failures >= (_HOPELESS_ONCE_PROVEN if self._memory.form else _HOPELESS):
             return timedelta(hours=1)
         return min(_FIRST_RETRY * (1 << self.failures) / 2, _LONGEST_RETRY)
 

@@ -165,6 +165,11 @@ class Box:
         elif reaction is None and action == "GetConfiguration":
             frame = json.dumps([3, call_id, {"configurationKey": self.firmware.configuration()}])
             self._frames.append(frame[:-20] if self.quirks.garbles_configuration else frame)
+        elif reaction is None and action == "GetCompositeSchedule":
+            # Enough for a connector with one profile.
+            profiles = self.outlets[request["connectorId"] - 1].profiles
+            schedule = {"chargingSchedule": profiles[-1]["chargingSchedule"]} if profiles else {}
+            self._frames.append(json.dumps([3, call_id, {"status": "Accepted"} | schedule]))
         elif reaction is None:
             method = re.sub("(?<!^)([A-Z])", r"_\1", action).lower()
             handler = self._trigger if action == "TriggerMessage" else getattr(self.firmware, method, None)

@@ -89,6 +89,8 @@ class Firmware:
             new["chargingProfileKind"],
             new["chargingProfilePurpose"],
             *["periods"] * (len(periods) > 1),
+            *["zero"] * (periods[0]["limit"] == 0),
+            *["idle"] * (outlet.transaction is None),
         }
         if traits & set(quirks.refuses) or not self._can_take(new, outlet):
             return "Rejected"
@@ -97,6 +99,10 @@ class Firmware:
         if outlet.obeys and not (traits & set(quirks.ignores) or is_too_low):
             for each in self._outlets:
                 each.profiles = [old for old in each.profiles if not _replaces(new, old, each is outlet)]
+            if quirks.keeps_first_period_only:
+                new = new | {
+                    "chargingSchedule": new["chargingSchedule"] | {"chargingSchedulePeriod": periods[:1]}
+                }
             outlet.profiles.append(new)
         return "Accepted"
 

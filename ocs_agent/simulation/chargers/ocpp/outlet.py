@@ -35,7 +35,8 @@ class Outlet(ChargerSimulator):
         self.error: str | None = None
         self.operative = True
         self.written_s = self._plugged_s = -1e9
-        self._has_stopped = False
+        self._has_stopped = self._has_cable = False
+        self._held_s = -1e9
         self._register_zero_kwh = 0.0
         # What the box has yet to tell: an action, the transaction and the reason.
         self.events: list[tuple[str, Transaction, str]] = []
@@ -56,7 +57,7 @@ class Outlet(ChargerSimulator):
         was_plugged = self.plugged
         ChargerSimulator.advance(self, now)
         if self.plugged and not was_plugged:
-            self._plugged_s = self.now_s
+            self._plugged_s, self._has_cable = self.now_s, True
 
     def unplugged(self) -> None:
         self.stop("EVDisconnected")
@@ -67,6 +68,8 @@ class Outlet(ChargerSimulator):
             self.start("FREE")
         if self.transaction and self.quirks.zero_stops and self._limit()[0] == 0:
             self.stop(self.quirks.zero_stops)
+        if self._limit()[0] == 0:
+            self._held_s = self.now_s
         phases = self._limit()[1]
         switches = self.quirks.configuration.get("ConnectorSwitch3to1PhaseSupported") == "true"
         if switches and phases != self.live_phases and not (self.switch_fails and self.switches):
@@ -106,9 +109,9 @@ class Outlet(ChargerSimulator):
         if self.error or not self.operative:
             return "Faulted" if self.error else "Unavailable"
         if not self.plugged:
-            return "Available"
+            return self.quirks.status_without_car if self._has_cable else "Available"
         if self.transaction is None:
-            return "Finishing" if self._has_stopped else "Preparing"
+            return self.quirks.status_after_stop if self._has_stopped else "Preparing"
         if not self.offer_a:
             return "SuspendedEVSE"
         return "Charging" if self.power_w else "SuspendedEV"
@@ -117,6 +120,8 @@ class Outlet(ChargerSimulator):
     def offer_a(self) -> float:
         quirks = self.quirks
         if self.transaction is None or self.error or self.in_gap:
+            return 0
+        if self.now_s - self._held_s < quirks.starts_late_s:
             return 0
         if self.now_s - self.written_s < quirks.jumps_for_s:
             return self.ceiling_a

@@ -30,11 +30,18 @@ class Quirks:
     zero_stops: str | None = None
     reports_finishing: bool = True
     garbles_tag: bool = False
+    status_after_stop: str = "Finishing"
+    # Finishing or Preparing, for a socket in which the cable stays when the car leaves.
+    status_without_car: str = "Available"
+    # How long it goes on holding a car back once the limit allows a current.
+    starts_late_s: float = 0
 
     top_level: int = 8
-    # Kinds and purposes of profile, and "periods" for a schedule of several.
+    # Kinds and purposes of profile, "periods" for a schedule of several, "zero" for a pause, and "idle"
+    # for any profile outside a transaction.
     refuses: tuple[str, ...] = ()
     ignores: tuple[str, ...] = ()
+    keeps_first_period_only: bool = False
     default_waits_for_next_charge: bool = False
     least_write_gap_s: float = 0
     forgets_on: tuple[str, ...] = ()
