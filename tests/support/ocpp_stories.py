@@ -127,7 +127,7 @@ class Story(OcppBench):
         return self.device.quirks.status_without_car != "Available"
 
     def _settle(self):
-        """Three minutes must do, but a status that is lost, or a car that is hidden, takes a later question."""
+        """Three minutes must do, but a lost status or a hidden car takes a later question."""
         self.step_s = 5
         self.run(self.current_a, 180)
         self.step_s = 20

@@ -94,7 +94,7 @@ class OcppCharger(Charger):
         if is_overdue and connector.status is None and not connector.is_assumed:
             connector.assume_status(now)
         connector.advance(self._limiter.has_just_paused(now), now)
-        connector.note_connected(now)
+        connector.note_connected(is_heard=False, now=now)
         self._metering.forget_if_stale()
         self._summarise()
 
@@ -111,7 +111,8 @@ class OcppCharger(Charger):
             # After the limit, so that no charge starts without one.
             calls += self._starter.calls(current_a, now)
             calls += self._preparation.calls(self._configuration, self._connector.status)
-            calls += self._preparation.schedule_check(limiter.accepted, self._connector.is_running, now)
+            if self._is_held_back and self._connector.is_running:
+                calls += self._preparation.schedule_check(limiter.accepted, now)
         return self._addressed(calls)
 
     def hand_back(self, limit_a: int | None) -> list[Publish]:
@@ -212,6 +213,7 @@ class OcppCharger(Charger):
             return False
         self._connector.advance(self._limiter.has_just_paused(self._clock.now), self._clock.now)
         reader(json_object(message.payload))
+        self._connector.note_connected(is_heard=True, now=self._clock.now)
         self._summarise()
         return True
 

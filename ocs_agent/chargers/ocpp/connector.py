@@ -109,9 +109,10 @@ class Connector:
         if lasted(self._empty_since, now, _SHOWN_EMPTY):
             self._empty_since = None
 
-    def note_connected(self, now: datetime) -> None:
+    def note_connected(self, is_heard: bool, now: datetime) -> None:
+        """After a gap in our own cycles, only a message shows that the connection has lasted."""
         memory = self._memory
-        if self.status:
+        if self.status and (is_heard or memory.seen_at is None or not lasted(memory.seen_at, now, _CAR_SWAP)):
             is_blind = self.status != "Finishing" and (memory.ended_by_pause or memory.ended_by_owner)
             memory.seen_at = now.replace(second=0, microsecond=0) if is_blind else None
 

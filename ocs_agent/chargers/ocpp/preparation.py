@@ -40,9 +40,9 @@ class Preparation:
                     return [self._awaited]
         return []
 
-    def schedule_check(self, limit: Limit | None, is_running: bool, now: datetime) -> list[Call]:
-        """Once for each firmware, ask whether the charger has kept the end of a limit."""
-        if self._awaited or self._memory.drops_end is not None or not (is_running and limit and limit.until):
+    def schedule_check(self, limit: Limit | None, now: datetime) -> list[Call]:
+        """Once for each firmware, ask whether the charger has kept the end of the pause that it follows."""
+        if self._awaited or self._memory.drops_end is not None or not (limit and limit.until):
             return []
         # Only a pause is sure to differ from what follows it, whatever the charger's own maximum.
         if limit.setpoint.current_a or limit.until <= now + _MARGIN:
