@@ -213,7 +213,6 @@ class OcppCharger(Charger):
             return False
         self._connector.advance(self._limiter.has_just_paused(self._clock.now), self._clock.now)
         reader(json_object(message.payload))
-        self._connector.note_connected(is_heard=True, now=self._clock.now)
         self._summarise()
         return True
 
@@ -269,6 +268,7 @@ class OcppCharger(Charger):
         if status not in ("Charging", connector.status):
             self._metering.stopped()
         connector.status_notification(status, self._limiter.has_just_paused(self._clock.now), self._clock.now)
+        connector.note_connected(is_heard=True, now=self._clock.now)
 
     def _read_sample(self, report: Payload) -> None:
         connector, now = self._connector, self._clock.now

@@ -110,7 +110,7 @@ class Connector:
             self._empty_since = None
 
     def note_connected(self, is_heard: bool, now: datetime) -> None:
-        """After a gap in our own cycles, only a message shows that the connection has lasted."""
+        """After a gap in our own cycles, only a status shows that the connection has lasted."""
         memory = self._memory
         if self.status and (is_heard or memory.seen_at is None or not lasted(memory.seen_at, now, _CAR_SWAP)):
             is_blind = self.status != "Finishing" and (memory.ended_by_pause or memory.ended_by_owner)
