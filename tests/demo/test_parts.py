@@ -29,7 +29,7 @@ class Forgetful:
         pass
 
 
-def test_the_real_feed_reads_a_months_history_and_the_forecast_but_not_the_true_future():
+def test_the_real_feed_reads_the_history_and_the_forecast_but_not_the_true_future():
     grid = synthetic_grid(START, 40)
     present = hour_number(NOW) - grid.first_hour
     grid.intensity[present - 100] = math.nan
@@ -41,7 +41,7 @@ def test_the_real_feed_reads_a_months_history_and_the_forecast_but_not_the_true_
         {(p.start - START) // HOUR: p.value for p in periods} for periods in (update.actual, update.forecast)
     )
     assert update.problem is None
-    assert actual == {h: grid.intensity[h] for h in range(present - 720, present + 1) if h != present - 100}
+    assert actual == {h: grid.intensity[h] for h in range(present + 1) if h != present - 100}
     assert forecast[present + 24] == grid.forecast[present + 24]
     assert sum(value is not None for value in told["co2eq"]) == 13
 
