@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ocs_agent.control.model.tuning import CARBON_ONLY
-from ocs_agent.settings.catalog import FIELDS, allowed, choices, is_secret, variable
+from ocs_agent.settings.catalog import CAR_FIELDS, FIELDS, allowed, choices, is_secret, variable
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.connections import ConnectionSettings
 from ocs_agent.settings.device import DeviceSettings
@@ -37,6 +37,7 @@ _SECTIONS = (
     ("OCPP server", OcppServerSettings),
     ("Storage, status page and log", ServiceSettings),
 )
+_CARS = "Several cars (one set for each, numbered from 1)"
 # Their descriptions give the default, which depends on other things.
 _NO_FIXED_DEFAULT = ("timezone", "currency")
 
@@ -49,6 +50,10 @@ def docs() -> str:
             default = "required" if FIELDS[name].is_required() else _default(name) and f"`{_default(name)}`"
             values = "a secret" if is_secret(name) else allowed(name) or ""
             lines.append(f"| `{variable(name)}` | {default} | {FIELDS[name].description} | {values} |")
+    lines += ["", f"## {_CARS}", "", "| Setting | Default | Meaning | Allowed |", "|---|---|---|---|"]
+    for name, field in CAR_FIELDS.items():
+        default = f"`{field.default}`" if field.default else ""
+        lines.append(f"| `{variable(name, -1)}` | {default} | {field.description} | {allowed(name) or ''} |")
     return _head(DOCS, DOCS_MARK) + "\n".join(lines) + "\n"
 
 
@@ -61,6 +66,9 @@ def example() -> str:
                 text = f"{FIELDS[name].description} {f'({allowed(name)})' if choices(name) else ''}"
                 lines += [f"# {line}" for line in textwrap.wrap(text, 108, break_on_hyphens=False)]
                 lines.append(f"#{variable(name)}={_default(name)}")
+    lines += ["", f"### {_CARS}"]
+    for name, field in CAR_FIELDS.items():
+        lines += [f"# {field.description}", f"#{variable(name, -1)}="]
     return head + "\n".join(lines) + "\n"
 
 

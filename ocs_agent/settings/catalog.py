@@ -6,17 +6,24 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import SecretStr
 from pydantic.fields import FieldInfo
 
+from ocs_agent.settings.cars import CarSettings
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.site import Settings
 from ocs_agent.settings.values import OrAuto, OrOff
 
-HOUSE_FIELDS = {name: field for name, field in Settings.model_fields.items() if name != "chargers"}
+HOUSE_FIELDS = {
+    name: field for name, field in Settings.model_fields.items() if name not in ("chargers", "cars")
+}
 CHARGER_FIELDS = {name: field for name, field in ChargerSettings.model_fields.items() if name != "number"}
 FIELDS = HOUSE_FIELDS | CHARGER_FIELDS
+# Each also is a setting of a charger, with the same values.
+CAR_FIELDS = {name: field for name, field in CarSettings.model_fields.items() if name != "number"}
 
 
 def variable(name: str, number: int = 1) -> str:
-    """The environment variable of a field, for the charger with this number."""
+    """The environment variable of a field, for the charger with this number. Car 2 has the number -2."""
+    if number < 0:
+        return f"OCS_CAR{-number}_{name.upper()}"
     return f"OCS_{name.upper()}" if number == 1 else f"OCS_{number}_{name.upper()}"
 
 

@@ -84,9 +84,7 @@ class ChargerSettings(DeviceSettings, LevelSettings):
 
     @model_validator(mode="after")
     def _level_has_a_battery(self) -> Self:
-        if (self.soc_topic or self.soc_entity) and self.battery_kwh is None:
-            source = "OCS_SOC_TOPIC" if self.soc_topic else "OCS_SOC_ENTITY"
-            raise ValueError(f"{source} needs OCS_BATTERY_KWH, the car's usable battery size")
+        self.require_battery(self.battery_kwh)
         return self
 
     @model_validator(mode="after")

@@ -19,3 +19,12 @@ class LevelSettings(Group):
         if self.soc_path and not (self.soc_topic or self.soc_entity):
             raise ValueError("OCS_SOC_PATH needs OCS_SOC_TOPIC or OCS_SOC_ENTITY")
         return self
+
+    @property
+    def has_level(self) -> bool:
+        return bool(self.soc_topic or self.soc_entity)
+
+    def require_battery(self, battery_kwh: float | None) -> None:
+        if self.has_level and battery_kwh is None:
+            source = "OCS_SOC_TOPIC" if self.soc_topic else "OCS_SOC_ENTITY"
+            raise ValueError(f"{source} needs OCS_BATTERY_KWH, the car's usable battery size")

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ocs_agent.errors import InputError
+from ocs_agent.settings.cars import CarSettings, for_car
 from ocs_agent.settings.catalog import FIELDS, allowed, choices, is_secret, variable
 from ocs_agent.settings.charger import ChargerSettings, renumber
 from ocs_agent.settings.envfile import Assignment, clean_value, read_assignments
@@ -43,11 +44,19 @@ def load_settings(env_file: Path | None, environ: Mapping[str, str] = os.environ
     validation = _Validation(problems, {name for source in sources for name in source.refused})
     house = owners.pop(HOUSE, {})
     first = validation.build(ChargerSettings, owners.pop(1, {}), {})
+    cars = [
+        validation.build(CarSettings, owners.pop(owner), {"number": -owner, "name": f"car{-owner}"}, owner)
+        for owner in sorted(owners, reverse=True)
+        if owner < HOUSE
+    ]
     further = [
         validation.build(ChargerSettings, given, _further_defaults(number, first), number)
         for number, given in sorted(owners.items())
     ]
-    defaults: dict[str, Any] = {"chargers": tuple(filter(None, [first, *further]))}
+    defaults: dict[str, Any] = {
+        "chargers": tuple(filter(None, [first, *further])),
+        "cars": tuple(filter(None, cars)),
+    }
     if "timezone" not in house:
         tz = environ.get("TZ") or next((line.text for line in lines if line.name == "TZ"), "")
         try:
@@ -109,7 +118,8 @@ class _Validation:
             return self.build(model, rest, defaults, number)
         for error in errors:
             if not error["loc"]:
-                self._report_rules(renumber(str(error["ctx"]["error"]), number))
+                rules = str(error["ctx"]["error"])
+                self._report_rules(for_car(rules, -number) if number < HOUSE else renumber(rules, number))
         return None
 
     def _refuse(self, name: str, assignment: Assignment | None, error: ErrorDetails, number: int) -> None:

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import PrivateAttr, SecretStr, model_validator
 
 from ocs_agent.control.model.tuning import CARBON_ONLY
+from ocs_agent.settings.cars import CarSettings
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.connections import ConnectionSettings
 from ocs_agent.settings.house import HouseSettings
+from ocs_agent.settings.level import LevelSettings
 from ocs_agent.settings.meters import MeterSettings
 from ocs_agent.settings.ocpp import OcppServerSettings
 from ocs_agent.settings.policy import PolicySettings
@@ -18,6 +20,8 @@ from ocs_agent.settings.signals import SignalSettings
 from ocs_agent.settings.values import (
     Group,
 )
+
+_Group = TypeVar("_Group", bound=Group)
 
 
 class Settings(
@@ -30,6 +34,7 @@ class Settings(
     OcppServerSettings,
 ):
     chargers: tuple[ChargerSettings, ...]
+    cars: tuple[CarSettings, ...] = ()
     _given: dict[str, str] = PrivateAttr(default_factory=dict)
 
     @property
@@ -41,6 +46,14 @@ class Settings(
     def ocpp_chargers(self) -> tuple[ChargerSettings, ...]:
         """The OCPP port is opened only if there are any."""
         return tuple(charger for charger in self.chargers if charger.charger == "ocpp")
+
+    def cars_on(self, charger: ChargerSettings) -> tuple[CarSettings, ...]:
+        """The cars to tell apart. Beside the home's cars, a charger's own level is one more."""
+        is_listed = any(_level_source(car) == _level_source(charger) for car in self.cars)
+        if not self.cars or not charger.has_level or is_listed:
+            return self.cars
+        own = charger.model_dump(include={"soc_topic", "soc_entity", "soc_path", "battery_kwh"})
+        return (*self.cars, CarSettings.model_construct(name=f"{charger.name}'s car", number=0, **own))
 
     def ocpp_password_of(self, ocpp_id: str) -> SecretStr | None:
         """Whoever sets only OCS_OCPP_PASSWORD expects it to guard the whole port."""
@@ -69,8 +82,9 @@ class Settings(
     @model_validator(mode="after")
     def _entities_can_be_reached(self) -> Self:
         missing = [f"OCS_{name.upper()}" for name in ("ha_url", "ha_token") if not getattr(self, name)]
+        owners: tuple[ChargerSettings | CarSettings, ...] = (*self.chargers, *self.cars)
         users = _entity_settings(self) + [
-            charger.renumber(user) for charger in self.chargers for user in _entity_settings(charger)
+            owner.renumber(user) for owner in owners for user in _entity_settings(owner)
         ]
         if users and missing:
             raise ValueError(f"{users[0]} needs {' and '.join(missing)}")
@@ -96,6 +110,19 @@ class Settings(
         if twins := _twins(self.chargers, lambda charger: charger.name.lower().replace("-", "_")):
             first, second = (charger.renumber(f"OCS_NAME={charger.name}") for charger in twins)
             raise ValueError(f"{second} is too like {first}; each charger needs its own name")
+        return self
+
+    @model_validator(mode="after")
+    def _cars_differ(self) -> Self:
+        if twins := _twins(self.cars, lambda car: car.name.casefold()):
+            first, second = (car.renumber("OCS_NAME") for car in twins)
+            raise ValueError(f"{second} is the same as {first}; each car needs its own name")
+        with_level = [car for car in self.cars if car.has_level]
+        if twins := _twins(with_level, _level_source):
+            first, second = (
+                car.renumber(f"OCS_SOC_{'TOPIC' if car.soc_topic else 'ENTITY'}") for car in twins
+            )
+            raise ValueError(f"{second} is the same as {first}; each car needs its own level")
         return self
 
     @model_validator(mode="after")
@@ -145,12 +172,14 @@ def _device(charger: ChargerSettings) -> Hashable:
     return broker, charger.base_topic
 
 
-def _twins(
-    chargers: Iterable[ChargerSettings], identity: Callable[[ChargerSettings], Hashable]
-) -> tuple[ChargerSettings, ChargerSettings] | None:
-    seen: dict[Hashable, ChargerSettings] = {}
-    for charger in chargers:
-        if identity(charger) in seen:
-            return seen[identity(charger)], charger
-        seen[identity(charger)] = charger
+def _level_source(owner: LevelSettings) -> Hashable:
+    return owner.soc_topic, owner.soc_entity, owner.soc_path
+
+
+def _twins(groups: Iterable[_Group], identity: Callable[[_Group], Hashable]) -> tuple[_Group, _Group] | None:
+    seen: dict[Hashable, _Group] = {}
+    for group in groups:
+        if identity(group) in seen:
+            return seen[identity(group)], group
+        seen[identity(group)] = group
     return None

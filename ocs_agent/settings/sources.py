@@ -6,16 +6,17 @@ from typing import Any
 
 from pydantic_settings import BaseSettings, InitSettingsSource, PydanticBaseSettingsSource
 
-from ocs_agent.settings.catalog import CHARGER_FIELDS, FIELDS, is_secret, variable
+from ocs_agent.settings.catalog import CAR_FIELDS, CHARGER_FIELDS, FIELDS, is_secret, variable
 from ocs_agent.settings.envfile import Assignment, clean_value
 from ocs_agent.settings.values import closest
 
-# The house's settings are filed beside those of chargers 1, 2, 3...
+# The house's settings are filed between those of chargers 1, 2, 3... and of cars -1, -2, -3...
 HOUSE = 0
 
 _MAX_VALUE_LENGTH = 2000
 _MAX_SECRET_LENGTH = 16_000
 _OURS = re.compile(r"OCS_(?:([1-9][0-9]{0,2})_)?(.*)")
+_CARS = re.compile(r"OCS_CAR([1-9][0-9]?)_(.*)")
 # The test suite's variables, and those that Kubernetes sets for a service named ocs-agent.
 _RESERVED = ("OCS_TEST_", "OCS_AGENT_")
 _SECOND_SETTING = re.compile(r"[\s;,]OCS_\w+=", re.IGNORECASE)
@@ -51,9 +52,7 @@ class Source:
             return
         if name.startswith(_RESERVED):
             return
-        number, field = int(ours[1] or 1), ours[2].lower()
-        if ours[1] == "1" or field not in (CHARGER_FIELDS if number > 1 else FIELDS):
-            raise ValueError(_explain_unknown(field, number))
+        number, field = _owner_and_field(name, ours)
         if not (value := read_value(assignment.text, is_secret(field))):
             return
         own = self.owners.setdefault(number if field in CHARGER_FIELDS else HOUSE, {})
@@ -61,6 +60,21 @@ class Source:
         if earlier.text != value:
             where = f"on line {earlier.line}" if earlier.line else "in other letter case"
             raise ValueError(f"is also set {where}, to another value; keep one")
+
+
+def _owner_and_field(name: str, ours: re.Match[str]) -> tuple[int, str]:
+    if car := _CARS.fullmatch(name):
+        number, field = -int(car[1]), car[2].lower()
+        if field not in CAR_FIELDS:
+            meant = closest(field, CAR_FIELDS)
+            known = ", ".join(variable(each, number) for each in CAR_FIELDS)
+            hint = f"did you mean {variable(meant, number)}?" if meant else f"a car has {known}"
+            raise ValueError(f"is not a setting; {hint}")
+        return number, field
+    number, field = int(ours[1] or 1), ours[2].lower()
+    if ours[1] == "1" or field not in (CHARGER_FIELDS if number > 1 else FIELDS):
+        raise ValueError(_explain_unknown(field, number))
+    return number, field
 
 
 def merge(*sources: Source) -> dict[int, dict[str, Assignment]]:
@@ -96,6 +110,8 @@ def read_value(text: str, secret: bool) -> str:
 
 
 def _explain_unknown(field: str, number: int) -> str:
+    if (car := re.fullmatch(r"car_?([1-9][0-9]?)?_(.*)", field)) and car[2] in CAR_FIELDS:
+        return f"is not a setting; did you mean {variable(car[2], -int(car[1] or number))}?"
     if field in FIELDS and number > 1:
         return f"is not a setting; {variable(field)} holds for all chargers"
     # OCS_CHARGER_2_TOPIC and OCS_MAX_CURRENT_2 have the number in the wrong place.

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from ocs_agent.errors import InputError
-from ocs_agent.settings.catalog import CHARGER_FIELDS, FIELDS, allowed, variable
+from ocs_agent.settings.catalog import CAR_FIELDS, CHARGER_FIELDS, FIELDS, allowed, variable
 from ocs_agent.settings.load import INHERITED, load_settings
 from scripts.settings_docs import DOCS, EXAMPLE, docs, example
 
@@ -18,7 +18,7 @@ def test_both_files_are_up_to_date():
 
 
 def test_both_list_every_setting_once_and_each_has_a_description():
-    every = sorted(map(variable, FIELDS))
+    every = sorted([*map(variable, FIELDS), *(variable(name, -1) for name in CAR_FIELDS)])
     assert sorted(re.findall(r"^#?(OCS_[A-Z]\w*)=", EXAMPLE_TEXT, re.MULTILINE)) == every
     assert sorted(re.findall(r"^\| `(OCS_[A-Z]\w*)` \|", PAGE, re.MULTILINE)) == every
     assert [name for name, field in FIELDS.items() if not field.description] == []
