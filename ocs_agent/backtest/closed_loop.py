@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cache, partial
 
 from ocs_agent.backtest.hourly import goal_kwh, outlook_at
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
 from ocs_agent.control import controller
-from ocs_agent.control.model.charge import Past
+from ocs_agent.control.model.car import Uptake
+from ocs_agent.control.model.charge import Charge
 from ocs_agent.control.model.config import ChargerConfig, Goal, SiteConfig
 from ocs_agent.control.model.footprint import Supply
 from ocs_agent.control.model.inputs import ChargerInputs, Inputs
+from ocs_agent.control.model.ledger import Ledger
 from ocs_agent.control.model.outlook import Outlook
 from ocs_agent.control.model.readings import ChargerReading, MeterReading
 from ocs_agent.control.model.site import Charger
@@ -35,10 +38,13 @@ def run_closed_loop(
     setup: Setup,
     watcher: Callable[[Charger], None] | None = None,
     forecast: Forecast = outlook_at,
+    is_measured: bool = True,
 ) -> Schedule:
-    """The live defaults, for a car that usually charges here and that takes nothing beyond its goal.
+    """The live defaults, for a car that takes nothing beyond its goal.
 
     `watcher` is shown the charger after each cycle. `forecast` replaces the agent's own.
+    With `is_measured`, the car's speed is known at plug-in, as it is to the other policies. Live, the agent
+    spends a minute on measuring it where that matters.
     """
     max_a = math.floor(setup.max_kw * 1000 / (setup.voltage * setup.phases) + 1e-9)
     if max_a < setup.min_current_a:
@@ -48,10 +54,10 @@ def run_closed_loop(
     goal = Goal("smart", Departures.parse("07:00"), goal_kwh(session, setup), once=session.departure)
     car = Car(voltage=setup.voltage, phases=setup.phases, max_current_a=max_a, plugged=True)
     now, current_a, schedule = session.arrival, 0, [(session.arrival, 0.0)]
-    state = SiteState(
-        {charger.name: ChargerState(past=Past(peaks_kw=(max_a * charger.kw_per_a,) * 5))},
-        now - HOUR,
-        now - HOUR,
+    state = (
+        _measured(site, charger, goal, now)
+        if is_measured
+        else SiteState({charger.name: ChargerState()}, now - HOUR, now - HOUR)
     )
     intensity = cache(partial(_intensity, forecast, grid, setup))
     while now < session.departure:
@@ -79,6 +85,16 @@ def run_closed_loop(
         car.charge(current_a, hours_between(now, later))
         now = later
     return schedule
+
+
+def _measured(site: SiteConfig, charger: ChargerConfig, goal: Goal, now: datetime) -> SiteState:
+    """A charge that has just begun, of a car that is known to take the full offer."""
+    stay = Charge(
+        now, goal.departure_after(now, site.zone), now, goal.schedule, goal.energy_kwh, Ledger(now), now
+    )
+    full_kw = charger.max_a * charger.kw_per_a
+    uptake = Uptake(charger.kw_per_a, charger.max_a, full_kw, full_kw, full_kw, charger.phases, full_kw)
+    return SiteState({charger.name: ChargerState(replace(stay, uptake=uptake))}, now - HOUR, now - HOUR)
 
 
 def _intensity(forecast: Forecast, grid: Grid, setup: Setup, hour: int) -> float:

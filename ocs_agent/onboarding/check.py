@@ -76,8 +76,12 @@ def _findings(settings: Settings, wait_s: float | None) -> Iterator[Finding]:
 def _describe_settings(settings: Settings, now: datetime) -> Iterator[Finding]:
     zone = settings.timezone
     for charger in settings.chargers:
-        level = charger.soc_topic or charger.soc_entity
-        goal = f"{charger.target_soc:g}%" if level else f"{charger.energy_kwh:g} kWh"
+        goal = f"{charger.target_soc:g}%" if charger.has_level else f"{charger.energy_kwh:g} kWh"
+        if cars := settings.cars_on(charger):
+            targets = (
+                f"{car.name} to {car.target_soc or charger.target_soc:g}%" for car in cars if car.has_level
+            )
+            goal = ", ".join((*targets, f"any other car {charger.energy_kwh:g} kWh"))
         departure = charger.departure.next_after(now, zone).astimezone(zone)
         most_kw = int(charger.max_current) * charger.voltage * charger.phases / 1000
         supply = f"{int(charger.max_current)} A on {charger.phases} phase{'s' * (charger.phases > 1)}"

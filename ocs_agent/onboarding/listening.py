@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 
 from paho.mqtt.client import topic_matches_sub
 
-from ocs_agent.meters.level import LevelSource
 from ocs_agent.onboarding.charger_watch import ChargerWatch
 from ocs_agent.onboarding.contradictions import contradictions
 from ocs_agent.onboarding.findings import Finding
@@ -126,7 +125,8 @@ class _Connection:
 
 def _watches(settings: Settings) -> list[Watch]:
     watches: list[Watch] = [ChargerWatch(settings, c) for c in settings.chargers if c.charger != "ocpp"]
-    watches += [LevelWatch(settings, c) for c in settings.chargers if LevelSource(c).configured]
+    watches += [LevelWatch(settings, charger) for charger in settings.chargers if charger.has_level]
+    watches += [LevelWatch(settings, car) for car in settings.cars if car.has_level]
     watches += [MeterWatch(settings, source) for source in settings.meter_sources]
     if settings.carbon_provider == "mqtt" and settings.carbon_topic:
         watches.append(CarbonWatch(settings, settings.carbon_topic))

@@ -58,7 +58,7 @@ def _left_off(settings: Settings) -> Iterator[str]:
     if not settings.weather:
         yield "The weather, which improves the carbon forecast (OCS_WEATHER, docs/signals.md)."
     yield "A solar forecast, which lets it wait for tomorrow's sun (OCS_SOLAR_FORECAST, docs/signals.md)."
-    if not all(charger.soc_topic or charger.soc_entity for charger in settings.chargers):
+    if not (settings.cars or all(charger.has_level for charger in settings.chargers)):
         yield "The car's charge level, so each charge adds the same kWh (docs/meters.md)."
     if not (settings.price_windows or settings.price_provider):
         yield "Prices, so it may charge at dear hours and shows no money (docs/signals.md)."

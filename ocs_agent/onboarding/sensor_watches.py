@@ -11,6 +11,7 @@ from ocs_agent.onboarding.findings import Finding
 from ocs_agent.onboarding.survey import USUAL_WAIT_S, Survey
 from ocs_agent.onboarding.watch import Watch
 from ocs_agent.service.links.mqtt import Broker
+from ocs_agent.settings.cars import CarSettings
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.meter_presets import Role
 from ocs_agent.settings.meters import MeterSource
@@ -85,10 +86,12 @@ class MeterWatch(Watch):
 
 
 class LevelWatch(Watch):
-    def __init__(self, settings: Settings, charger: ChargerSettings) -> None:
-        self._charger = charger
-        self._level = level = LevelSource(charger)
-        subject = "charge level" if len(settings.chargers) == 1 else f"{charger.name} level"
+    def __init__(self, settings: Settings, owner: ChargerSettings | CarSettings) -> None:
+        self._owner = owner
+        self._level = level = LevelSource(owner)
+        subject = (
+            "charge level" if len(settings.chargers) == 1 and not settings.cars else f"{owner.name} level"
+        )
         super().__init__(subject, Broker.main(settings), level.subscriptions, level.entities, USUAL_WAIT_S)
 
     def result(self, now: datetime) -> Finding | None:
@@ -102,7 +105,7 @@ class LevelWatch(Watch):
             fix = (
                 "Check OCS_SOC_TOPIC, and OCS_SOC_PATH for JSON. A parked car is silent, so retain its level."
             )
-        return self._finding("FAIL", text, self._charger.renumber(fix))
+        return self._finding("FAIL", text, self._owner.renumber(fix))
 
     def _read(self, message: Message, now: datetime) -> None:
         self._level.receive(message, now)

@@ -117,7 +117,9 @@ class Agent:
         return History(self._sources, has_sun, self.settings.tuning, self.store, now)
 
     def _add_routes(self) -> None:
-        sources: list[SiteMeters | LevelSource] = [self._meters, *(s.level for s in self.chargers)]
+        sources: list[SiteMeters | LevelSource] = [self._meters]
+        for served in self.chargers:
+            sources += [served.level, *served.car_levels.values()]
         for source in sources:
             self.routes.add(MAIN, source.subscriptions, source.receive)
             self.routes.add(HOME_ASSISTANT, source.entities, source.receive)
@@ -383,7 +385,7 @@ class Agent:
             name = served.name
             if ours := displaced.get(key := f"wishes/{name}"):
                 recall.keep_recent_commands(self.store, key, ours)
-                served.goals = Goals(served.settings, self.settings.timezone, self.store, now)
+                served.goals = Goals(served.settings, self.settings.timezone, self.store, now, served.cars)
             if (key := f"device/{name}") in displaced:
                 served.remote.recall(read_note(self.store, key, dict, now))
             if f"point/{name}" in displaced:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ocs_agent.chargers.remote import Remote
-from ocs_agent.control.model.inputs import ChargerInputs
+from ocs_agent.control.model.inputs import ChargerInputs, HomeCar
 from ocs_agent.control.model.plan import Plan
 from ocs_agent.control.model.readings import ChargerReading, LevelReading
 from ocs_agent.control.model.state import ChargerState
@@ -37,7 +37,12 @@ class ServedCharger:
         self.settings, self.name, self._store = settings, settings.name, store
         self.remote = Remote(settings, read_note(store, f"device/{self.name}", dict, now))
         self.level = LevelSource(settings, read_note(store, f"level/{self.name}", LevelReading, now))
-        self.goals = Goals(settings, site.timezone, store, now)
+        self.cars = site.cars_on(settings)
+        self.car_levels = {
+            car.name: LevelSource(car, read_note(store, self._car_key(car.name), LevelReading, now))
+            for car in self.cars
+        }
+        self.goals = Goals(settings, site.timezone, store, now, self.cars)
         own_link = f"charger {self.name}" if settings.charger_mqtt_host else MAIN
         self.link = {"homeassistant": HOME_ASSISTANT, "ocpp": OCPP}.get(self.remote.transport, own_link)
         self.config = charger_config(settings, self.remote, self.level.configured, dry_run)
@@ -54,7 +59,14 @@ class ServedCharger:
         if ended := self._power_means.add(self.reading.power_kw, now):
             self.past_kw.overlay(ended)
             self._store.add_samples(_POWER_SERIES + self.name, [period for period in ended if period.value])
-        return ChargerInputs(self.config, self.goals.goal, self.reading, self.level.reading)
+        cars = tuple(
+            HomeCar(car.name, car.battery_kwh if car.has_level else None, car.target_soc, level.reading)
+            for car, level in zip(self.cars, self.car_levels.values(), strict=True)
+        )
+        return ChargerInputs(self.config, self.goals.goal, self.reading, self.level.reading, cars)
+
+    def _car_key(self, car: str) -> str:
+        return f"level/{self.name}/{car}"
 
     def restore(self, now: datetime) -> ChargerState:
         state = read_note(self._store, f"point/{self.name}", ChargerState, now) or ChargerState()
@@ -64,6 +76,9 @@ class ServedCharger:
     def remember(self, state: ChargerState) -> None:
         if self.level.reading:
             write_note(self._store, f"level/{self.name}", self.level.reading)
+        for car, level in self.car_levels.items():
+            if level.reading:
+                write_note(self._store, self._car_key(car), level.reading)
         # The plan is large and changes rarely.
         write_note(self._store, f"point/{self.name}", replace(state, plan=None))
         if state.plan is not self._stored_plan:

@@ -1,16 +1,17 @@
 """A charger's goal: the env file's, with what the driver has changed since laid over it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 from typing import Any, get_args
 
-from ocs_agent.control.model.config import Goal, Mode
+from ocs_agent.control.model.config import GUEST, Goal, Mode
 from ocs_agent.control.model.timing import lasted
 from ocs_agent.daytime import Departures, parse_moment
 from ocs_agent.errors import PayloadError
 from ocs_agent.service.storage.saved_values import read_note, write_note
 from ocs_agent.service.storage.store import Store
+from ocs_agent.settings.cars import AUTO, CarSettings
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.wire import decode_text, excerpt, to_number
 
@@ -72,6 +73,7 @@ _COMMANDS = {
     "target_soc": _Command("target level", "target_soc", _LEVEL),
     "energy_kwh_once": _Command("energy goal", "energy_kwh", _ENERGY, one_off=True, for_one_charge=True),
     "target_soc_once": _Command("target level", "target_soc", _LEVEL, one_off=True, for_one_charge=True),
+    "car": _Command("car", "car", str, for_one_charge=True),
 }
 COMMANDS = tuple(_COMMANDS)
 
@@ -96,7 +98,16 @@ class _Refusal:
 class Goals:
     """`goal` is in force. `lasting` is the same without what holds for one charge alone."""
 
-    def __init__(self, settings: ChargerSettings, zone: tzinfo, store: Store, now: datetime) -> None:
+    def __init__(
+        self,
+        settings: ChargerSettings,
+        zone: tzinfo,
+        store: Store,
+        now: datetime,
+        cars: Sequence[CarSettings] = (),
+    ) -> None:
+        self._cars = {name.casefold(): name for name in (*(car.name for car in cars), GUEST, AUTO)}
+        self._cars_have_targets = any(car.target_soc is not None for car in cars)
         self._zone, self._store, self._key = zone, store, f"wishes/{settings.name}"
         self._configured: dict[str, Any] = {
             "mode": settings.mode,
@@ -105,6 +116,7 @@ class Goals:
             "target_soc": settings.target_soc,
             "once": None,
             "boost": False,
+            "car": None,
         }
         self._refusal: _Refusal | None = None
         self._changes: _Changes = read_note(store, self._key, dict[str, dict[str, str]], now) or {}
@@ -115,11 +127,12 @@ class Goals:
         # Counts the changes, some of which leave `goal` as it is.
         self.revision = 0
         # Editing a setting in the env file is the later word, so it ends the change made by a command.
+        # What was asked for one charge stays: the usual goal is another matter.
         self._adopt(
             {
                 name: change
                 for name, change in self._changes.items()
-                if name in _COMMANDS and change.get("replaces") == self._in_env_file(name)
+                if "at" in change or change.get("replaces") == self._in_env_file(name)
             }
         )
 
@@ -128,10 +141,13 @@ class Goals:
         text, command = decode_text(payload), _COMMANDS[name]
         # A goal for good is meant for this charge too.
         changes = {key: value for key, value in self._changes.items() if key not in (name, f"{name}_once")}
-        if not (command.one_off and text.lower() == "usual"):
+        if text.lower() != (AUTO if name == "car" else "usual" if command.one_off else None):
             changes[name] = {"value": self._checked(name, text, now), "replaces": self._in_env_file(name)}
             if command.for_one_charge:
                 changes[name]["at"] = now.isoformat()
+            if name == "target_soc" and self._cars_have_targets:
+                # The car that is plugged in would otherwise keep its own.
+                changes["target_soc_once"] = changes[name] | {"at": now.isoformat()}
         if self._refusal and self._refusal.command == name:
             self._refusal = None
         self._adopt(changes)
@@ -174,7 +190,7 @@ class Goals:
             for name, command in _COMMANDS.items()
             if name in changes
         }
-        return Goal(**self._configured | changed)
+        return Goal(**self._configured | changed, target_is_once="target_soc_once" in changes)
 
     def _in_env_file(self, name: str) -> str:
         return str(self._configured[_COMMANDS[name].field])
@@ -185,9 +201,17 @@ class Goals:
         try:
             if len(text) > _LONGEST_TEXT:
                 raise ValueError(f"it is longer than {_LONGEST_TEXT} characters")
-            return self._departure(text, now).isoformat() if name == "departure" else str(command.read(text))
+            if name == "departure":
+                return self._departure(text, now).isoformat()
+            return self._car(text) if name == "car" else str(command.read(text))
         except (ValueError, OverflowError) as error:
-            raise PayloadError(f"{excerpt(text)} is no {command.noun}: {error}") from None
+            given = excerpt(text) if text else "empty"
+            raise PayloadError(f"The {command.noun} cannot be {given}: {error}.") from None
+
+    def _car(self, text: str) -> str:
+        if text.casefold() not in self._cars:
+            raise ValueError(f"give one of {', '.join(self._cars.values())}")
+        return self._cars[text.casefold()]
 
     def _departure(self, text: str, now: datetime) -> datetime:
         moment = parse_moment(text, now, self._zone)

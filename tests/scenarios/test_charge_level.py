@@ -26,7 +26,9 @@ def test_a_level_that_is_hours_old_at_plug_in_gives_way_to_the_energy_goal(midda
         home.kill()
         home.start()
     (problem,) = home.plug().state()["problems"]
-    assert problem == "The car's charge level is out of date, so for now the goal is the usual 12 kWh."
+    assert problem.startswith(
+        "The car's charge level is out of date, so for now the goal is the usual 12 kWh."
+    )
     assert home.run("07:00").car.charged_kwh == pytest.approx(12, abs=0.05)
 
 

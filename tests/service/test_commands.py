@@ -67,7 +67,7 @@ def test_a_target_for_one_charge_gives_way(command, payload, target):
 @pytest.mark.parametrize(
     ("command", "payload", "cause"),
     [
-        ("boost", "maybe", "'maybe' is no boost setting: give on or off"),
+        ("boost", "maybe", "The boost setting cannot be 'maybe': give on or off."),
         ("departure", "today 6:00", "that time has passed"),
         ("departure", "tomorrow", "give a time, such as"),
         ("departure", "2027-01-01T07:00", "within the next 31 days"),

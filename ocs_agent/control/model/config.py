@@ -12,6 +12,9 @@ Mode = Literal["smart", "now", "solar", "off"]
 # What someone has done at the wallbox or in its app.
 Manual = Literal["start", "stop"]
 
+# A car that is none of the home's.
+GUEST = "guest"
+
 ALL_PHASES: tuple[int, ...] = (0, 1, 2)
 # Amps on each phase of the house.
 Phases = tuple[float, ...]
@@ -28,6 +31,10 @@ class Goal:
     once: datetime | None = None
     # Full power whatever the mode, the goal or the level.
     boost: bool = False
+    # The car that the owner says is plugged in: a name, or `GUEST`.
+    car: str | None = None
+    # Whether `target_soc` was set for this charge, and so overrules a car's own.
+    target_is_once: bool = False
 
     @property
     def has_deadline(self) -> bool:

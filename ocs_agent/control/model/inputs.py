@@ -9,11 +9,24 @@ from ocs_agent.control.model.readings import ChargerReading, LevelReading, Meter
 
 
 @dataclass(frozen=True, slots=True)
+class HomeCar:
+    """One of the cars that may use any charger."""
+
+    name: str
+    # None for a car without a charge level.
+    battery_kwh: float | None = None
+    # None leaves it to the charger's goal.
+    target_soc: float | None = None
+    reading: LevelReading | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class ChargerInputs:
     config: ChargerConfig
     goal: Goal
     reading: ChargerReading
     level: LevelReading | None = None
+    cars: tuple[HomeCar, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,12 +2,13 @@
 
 from datetime import timedelta
 
-from ocs_agent.control.model.charge import Charge
+from ocs_agent.control.model.charge import Charge, LevelMark
 from ocs_agent.control.model.config import ChargerConfig, Goal
 
 # Cars take the last few percent slowly.
 _TAPER_FROM_PERCENT = 97.0
 _TAPER_KW = 1.5
+_WELL_SHORT_PERCENT = 5.0
 
 
 def wall_kwh(percent: float, config: ChargerConfig) -> float:
@@ -23,17 +24,22 @@ def estimate_percent(charge: Charge, config: ChargerConfig) -> float | None:
     return min(charge.level.percent + added_kwh / wall_kwh(1, config), 100.0)
 
 
-def wanted_kwh(charge: Charge, goal: Goal, config: ChargerConfig) -> float:
-    """What this charge should deliver in all. Until a level is known, that is the usual energy."""
-    if charge.level is None or config.battery_kwh is None:
+def wanted_kwh(level: LevelMark | None, goal: Goal, config: ChargerConfig) -> float:
+    """What a charge should deliver in all. Without a level, that is the usual energy."""
+    if level is None:
         return goal.energy_kwh
-    target = max(goal.target_soc, config.min_soc)
-    return max(charge.level.delivered_kwh + wall_kwh(target - charge.level.percent, config), 0.0)
+    return max(
+        level.delivered_kwh + wall_kwh(max(goal.target_soc, config.min_soc) - level.percent, config), 0.0
+    )
 
 
-def fills_up(charge: Charge, goal: Goal) -> bool:
+def is_well_short(percent: float | None, goal: Goal) -> bool:
+    return percent is not None and percent < goal.target_soc - _WELL_SHORT_PERCENT
+
+
+def fills_up(charge: Charge, goal: Goal, config: ChargerConfig) -> bool:
     """Only the car knows when it is at 100%."""
-    return charge.level is not None and goal.target_soc >= 100
+    return estimate_percent(charge, config) is not None and goal.target_soc >= 100
 
 
 def taper_time(charge: Charge, goal: Goal, config: ChargerConfig) -> timedelta:

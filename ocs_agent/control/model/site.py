@@ -64,6 +64,8 @@ class Charger:
     need: Need = field(default_factory=Need)
     # What the driver should know is wrong, in sentences. Any stage may add to them.
     problems: tuple[str, ...] = ()
+    # What the car reports, where that is not believed.
+    doubted_percent: float | None = None
 
     @property
     def name(self) -> str:

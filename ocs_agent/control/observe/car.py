@@ -22,8 +22,6 @@ _LEAST_SHARE = 0.9
 _IN_USE_A = 1.0
 _REMEMBERED_PEAKS = 5
 _REMEMBERED_CARS = 3
-# It takes this many charges to show what is usual on a charger.
-_USUAL_AFTER = 3
 
 
 def observe(charge: Charge, seen: Seen, output: Output, now: datetime) -> Charge:
@@ -180,12 +178,12 @@ def _learn(
 def _assured_kw(uptake: Uptake, config: ChargerConfig, past_peaks_kw: tuple[float, ...]) -> float:
     """The power that the deadline may count on.
 
-    A car that has not drawn yet may use one phase only, and may be the slowest of those seen here lately.
+    A car that has not drawn yet may use one phase only. Slower cars before it lower that further.
     """
     if uptake.ceiling_kw is not None:
         return _shown_kw(uptake, config)
-    trusted_a = min(past_peaks_kw) / config.kw_per_a if len(past_peaks_kw) >= _USUAL_AFTER else 0.0
-    current_a = min(max(trusted_a, _COMMON_A, uptake.followed_a), config.max_a)
+    slowest_a = min(past_peaks_kw, default=math.inf) * 1000 / (config.voltage * (uptake.phases or 1))
+    current_a = min(max(min(slowest_a, _COMMON_A), uptake.followed_a, config.min_a), config.max_a)
     if uptake.scaled_kw is None:
         return current_a * _LEAST_SHARE * config.voltage / 1000
     # The best rate seen may be from a moment at which the charger offered more than it was told to.

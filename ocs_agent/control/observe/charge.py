@@ -3,26 +3,27 @@
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
 
-from ocs_agent.control.model.charge import Charge, Past
+from ocs_agent.control.model.car import Uptake
+from ocs_agent.control.model.charge import TRIP, Charge, Past
 from ocs_agent.control.model.config import ChargerConfig, Goal
 from ocs_agent.control.model.footprint import Supply
 from ocs_agent.control.model.ledger import Ledger
-from ocs_agent.control.model.level import fills_up, wall_kwh, wanted_kwh
+from ocs_agent.control.model.level import fills_up, wall_kwh
 from ocs_agent.control.model.output import Output
 from ocs_agent.control.model.readings import DRAWING_KW
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.control.model.site import Socket
 from ocs_agent.control.model.state import ChargerState
 from ocs_agent.control.model.timing import lasted
-from ocs_agent.control.observe import car, energy, footprint, level, response
+from ocs_agent.control.observe import car, energy, footprint, recognition, response
+from ocs_agent.control.observe.recognition import Aim, Rivals
 from ocs_agent.control.observe.socket import Seen
 from ocs_agent.series import HOUR, hours_between
 
 _UNPLUG_DELAY = timedelta(seconds=30)
 _SWAP_DELAY = timedelta(seconds=10)
-# A car that is back within an errand may be the one that was just charged.
-_ERRAND = timedelta(hours=2)
-_CALM = timedelta(minutes=30)
+# A goal needs a hurry if it leaves less than the first to spare. A departure within the second is soon.
+_CALM, _SOON = timedelta(minutes=30), timedelta(hours=3)
 # Nobody is waiting for a car that has stayed this long past its departure without drawing.
 _NOT_LEAVING = timedelta(hours=2)
 # A goal counts as met within the first margin, and stays met within the second: counters and levels jitter.
@@ -42,25 +43,32 @@ class Conditions:
     solar_share: float
 
 
-def follow(seen: Seen, conditions: Conditions, now: datetime) -> tuple[ChargerState, FinishedCharge | None]:
-    """Bring a charger's charge up to date. Also returns the charge that has just ended, if one has."""
+def follow(
+    seen: Seen, conditions: Conditions, rivals: Rivals, now: datetime
+) -> tuple[ChargerState, Aim | None, FinishedCharge | None]:
+    """Bring a charger's charge up to date. Also returns its aim, and a charge that has just ended."""
     state, config, goal, finished = seen.state, seen.config, seen.inputs.goal, None
     if state.charge and _has_ended(state.charge, config, seen.socket, now):
         finished = footprint.record(state.charge, config, goal)
         state = ChargerState(output=state.output, past=_remember(state.past, state.charge, config, finished))
-    charge, output = state.charge, state.output
+    charge, output, past = state.charge, state.output, state.past
     if charge is None:
         if not seen.socket.occupied:
-            return state, finished
-        charge = _begin(state.past, seen, conditions.zone, now)
+            return state, None, finished
+        charge = _begin(past, seen, conditions.zone, now)
         output = replace(output, switched_at=None, changed_at=now)
-    charge = _measure(car.observe(charge, seen, output, now), state.past, seen, output, conditions, now)
-    charge = _aim(level.observe(charge, seen.inputs.level, config, now), config, goal, conditions.zone, now)
-    if state.charge is None and _needless_hurry(charge, state.past, config, goal):
-        charge = replace(
-            charge, departure=goal.departure_after(charge.departure, conditions.zone), put_off=True
-        )
-    return ChargerState(charge, state.plan, output, state.past), finished
+    elif seen.socket.occupied and now - charge.seen_at >= TRIP:
+        charge = recognition.after_gap(replace(charge, uptake=Uptake(), one_phase_uptake=Uptake()), now)
+    charge = _measure(car.observe(charge, seen, output, now), past, seen, output, conditions, now)
+    aim = recognition.aim(charge, seen.inputs, config, past, rivals, now)
+    charge = _schedule(_judge_goal(aim), goal, conditions.zone, now)
+    if state.charge is None and _was_only_moved(charge, aim, past):
+        departure = goal.departure_after(charge.departure, conditions.zone)
+        charge = replace(charge, departure=departure, put_off=True)
+    elif charge.put_off and _level_asks(aim):
+        departure = goal.departure_after(max(charge.plugged_in, now), conditions.zone)
+        charge = replace(charge, departure=departure, put_off=False)
+    return ChargerState(charge, state.plan, output, past), aim, finished
 
 
 def unplug_delay(charge: Charge) -> timedelta:
@@ -79,18 +87,25 @@ def _begin(past: Past, seen: Seen, zone: tzinfo, now: datetime) -> Charge:
         ledger=Ledger(now),
         seen_at=now,
     )
-    return level.at_plug_in(charge, seen.inputs.level, past)
+    return charge if seen.inputs.cars else recognition.at_plug_in(charge, seen.inputs.level, past)
 
 
-def _needless_hurry(charge: Charge, past: Past, config: ChargerConfig, goal: Goal) -> bool:
-    """Whether a charged car may just have been moved, and a new goal would not fit calmly."""
-    if not past.left_ready or lasted(past.left_at, charge.plugged_in, _ERRAND) or not config.senses_plug:
+def _was_only_moved(charge: Charge, aim: Aim, past: Past) -> bool:
+    """Whether a charged car is back without a trip, so near its departure that a new goal is a hurry."""
+    config = aim.config
+    if not past.left_ready or lasted(past.left_at, charge.plugged_in, TRIP) or not config.senses_plug:
         return False
-    if goal.once == charge.departure != past.left_departure:
-        # The driver has asked for this departure since.
+    if aim.goal.once == charge.departure != past.left_departure or _level_asks(aim):
+        # The driver has asked for this departure since, or the car has.
         return False
     hours = charge.remaining_kwh / car.expected_kw(charge.uptake, past, config)
-    return hours > 0 and charge.plugged_in + hours * HOUR + config.reserve + _CALM > charge.departure
+    hurry = min(hours * HOUR + config.reserve + _CALM, _SOON)
+    return hours > 0 and charge.plugged_in + hurry > charge.departure
+
+
+def _level_asks(aim: Aim) -> bool:
+    missing_kwh = aim.level_kwh - aim.charge.ledger.delivered_kwh
+    return aim.charge.level is not None and missing_kwh > wall_kwh(_STAYS_MET_PERCENT, aim.config)
 
 
 def _has_ended(charge: Charge, config: ChargerConfig, socket: Socket, now: datetime) -> bool:
@@ -105,7 +120,7 @@ def _has_ended(charge: Charge, config: ChargerConfig, socket: Socket, now: datet
 
 def _remember(past: Past, charge: Charge, config: ChargerConfig, finished: FinishedCharge) -> Past:
     return replace(
-        level.remember(car.remember(past, charge.uptake), charge, config),
+        recognition.remember(car.remember(past, charge.uptake), charge, config),
         total_kwh=past.total_kwh + charge.ledger.highest_kwh,
         left_at=finished.unplugged,
         left_departure=charge.departure if charge.scheduled_at < finished.unplugged else None,
@@ -121,7 +136,10 @@ def _measure(
     power_kw = reading.power_kw if reading.online and present is not False else None
     rated_kw = 1.2 * max(config.max_a, _UNCONTROLLED_A) * config.kw_per_a
     paused = output.current_a == 0 and power_kw is not None and power_kw < DRAWING_KW
-    ledger = energy.advance(charge.ledger, power_kw or 0.0, paused, reading.energy_kwh, rated_kw, now)
+    ledger = charge.ledger if reading.online else energy.fallen_silent(charge.ledger)
+    ledger = energy.advance(ledger, power_kw or 0.0, paused, reading.energy_kwh, rated_kw, now)
+    if not ledger.anchors and reading.power_at and reading.power_at > charge.ledger.at:
+        ledger = replace(ledger, unconfirmed_kwh=0.0)
     booked = footprint.advance(
         charge.footprint,
         ledger.delivered_kwh,
@@ -146,21 +164,26 @@ def _measure(
     )
 
 
-def _aim(charge: Charge, config: ChargerConfig, goal: Goal, zone: tzinfo, now: datetime) -> Charge:
-    goal_kwh = wanted_kwh(charge, goal, config)
-    stays_met_kwh = wall_kwh(_STAYS_MET_PERCENT, config) if charge.level else _STAYS_MET_KWH
-    met = goal_kwh - charge.ledger.delivered_kwh <= (stays_met_kwh if charge.met else _MET_KWH)
-    if fills_up(charge, goal):
+def _judge_goal(aim: Aim) -> Charge:
+    charge, config = aim.charge, aim.config
+    has_level = charge.level is not None and config.battery_kwh is not None
+    stays_met_kwh = wall_kwh(_STAYS_MET_PERCENT, config) if has_level else _STAYS_MET_KWH
+    met = aim.goal_kwh - charge.ledger.delivered_kwh <= (stays_met_kwh if charge.met else _MET_KWH)
+    if fills_up(charge, aim.goal, config):
         met = met and (charge.met or charge.response.full)
-    if (goal_kwh, met) != (charge.goal_kwh, charge.met):
-        charge = replace(charge, goal_kwh=goal_kwh, met=met)
+    if (aim.goal_kwh, aim.level_kwh, met) == (charge.goal_kwh, charge.possible_kwh, charge.met):
+        return charge
+    return replace(charge, goal_kwh=aim.goal_kwh, possible_kwh=aim.level_kwh, met=met)
+
+
+def _schedule(charge: Charge, goal: Goal, zone: tzinfo, now: datetime) -> Charge:
     if charge.schedule != goal.schedule:
         return replace(
             charge, departure=goal.departure_after(now, zone), scheduled_at=now, schedule=goal.schedule
         )
     # A charge that is short keeps its departure, and so stays urgent while someone may be waiting for it.
     stays = now - max(charge.departure, charge.drew_at or charge.departure) >= _NOT_LEAVING
-    if now >= charge.departure and (met or charge.response.full or not goal.has_deadline or stays):
+    if now >= charge.departure and (charge.met or charge.response.full or not goal.has_deadline or stays):
         return replace(
             charge,
             departure=goal.departure_after(now, zone),

@@ -1,5 +1,6 @@
 """Counts the energy of one charge: by the charger's counter where it is sane, by its power in between."""
 
+from dataclasses import replace
 from datetime import datetime
 
 from ocs_agent.control.model.ledger import Anchor, Ledger
@@ -12,6 +13,14 @@ _COUNTER_STEP_KWH = 1.05
 _LEAST_MEASURED_KWH = 0.05
 # Once neither power nor counter has moved for this much energy, the power is a dead charger's last word.
 _MAX_UNCONFIRMED_KWH = 2.0
+
+
+def fallen_silent(ledger: Ledger) -> Ledger:
+    """Energy counts only while the charger is heard, so what was counted on its last word is taken back."""
+    if not (ledger.power_kw or ledger.unconfirmed_kwh):
+        return ledger
+    delivered_kwh = max(ledger.delivered_kwh - min(ledger.unconfirmed_kwh, _MAX_UNCONFIRMED_KWH), 0.0)
+    return replace(ledger, delivered_kwh=delivered_kwh, power_kw=0.0, unconfirmed_kwh=0.0)
 
 
 def advance(

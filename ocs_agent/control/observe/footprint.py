@@ -72,4 +72,5 @@ def record(charge: Charge, config: ChargerConfig, goal: Goal) -> FinishedCharge:
         cost=actual.cost if priced else None,
         asap_cost=asap_cost if priced else None,
         least_co2_g=charge.footprint.least_co2_g(charge.uptake.peak_kw),
+        car=charge.car,
     )

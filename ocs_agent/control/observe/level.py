@@ -1,179 +1,227 @@
-"""Believes the car's charge level as far as the energy delivered bears it out.
+"""Believes a car's charge level as far as the energy delivered bears it out.
 
-A report may be from before the car's trip, may arrive late, and may simply be false for a while.
+A report may be from before the car's trip, may arrive late, may be false for a while, and may be another
+car's. A lower level is believed once it lasts. A higher one is believed only if it moves with the energy.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from ocs_agent.control.model.charge import Charge, LevelMark, LevelReports, Past, Trail
-from ocs_agent.control.model.config import ChargerConfig, Goal
-from ocs_agent.control.model.level import estimate_percent, wall_kwh
+from ocs_agent.control.model.charge import Charge, LevelMark, LevelReports, Track, Trail
 from ocs_agent.control.model.readings import DRAWING_KW, LevelReading
 from ocs_agent.control.model.timing import SETTLE, lasted
 
-# A level that is older at plug-in may be from before the drive home. A shorter absence is no trip.
-_FRESH = timedelta(minutes=30)
-_LATEST = timedelta(minutes=45)
+# A report may arrive this late.
+LATEST = timedelta(minutes=45)
+DOUBT_LASTS = timedelta(minutes=5)
 _TRAIL_STEP = timedelta(minutes=3)
-# A report fits within these points, plus this share of the gain: the battery's size is only roughly known.
+# A report fits within these points. The battery's size is only roughly known, so a rise may be from this
+# share of what the energy should give, up to its inverse.
 _FITS_PERCENT, _FITS_SHARE = 3.0, 0.5
 # A first rise that trails the energy is lag if it is this small, or trails by more than losses explain.
 _SMALL_RISE_PERCENT, _LEAST_RISE_SHARE = 5.0, 0.8
-_DOUBT_LASTS = timedelta(minutes=5)
+# A level that was too high to be believed shows whose it is by rising this much further.
+_TELLING_PERCENT = 4.0
+# Reports that have fitted outweigh a lower one for this long.
+_CONFIRMED_FOR = timedelta(hours=2)
 # A late service has caught up after this long.
 _LAST_WORD = timedelta(hours=1)
-_WELL_SHORT_PERCENT = 5.0
 
 
-def at_plug_in(charge: Charge, reading: LevelReading | None, past: Past) -> Charge:
-    now = charge.plugged_in
-    if past.left_at and not lasted(past.left_at, now, _FRESH) and past.left_estimate is not None:
-        # The estimate knows of the last charge, which a sleeping car's service does not.
-        reports = LevelReports(believed_percent=past.left_percent)
-        return replace(charge, level=LevelMark(past.left_estimate, 0.0), reports=reports)
-    is_old = reading is not None and lasted(reading.at, now, _FRESH)
-    return replace(charge, outdated_percent=reading.percent if reading and is_old else past.left_percent)
+@dataclass(frozen=True, slots=True)
+class _Energy:
+    """What the charger has delivered, in kWh and in points of this car's battery."""
+
+    charge: Charge
+    trail: Trail
+    point_kwh: float
+    now: datetime
+
+    @property
+    def kwh(self) -> float:
+        return self.charge.ledger.delivered_kwh
+
+    @property
+    def shown_kwh(self) -> float:
+        """What even the latest report must show by now."""
+        return self.kwh_ago(LATEST.total_seconds())
+
+    def kwh_ago(self, seconds: float) -> float:
+        return float(np.interp(self.now.timestamp() - seconds, *self._curve()))
+
+    def age_s(self, delivered_kwh: float) -> float:
+        """How long ago this much had been delivered."""
+        times_s, energies_kwh = self._curve()
+        then_s = float(np.interp(delivered_kwh, energies_kwh, times_s))
+        return min(self.now.timestamp() - then_s, LATEST.total_seconds())
+
+    def most_percent(self, kwh: float) -> float:
+        return kwh / self.point_kwh / _FITS_SHARE
+
+    def least_percent(self, kwh: float) -> float:
+        return kwh / self.point_kwh * _FITS_SHARE
+
+    def _curve(self) -> tuple[list[float], list[float]]:
+        points = (*self.trail, (self.charge.ledger.at, self.kwh))
+        return [at.timestamp() for at, _ in points], [kwh for _, kwh in points]
 
 
-def remember(past: Past, charge: Charge, config: ChargerConfig) -> Past:
-    reported = _believed_percent(charge) if charge.level else charge.outdated_percent
-    return replace(past, left_percent=reported, left_estimate=estimate_percent(charge, config))
+def starting_at(mark: LevelMark, reported_percent: float | None) -> Track:
+    return Track(mark, None, LevelReports(believed_percent=reported_percent, first=mark))
 
 
-def observe(charge: Charge, reading: LevelReading | None, config: ChargerConfig, now: datetime) -> Charge:
+def counted_from_here(track: Track) -> Track:
+    """What the level has risen so far proves nothing."""
+    return replace(track, reports=replace(track.reports, first=track.level))
+
+
+def lapse(track: Track) -> Track:
+    """After a time in which the car may have been away unseen, its earlier reports prove nothing."""
+    return replace(track, reports=replace(track.reports, confirmed=False, lag_s=None, base_percent=None))
+
+
+def observe(
+    track: Track, charge: Charge, reading: LevelReading | None, point_kwh: float, now: datetime
+) -> Track:
+    """`point_kwh` is the energy from the wall that raises this car's level by one point."""
     # After an outage the level may arrive before the counter, and the missed energy would count twice.
-    is_catching_up = charge.level is not None and not lasted(charge.blind_at, now, SETTLE)
-    if config.battery_kwh is None or is_catching_up:
-        return charge
-    earlier, delivered_kwh = charge.reports, charge.ledger.delivered_kwh
-    reports = replace(earlier, trail=_extended(earlier.trail, delivered_kwh, now))
-    if reading is None:
-        return replace(charge, reports=reports)
-    newest, is_news = earlier.newest, False
-    # A return to the believed level, after a false one, tells nothing new of the energy since.
+    if track.level is not None and not lasted(charge.blind_at, now, SETTLE):
+        return track
+    earlier = track.reports
+    energy = _Energy(charge, _extended(earlier.trail, charge.ledger.delivered_kwh, now), point_kwh, now)
+    if energy.trail is not earlier.trail:
+        track = replace(track, reports=replace(earlier, trail=energy.trail))
+    if reading is None or earlier.foreign:
+        return track
+    newest, mark, is_news = earlier.newest, track.level, False
     if newest is None or newest.percent != reading.percent:
-        is_repeat = charge.level is not None and reading.percent == _believed_percent(charge)
-        anchor_kwh = charge.level.delivered_kwh if charge.level and is_repeat else delivered_kwh
+        # A return to the believed level, after a false one, tells nothing new of the energy since.
+        anchor_kwh = mark.delivered_kwh if mark and reading.percent == track.believed_percent else energy.kwh
         newest, is_news = LevelMark(reading.percent, anchor_kwh), True
-        reports = replace(reports, newest=newest, newest_at=now)
-    charge, mark = replace(charge, reports=reports), charge.level
+        track = replace(track, reports=replace(track.reports, newest=newest, newest_at=now))
     if mark is None:
-        return charge if newest.percent == charge.outdated_percent else _start_from(charge, newest, now)
-    if newest.percent == _believed_percent(charge):
+        return track if newest.percent == track.outdated_percent else _start_from(track, newest, energy)
+    if newest.percent == track.believed_percent:
+        if earlier.too_high:
+            track = replace(track, reports=replace(track.reports, too_high=None))
         # A service that kept reporting until the energy stopped, and has no more to say, was not late.
-        is_last_word = reports.confirmed and lasted(reports.newest_at, now, _LAST_WORD)
-        little_since = delivered_kwh - newest.delivered_kwh < wall_kwh(_FITS_PERCENT / 2, config)
-        return replace(charge, level=newest) if is_last_word and little_since else charge
-    if is_news and _fits(charge, mark, newest, config, now):
-        return _follow(charge, mark, newest, config, now)
-    seconded = is_news and _seconds(earlier.newest, newest, _believed_percent(charge), config)
-    # Services that have lost the car say 0 or 100, for hours.
-    has_lasted = (
-        lasted(reports.newest_at, now, _DOUBT_LASTS) and not reports.confirmed and newest.percent < 100
-    )
-    return _start_from(charge, newest, now) if seconded or has_lasted else charge
+        is_last_word = earlier.confirmed and lasted(track.reports.newest_at, now, _LAST_WORD)
+        little_since = energy.kwh - newest.delivered_kwh < point_kwh * _FITS_PERCENT / 2
+        return replace(track, level=newest) if is_last_word and little_since else track
+    if newest.percent > _highest_percent(track, mark, newest, energy):
+        return _too_high(track, newest, energy) if is_news else track
+    if is_news and newest.percent >= _lowest_percent(mark, energy):
+        return _follow(track, mark, newest, energy)
+    seconded = is_news and _seconds(earlier.newest, newest, track.believed_percent, energy)
+    is_outweighed = earlier.confirmed and not lasted(earlier.believed_at, now, _CONFIRMED_FOR)
+    has_lasted = lasted(track.reports.newest_at, now, DOUBT_LASTS) and not is_outweighed
+    return _start_from(track, newest, energy) if seconded or has_lasted else track
 
 
-def is_well_short(percent: float | None, goal: Goal) -> bool:
-    return percent is not None and percent < goal.target_soc - _WELL_SHORT_PERCENT
+def risen_percent(track: Track, charge: Charge, point_kwh: float) -> float:
+    """How far the level has risen, if this charger's energy accounts for that."""
+    first, percent = track.reports.first, track.believed_percent
+    if first is None or percent is None or track.reports.foreign:
+        return 0.0
+    gain = (charge.ledger.delivered_kwh - first.delivered_kwh) / point_kwh
+    return percent - first.percent if 0 < (percent - first.percent) * _FITS_SHARE <= gain else 0.0
 
 
-def problems(charge: Charge, config: ChargerConfig, goal: Goal, now: datetime) -> Iterator[str]:
-    newest = charge.reports.newest
-    if config.battery_kwh is None or goal.mode == "off":
-        return
-    if charge.level is None:
-        cause = "out of date" if newest else "not known"
-        yield f"The car's charge level is {cause}, so for now the goal is the usual {goal.energy_kwh:g} kWh."
-    elif (
-        newest
-        and newest.percent != _believed_percent(charge)
-        and lasted(charge.reports.newest_at, now, 2 * _DOUBT_LASTS)
-    ):
-        yield f"The car reports {newest.percent:g}%, which is ignored: it does not fit the energy delivered."
+def keeps_up(track: Track, charge: Charge, point_kwh: float, now: datetime) -> bool:
+    """Whether the reports have gone on rising with the energy."""
+    energy = _Energy(charge, track.reports.trail, point_kwh, now)
+    return track.level is not None and track.level.percent >= _lowest_percent(track.level, energy)
 
 
-def _believed_percent(charge: Charge) -> float | None:
-    """The last report that was believed."""
-    believed = charge.reports.believed_percent
-    return charge.level.percent if believed is None and charge.level else believed
+def shown_kwh(track: Track, charge: Charge, now: datetime) -> float:
+    """The energy that was delivered long enough ago for any report to show it."""
+    return _Energy(charge, track.reports.trail, 1.0, now).shown_kwh
 
 
-def _start_from(charge: Charge, report: LevelMark, now: datetime) -> Charge:
+def _highest_percent(track: Track, mark: LevelMark, report: LevelMark, energy: _Energy) -> float:
+    """The last report sets one bound. All reports together set another, or small rises could add up."""
+    highest = mark.percent + max(energy.most_percent(report.delivered_kwh - mark.delivered_kwh), 0.0)
+    if (base_percent := track.reports.base_percent) is not None:
+        highest = min(highest, base_percent + energy.most_percent(report.delivered_kwh))
+    return highest + _FITS_PERCENT
+
+
+def _lowest_percent(mark: LevelMark, energy: _Energy) -> float:
+    gain = max(energy.least_percent(energy.shown_kwh - mark.delivered_kwh), 0.0)
+    return min(mark.percent + gain, 100.0) - _FITS_PERCENT
+
+
+def _start_from(track: Track, report: LevelMark, energy: _Energy) -> Track:
     """Drop what was believed. A report that comes soon after plug-in tells of the car's arrival."""
-    believed = _believed_percent(charge)
-    tells_of_arrival = not lasted(charge.plugged_in, now, _LATEST) and (
-        believed is None or report.percent < believed
+    believed = track.believed_percent
+    is_early = not lasted(energy.charge.plugged_in, energy.now, LATEST)
+    tells_of_arrival = is_early and (believed is None or report.percent < believed)
+    mark = replace(report, delivered_kwh=0.0) if tells_of_arrival else report
+    lapsed = lapse(track)
+    return _believe(replace(lapsed, reports=replace(lapsed.reports, first=mark)), mark, energy)
+
+
+def _believe(track: Track, mark: LevelMark, energy: _Energy) -> Track:
+    reports = track.reports
+    base_percent = mark.percent - energy.most_percent(energy.shown_kwh)
+    if reports.base_percent is not None:
+        base_percent = min(base_percent, reports.base_percent)
+    reports = replace(
+        reports,
+        believed_percent=mark.percent,
+        believed_at=energy.now,
+        first=mark if reports.first is None or mark.percent < reports.first.percent else reports.first,
+        base_percent=base_percent,
+        too_high=None,
     )
-    reports = replace(charge.reports, believed_percent=report.percent, confirmed=False, lag_s=None)
-    return replace(
-        charge, level=replace(report, delivered_kwh=0.0) if tells_of_arrival else report, reports=reports
-    )
+    return replace(track, level=mark, reports=reports)
 
 
-def _fits(charge: Charge, mark: LevelMark, report: LevelMark, config: ChargerConfig, now: datetime) -> bool:
-    per_percent = wall_kwh(1, config)
-    most = (report.delivered_kwh - mark.delivered_kwh) / per_percent * (1 + _FITS_SHARE)
-    least = (_delivered_at(charge, now - _LATEST) - mark.delivered_kwh) / per_percent * (1 - _FITS_SHARE)
-    lowest = min(max(mark.percent + least, mark.percent), 100.0)
-    return lowest - _FITS_PERCENT <= report.percent <= mark.percent + max(most, 0.0) + _FITS_PERCENT
+def _too_high(track: Track, report: LevelMark, energy: _Energy) -> Track:
+    """A level that outruns the energy is false, or true since a charge elsewhere, or another car's."""
+    reports = track.reports
+    if reports.too_high is None or report.percent < reports.too_high.percent:
+        return replace(track, reports=replace(reports, too_high=report))
+    rise, gain_kwh = report.percent - reports.too_high.percent, energy.kwh - reports.too_high.delivered_kwh
+    if rise < _TELLING_PERCENT:
+        return track
+    if energy.least_percent(gain_kwh) <= rise <= energy.most_percent(gain_kwh) + 1:
+        moved = _start_from(track, report, energy)
+        return replace(moved, reports=replace(moved.reports, first=reports.too_high))
+    is_foreign = rise > energy.most_percent(gain_kwh + energy.kwh - energy.shown_kwh) + 1
+    return replace(track, reports=replace(reports, foreign=is_foreign))
 
 
-def _seconds(
-    earlier: LevelMark | None, report: LevelMark, believed: float | None, config: ChargerConfig
-) -> bool:
+def _seconds(earlier: LevelMark | None, report: LevelMark, believed: float | None, energy: _Energy) -> bool:
     """Whether a report goes on from another that was doubted."""
     if earlier is None or earlier.percent == believed:
         return False
-    gain = (report.delivered_kwh - earlier.delivered_kwh) / wall_kwh(1, config)
+    gain = (report.delivered_kwh - earlier.delivered_kwh) / energy.point_kwh
     return abs(report.percent - earlier.percent - gain) <= _FITS_PERCENT + _FITS_SHARE * gain
 
 
-def _follow(
-    charge: Charge, mark: LevelMark, report: LevelMark, config: ChargerConfig, now: datetime
-) -> Charge:
+def _follow(track: Track, mark: LevelMark, report: LevelMark, energy: _Energy) -> Track:
     rise = report.percent - mark.percent
-    if rise < 0 and not lasted(charge.plugged_in, now, _LATEST):
-        return _start_from(charge, report, now)
-    reports, gain_kwh = charge.reports, report.delivered_kwh - mark.delivered_kwh
-    rise_kwh, lag_s = wall_kwh(rise, config), reports.lag_s
-    age_s = _age_s(charge, mark.delivered_kwh + rise_kwh, now)
-    is_flowing = charge.ledger.power_kw >= DRAWING_KW
-    if lag_s is None and rise > 0 and (is_flowing or age_s):
+    if rise < 0 and not lasted(energy.charge.plugged_in, energy.now, LATEST):
+        return _start_from(track, report, energy)
+    reports, gain_kwh = track.reports, report.delivered_kwh - mark.delivered_kwh
+    rise_kwh, lag_s = rise * energy.point_kwh, reports.lag_s
+    age_s = energy.age_s(mark.delivered_kwh + rise_kwh)
+    if lag_s is None and rise > 0 and (energy.charge.ledger.power_kw >= DRAWING_KW or age_s):
         # Only the first rise tells lag from a wrong battery size, which looks like more and more of it.
         is_lag = rise <= _SMALL_RISE_PERCENT or rise_kwh < _LEAST_RISE_SHARE * gain_kwh
         lag_s = age_s if is_lag else 0.0
     confirmed = reports.confirmed or (rise > 0 and gain_kwh > rise_kwh * _FITS_SHARE)
-    delivered_kwh = _delivered_at(charge, now - timedelta(seconds=lag_s or 0.0))
-    reports = replace(reports, believed_percent=report.percent, confirmed=confirmed, lag_s=lag_s)
-    return replace(charge, level=LevelMark(report.percent, delivered_kwh), reports=reports)
+    track = replace(track, reports=replace(reports, confirmed=confirmed, lag_s=lag_s))
+    return _believe(track, LevelMark(report.percent, energy.kwh_ago(lag_s or 0.0)), energy)
 
 
 def _extended(trail: Trail, delivered_kwh: float, now: datetime) -> Trail:
     if trail and not lasted(trail[-1][0], now, _TRAIL_STEP):
         return trail
     return (
-        *(point for point in trail if not lasted(point[0], now, _LATEST + 2 * _TRAIL_STEP)),
+        *(point for point in trail if not lasted(point[0], now, LATEST + 2 * _TRAIL_STEP)),
         (now, delivered_kwh),
-    )
-
-
-def _curve(charge: Charge) -> tuple[list[float], list[float]]:
-    points = (*charge.reports.trail, (charge.ledger.at, charge.ledger.delivered_kwh))
-    return [at.timestamp() for at, _ in points], [kwh for _, kwh in points]
-
-
-def _delivered_at(charge: Charge, moment: datetime) -> float:
-    return float(np.interp(moment.timestamp(), *_curve(charge)))
-
-
-def _age_s(charge: Charge, delivered_kwh: float, now: datetime) -> float:
-    """How long ago this much had been delivered."""
-    times_s, energies_kwh = _curve(charge)
-    return min(
-        now.timestamp() - float(np.interp(delivered_kwh, energies_kwh, times_s)), _LATEST.total_seconds()
     )

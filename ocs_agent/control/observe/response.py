@@ -32,7 +32,7 @@ def observe(charge: Charge, seen: Seen, output: Output, now: datetime) -> Respon
         # Only some cars take what is offered for preheating.
         offered = offered and output.cause is not Cause.PREHEAT
         surely_full = not seen.config.senses_plug or (
-            charge.level is not None and charge.level.percent >= _FULL_PERCENT
+            charge.level is not None and charge.level.percent >= _FULL_PERCENT and charge.level_is_known
         )
         response = _without_a_draw(response, offered, charge.met, surely_full, now)
     untaken = commanded and (socket.power_kw is not None or not reading.online)

@@ -7,14 +7,14 @@ from datetime import datetime, timedelta
 from ocs_agent.control.model.config import SiteConfig
 from ocs_agent.control.model.house import is_easing
 from ocs_agent.control.model.inputs import Inputs
-from ocs_agent.control.model.level import estimate_percent
+from ocs_agent.control.model.level import estimate_percent, is_well_short
 from ocs_agent.control.model.meter import Sample
 from ocs_agent.control.model.readings import MeterReading
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.state import SiteState
 from ocs_agent.control.model.timing import SETTLE
-from ocs_agent.control.observe import car, charge, house, level, meter, response, sun
+from ocs_agent.control.observe import car, charge, house, meter, recognition, response, sun
 from ocs_agent.control.observe.socket import Seen, see
 
 
@@ -31,7 +31,7 @@ def observe(
     surplus_kw, power_kw = spare.latest_kw or 0.0, sum(charger.socket.power_kw or 0.0 for charger in seen)
     solar_share = min(surplus_kw / power_kw, 1.0) if power_kw else 0.0
     conditions = charge.Conditions(config.zone, inputs.supply, surplus_kw, solar_share)
-    followed = [_follow(charger, conditions, now) for charger in seen]
+    followed = [_follow(charger, conditions, _rivals(charger, seen), now) for charger in seen]
     site = Site(
         config,
         now,
@@ -88,19 +88,23 @@ def _sample(meters: MeterReading, chargers: Sequence[Seen], now: datetime) -> Sa
     )
 
 
+def _rivals(own: Seen, chargers: Sequence[Seen]) -> recognition.Rivals:
+    if not own.inputs.cars:
+        return recognition.Rivals()
+    stays = ((other.inputs, other.state.charge) for other in chargers if other is not own)
+    return recognition.rivals([(inputs, stay) for inputs, stay in stays if stay and not stay.unplugged_at])
+
+
 def _follow(
-    seen: Seen, conditions: charge.Conditions, now: datetime
+    seen: Seen, conditions: charge.Conditions, rivals: recognition.Rivals, now: datetime
 ) -> tuple[Charger, FinishedCharge | None]:
-    config, goal = seen.config, seen.inputs.goal
-    state, finished = charge.follow(seen, conditions, now)
-    stay = state.charge
+    state, aim, finished = charge.follow(seen, conditions, rivals, now)
+    config, goal = (aim.config, aim.goal) if aim else (seen.config, seen.inputs.goal)
+    stay, problems = state.charge, aim.problems if aim and goal.mode != "off" else ()
     believed = car.believe(state, config, seen.socket, now)
     percent = estimate_percent(stay, config) if stay else None
-    if believed.stopped and level.is_well_short(percent, goal):
+    if stay and stay.level_is_known and believed.stopped and is_well_short(percent, goal):
         believed = replace(believed, at_own_limit=True)
-    problems = (
-        (*car.problems(stay, believed, percent), *level.problems(stay, config, goal, now)) if stay else ()
-    )
     charger = Charger(
         config,
         goal,
@@ -111,6 +115,7 @@ def _follow(
         state.past,
         state.plan,
         state.output,
-        problems=problems,
+        problems=(*car.problems(stay, believed, percent), *problems) if stay else (),
+        doubted_percent=aim.doubted_percent if aim else None,
     )
     return charger, finished

@@ -37,7 +37,9 @@ def assess(charger: Charger, site: Site) -> Need:
         return Need()
     taper = level.taper_time(charge, goal, config)
     due = charge.departure - taper - config.reserve * RULE_SHARE_OF_RESERVE
-    hours = charge.remaining_kwh / car.assured_kw
+    # A level that is not believed may yet prove right, which only charging can show.
+    possible_kwh = charge.possible_kwh - charge.ledger.delivered_kwh
+    hours = max(charge.remaining_kwh, possible_kwh) / car.assured_kw
     switch_h = (charger.socket.switch_gap_s + _SWITCH_GRACE_S) / 3600
     if charge.on_one_phase and (charger.socket.can_switch_phases or charger.socket.switching):
         hours += switch_h

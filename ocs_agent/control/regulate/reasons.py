@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ocs_agent.control.model.charge import Charge
+from ocs_agent.control.model.level import is_well_short
 from ocs_agent.control.model.need import LEAST_SHORTFALL_KWH
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.plan import PlanSlot
@@ -66,6 +67,8 @@ def coming_runs(charger: Charger) -> list[PlanSlot]:
 def status(charger: Charger) -> str:
     """One word for what is going on: starting, unplugged, waiting, charging, done or off."""
     output = charger.output
+    if _lacks_evidence(charger):
+        return "waiting"
     if output.cause in _STATUSES:
         return _STATUSES[output.cause]
     if output.current_a and not _is_untaken(charger):
@@ -86,6 +89,14 @@ def explain(charger: Charger, site: Site) -> str:
     return f"{reason}; about {need.shortfall_kwh:.1f} kWh will be missing at departure"
 
 
+def _lacks_evidence(charger: Charger) -> bool:
+    """Whether the readings are too old or too doubtful to say that the car charges, or has its goal."""
+    if charger.charge is None or charger.output.cause in (Cause.UNPLUGGED, Cause.OFF, Cause.MANUAL_STOP):
+        return False
+    is_disputed = charger.charge.met and is_well_short(charger.doubted_percent, charger.goal)
+    return not charger.socket.occupied or (is_disputed and not charger.socket.current_a)
+
+
 def _is_untaken(charger: Charger) -> bool:
     """Whether current is on offer to a car that takes none."""
     output, car = charger.output, charger.car
@@ -100,6 +111,10 @@ def _wants_no_more(charger: Charger) -> bool:
 
 def _reason(charger: Charger, charge: Charge, site: Site) -> str:
     output = charger.output
+    if _lacks_evidence(charger) and not charger.socket.occupied:
+        return f"No word from the charger since {_clock(charge.seen_at, site)}"
+    if _lacks_evidence(charger):
+        return f"The car reports {charger.doubted_percent:g}%, which is less than was counted"
     if _is_untaken(charger) and output.cause is not Cause.UNPLUGGED:
         if not _wants_no_more(charger):
             return "Waiting for the car to take the power that it is offered"

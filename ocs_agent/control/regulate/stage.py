@@ -37,7 +37,7 @@ class Proposal:
 
 def propose(site: Site, sun_ahead: SunForecaster) -> list[Proposal]:
     """The chargers with most right to their current come first."""
-    wanting = _share_sun(site, [(charger, _want(charger, site)) for charger in site.chargers], sun_ahead)
+    wanting = _share_sun(site, _one_by_one([(each, _want(each, site)) for each in site.chargers]), sun_ahead)
     by_name = {charger.name: (charger, want) for charger, want in wanting}
     return [Proposal(*by_name[name], current_a) for name, current_a in _limit(site, wanting).items()]
 
@@ -94,6 +94,20 @@ def _want(charger: Charger, site: Site) -> Want:
         return Want(held_a, Cause.STARTING)
     needs_three = want.current_a or not charger.need.one_phase_is_enough
     return replace(want, phases=full) if needs_three else want
+
+
+def _one_by_one(wanting: Sequence[_Wanting]) -> list[_Wanting]:
+    """Cars that charge at the same time cannot be told apart by their levels, so a planned start waits."""
+    unknown = [
+        charger
+        for charger, want in wanting
+        if want.current_a and charger.charge and charger.charge.is_unrecognised and not charger.car.idle
+    ]
+    later = {charger.name for charger in sorted(unknown, key=lambda each: not each.output.current_a)[1:]}
+    return [
+        (charger, Want(0, Cause.WAITING) if charger.name in later and want.cause is Cause.PLAN else want)
+        for charger, want in wanting
+    ]
 
 
 def _share_sun(site: Site, wanting: Sequence[_Wanting], sun_ahead: SunForecaster) -> list[_Wanting]:

@@ -5,8 +5,10 @@ import re
 from typing import Any
 
 from ocs_agent import __version__
+from ocs_agent.control.model.config import GUEST
 from ocs_agent.service.report import battery_hold
 from ocs_agent.service.report.snapshot import STATUSES
+from ocs_agent.settings.cars import AUTO
 from ocs_agent.settings.catalog import choices
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.site import Settings
@@ -38,12 +40,14 @@ def _device(settings: Settings, charger: ChargerSettings) -> Publish:
     device_id = _slug(device_name)
     base = f"ocs/{charger.name}"
     metered = {source.role for source in settings.meter_sources}
+    cars = [car.name for car in settings.cars_on(charger)]
     groups = [
         (True, _controls(base) + _sensors(base) + _totals() + _diagnostics(base)),
         (bool(metered), _sun()),
         # There is one hold for the whole home.
         ("battery" in metered and charger is settings.chargers[0], _battery_hold()),
-        (bool(charger.soc_topic or charger.soc_entity), _level(base)),
+        (charger.has_level or bool(cars), _level(base)),
+        (bool(cars), _car(base, cars)),
         (bool(settings.price_provider or settings.price_windows), _money(settings.currency)),
     ]
     components = {}
@@ -221,6 +225,11 @@ def _level(base: str) -> list[Entity]:
         ),
         _figure("Level", "soc_percent", "%", 0, device_class="battery", state_class="measurement"),
     ]
+
+
+def _car(base: str, cars: list[str]) -> list[Entity]:
+    options = [AUTO, *cars, GUEST]
+    return [_control("select", "Car", f"car or '{AUTO}'", f"{base}/set/car", options=options, icon="mdi:car")]
 
 
 def _money(currency: str) -> list[Entity]:

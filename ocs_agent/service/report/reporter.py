@@ -154,5 +154,8 @@ def _essence(charger: Charger) -> tuple[object, ...]:
         charge.departure,
         charge.unplugged_at,
         charge.level,
+        charge.car,
+        charger.socket.occupied,
+        charger.doubted_percent,
     )
     return output.current_a, output.phases, output.cause, output.limited, charger.car.idle, progress

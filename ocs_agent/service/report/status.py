@@ -33,12 +33,15 @@ def charger_view(
     present = Totals.so_far(footprint, footprint.priced or supply.price is not None)
     lifetime = earlier + present
     delivered_kwh = charge.ledger.delivered_kwh if charge else 0.0
-    reported = served.level.reading.percent if served.level.reading else None
+    reported = served.level.reading.percent if served.level.reading and not served.cars else None
+    percent = reported if charger.percent is None else charger.percent
+    is_there = charge is not None and charge.unplugged_at is None
+    target_soc = charger.goal.target_soc if is_there and charge and charge.level_is_known else goal.target_soc
     plan = shown_plan(agent.history, site, charger)
     running = [slot for slot in plan if slot.power_kw > 0]
     promise_g, promise_note = published(charger)
     state = ShownState(
-        connected=charge is not None and charge.unplugged_at is None,
+        connected=is_there,
         mode=goal.mode,
         status=status(charger),
         reason=explain(charger, replace(site, supply=supply)),
@@ -55,8 +58,8 @@ def charger_view(
         if running and running[0].start > now and not charger.output.current_a
         else None,
         expected_finish=running[-1].end if running else None,
-        soc_percent=reported if charger.percent is None else charger.percent,
-        target_soc_percent=goal.target_soc if served.level.configured else None,
+        soc_percent=percent if charge is None or charge.level_is_known else None,
+        target_soc_percent=target_soc if served.level.configured or served.cars else None,
         total_energy_kwh=charger.past.total_kwh + (charge.ledger.highest_kwh if charge else 0.0),
         intensity_g_per_kwh=supply.intensity,
         surplus_kw=agent.state.sun.spare_kw,
@@ -84,6 +87,7 @@ def charger_view(
         total_co2_saved_kg=lifetime.co2_saved_g / 1000,
         total_cost=lifetime.cost,
         total_cost_saved=lifetime.cost_saved,
+        car=charge.car if charge and is_there else None,
         expected_cost=expected_cost(present.cost, plan, supply.feed_in_price),
     )
     return ChargerView(
@@ -93,6 +97,8 @@ def charger_view(
         config.max_a * config.kw_per_a,
         tuple(served.past_kw.periods),
         lasting,
+        cars=tuple(car.name for car in served.cars),
+        car_corrected=goal.car is not None,
         plugged_in=charge.plugged_in if state.connected and charge else None,
         cards=served.remote.cards,
     )
