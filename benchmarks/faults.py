@@ -3,6 +3,7 @@
 import argparse
 import logging
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from ocs_agent.control.plan import deadline
 from tests.support.faults import judge
@@ -20,20 +21,22 @@ def main():
     parser.add_argument("--charges", type=int, default=10_000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--no-deadline-rule", action="store_true")
+    parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.charges)
-    with ProcessPoolExecutor(initializer=prepare, initargs=(arguments.no_deadline_rule,)) as pool:
-        verdicts = list(pool.map(judge, seeds, chunksize=20))
-    failed = [verdict for verdict in verdicts if verdict.failed]
-    for verdict in failed[:40]:
-        print(verdict)
+    verdicts = []
+    with ProcessPoolExecutor(arguments.workers, None, prepare, (arguments.no_deadline_rule,)) as pool:
+        for verdict in pool.map(partial(judge, reports=False), seeds, chunksize=20):
+            verdicts.append(verdict)
+            if verdict.failed:
+                print(verdict, flush=True)
     print(f"charges: {len(verdicts)}")
     print(f"short for any cause: {sum(verdict.short_kwh > TOLERANCE_KWH for verdict in verdicts)}")
     print(f"avoidably short: {sum(verdict.avoidable_kwh > TOLERANCE_KWH for verdict in verdicts)}")
     print(f"above a limit: {sum(verdict.over_limit for verdict in verdicts)}")
     print(f"with more than 10 starts in an hour: {sum(verdict.restless for verdict in verdicts)}")
     print(f"beyond the goal: {sum(verdict.beyond_goal for verdict in verdicts)}")
-    return 1 if failed else 0
+    return int(any(verdict.failed for verdict in verdicts))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,8 @@ from ocs_agent.service.process.watchdog import STALLED_CHECKS
 from tests.support.home import SECOND, wake_on_a_renewed_offer
 from tests.support.house_faults import HOUSE_FAULTS
 from tests.support.makes import MAKES
-from tests.support.night import ARRIVAL_PERCENT, BOOT, Night, needs
+from tests.support.night import ARRIVAL_PERCENT, Night
+from tests.support.trial import BOOT, needs
 
 JUNK = [b"unavailable", b"nan", b"inf", b"", b"\xff\xfe", b"[" * 30_000, b"-1e30", b"{}"]
 
@@ -314,8 +315,10 @@ FAULTS = [
 ]
 
 
-def judge(seed, makes=MAKES):
+def judge(seed, makes=MAKES, reports=True):
+    """Without `reports`, the agent saves and publishes only where a fault needs that."""
     with ExitStack() as stack:
         night = Night(seed, FAULTS, stack, makes)
+        night.home.reports = reports or "folder" in night.has
         night.run()
         return night.verdict(seed)

@@ -73,6 +73,8 @@ class Home:
         self.house_a = lambda _moment: (0.0, 0.0, 0.0)
         self.meters_on = self.broker_up = True
         self.suspended = False
+        # Whether the agent saves and publishes its state, which is a third of the work.
+        self.reports = True
         # Changes or drops (with None) a device's message on its way.
         self.tamper = lambda _topic, payload: payload
         # What the grid meter makes of each true value.
@@ -219,7 +221,7 @@ class Home:
             if not self.agent or self.suspended:
                 break
             commands = self.agent.cycle(self.agent_now)
-            for message in self.reporter.report(self.agent_now):
+            for message in self.reporter.report(self.agent_now) if self.reports else ():
                 if self.broker_up:
                     self.retained[message.topic] = message.payload
             for watcher in self.watchers:

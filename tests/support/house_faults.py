@@ -4,7 +4,7 @@ import random
 
 from ocs_agent.series import HOUR, MINUTE
 from tests.support.home import SECOND, repeating
-from tests.support.night import needs
+from tests.support.trial import needs
 
 MIN_PAUSE = 5 * MINUTE
 # A meter counts as silent after this long without a reading, and as frozen after this long on one.

@@ -23,15 +23,18 @@ class LimitJudge:
     def __init__(self, home):
         self._home = home
         home.observers.append(self._look)
-        # How much later than `home.meter_lag` the readings tell of the house.
-        self.extra_lag = timedelta()
-        # The most load that the agent can know of, where the meter says nothing of the house.
-        self.known_load_a = math.inf
+        self.forget_faults()
         # While this is true, the agent has no say.
         self.is_excused = lambda: False
         self.over_circuit = self.over_maximum = None
         self._samples, self._above = deque(), deque()
         self._too_fast_since = [None] * len(home.devices)
+
+    def forget_faults(self):
+        # How much later than `home.meter_lag` the readings tell of the house.
+        self.extra_lag = timedelta()
+        # The most load that the agent can know of, where the meter says nothing of the house.
+        self.known_load_a = math.inf
 
     @property
     def lag(self):

@@ -14,14 +14,12 @@ from pathlib import Path
 from ocs_agent.series import HOUR, MINUTE, hours_between
 from ocs_agent.simulation.car import Car
 from tests.support.home import EVENING, daylight, report_level
-from tests.support.limits import LimitJudge
 from tests.support.makes import MAKES
 from tests.support.timed_home import TimedHome
+from tests.support.trial import Trial
 
 # Time to measure a car's power, at most twice.
 GRACE = 2 * MINUTE
-# A wrong clock is corrected within this time, and other faults strike after it.
-BOOT = 5 * MINUTE
 TOLERANCE_KWH = 0.05
 MOST_STARTS_AN_HOUR = 10
 # With a charge level, a point is 1 kWh from the wall, and a goal is met within three.
@@ -46,16 +44,6 @@ class Verdict:
         return self.avoidable_kwh > TOLERANCE_KWH or self.over_limit or self.restless or self.beyond_goal
 
 
-def needs(*equipment):
-    """Marks a fault with what its home must have."""
-
-    def mark(fault):
-        fault.needs = equipment
-        return fault
-
-    return mark
-
-
 def fits(make, has):
     return (
         ("go-e" not in has or make.name == "go-e")
@@ -64,20 +52,18 @@ def fits(make, has):
     )
 
 
-class Night:
+class Night(Trial):
     def __init__(self, seed, catalogue, stack, makes=MAKES):
-        self.rng = rng = random.Random(seed)
-        # Preparations run once all faults are set up, and preludes in the hours before the plug-in.
-        self.stack, self.events, self.preparations, self.preludes = stack, [], [], []
+        rng = random.Random(seed)
         self.faults = rng.sample(catalogue, min(rng.randint(1, 4), len(catalogue)))
-        self.has = has = {need for fault in self.faults for need in getattr(fault, "needs", ())}
+        has = {need for fault in self.faults for need in getattr(fault, "needs", ())}
         self.start = start = EVENING.replace(hour=rng.choice([9, 17, 19, 21, 23]), minute=rng.randrange(60))
         self.departure = start + rng.randrange(90, 13 * 60) * MINUTE
         phases, self.max_a = (3, 16) if "switch" in has else rng.choice([(3, 16), (3, 16), (1, 16), (1, 32)])
         most_kwh = self.max_a * phases * 0.23 * hours_between(start, self.departure)
         self.goal_kwh = round(min(most_kwh * rng.uniform(0.05, 1), 60), 1) + 0.5
         level = {"soc_topic": "car/soc", "battery_kwh": 90, "target_soc": ARRIVAL_PERCENT + self.goal_kwh}
-        self.make = make = rng.choice([make for make in makes.values() if fits(make, has)] or [MAKES["go-e"]])
+        make = rng.choice([make for make in makes.values() if fits(make, has)] or [MAKES["go-e"]])
         meters = {"grid_topic": "grid"}
         if "per phase" in has or rng.random() < 0.5:
             meters |= PER_PHASE | {"first_phase": rng.choice([None, 1, 2, 3])}
@@ -85,7 +71,7 @@ class Night:
             meters["battery_topic"] = "battery"
         if rng.random() < 0.3:
             meters["solar_topic"] = "solar"
-        self.home = home = TimedHome(
+        home = TimedHome(
             start,
             [make],
             cars=[Car(phases=phases)],
@@ -109,58 +95,16 @@ class Night:
             5 * MINUTE,
             rng.choice([0, 48]),
         )
-        # From when the agent is to blame, and what the car held then.
-        self.since, self.since_kwh = start, 0.0
-        self.out_of_control = self.house_jumps = 0
-        self.power_is_hidden = False
-        # Energy for which the agent is not to blame, and the goals that it may deliver.
-        self.uncontrolled_kwh, self.goals = 0.0, 1
-        # Each gives the amps of one load of the house at a moment, which are on this phase.
-        self.loads, self.loaded_phase = [], rng.randrange(3)
-        home.house_a = self._house_a
-        self.limits = LimitJudge(home)
-        self.limits.is_excused = lambda: self.out_of_control > self.house_jumps
+        super().__init__(home, rng, stack, has)
+        # Preludes run in the hours before the plug-in.
+        self.preludes = []
+        # The goals that the agent may deliver.
+        self.goals = 1
         self.level_at_plug_in, self.level_reports, self.level_delay = ARRIVAL_PERCENT, True, None
-        self.overruled = False
-        # The current that the agent may use.
-        self.most_a = self.max_a
-
-    def _house_a(self, moment):
-        load_a = sum(load(moment) for load in self.loads)
-        return tuple(load_a * (phase == self.loaded_phase) for phase in range(3))
-
-    def sometime(self):
-        first = self.start + BOOT
-        return first + (self.departure - first) * self.rng.random()
-
-    def at(self, moment, action):
-        self.events.append((moment, action))
-
-    def for_a_while(self, begin, end, most=HOUR, in_control=True):
-        start = self.sometime()
-        self.at(start, begin if in_control else lambda: (self.count_outage(1), begin()))
-        self.at(
-            start + most * self.rng.random(), end if in_control else lambda: (end(), self.count_outage(-1))
-        )
-
-    def leave_the_reserve(self):
-        settings = self.home.settings
-        if (
-            settings.circuit_limit
-            and (share_a := int(settings.circuit_limit - settings.house_reserve_a)) < self.most_a
-        ):
-            self.most_a = 0 if self.make.on_off else share_a
-            self.count_outage(0)
-
-    def excuse(self):
-        self.since, self.since_kwh = self.home.now, self.home.car.charged_kwh
 
     def run(self):
         home = self.home
-        for fault in self.faults:
-            fault(self)
-        for prepare in self.preparations:
-            prepare()
+        self.strike(self.faults)
         home.rewind(len(self.preludes) * 3 * HOUR)
         home.start()
         for prelude in self.preludes:
@@ -170,17 +114,13 @@ class Night:
         home.offers[0].clear()
         if "level" in self.has and self.level_at_plug_in:
             home.publish("car/soc", self.level_at_plug_in, retain=True)
-        home.watchers.append(self._watch)
+        home.watchers.append(self.watch_the_power)
         home.plug()
         if self.level_delay:
             home.delays["car/soc"] = self.level_delay
         if "level" in self.has and self.level_reports:
             report_level(home, lambda: ARRIVAL_PERCENT + home.car.charged_kwh)
-        for moment, action in sorted(self.events, key=lambda event: event[0]):
-            if moment < self.departure:
-                home.run(moment)
-                action()
-                home.settle()
+        self.play(self.departure)
         home.run(self.departure)
         if home.store:
             home.store.close()
@@ -201,7 +141,7 @@ class Night:
         beyond_kwh = car.charged_kwh - self.uncontrolled_kwh - self.goals * self.goal_kwh
         return Verdict(
             seed,
-            self.make.name,
+            home.makes[0].name,
             tuple(fault.__name__ for fault in self.faults),
             max(wanted_kwh - car.charged_kwh, 0),
             0.0 if self.overruled else max(min(wanted_kwh, possible_kwh) - car.charged_kwh, 0),
@@ -209,16 +149,3 @@ class Night:
             any(starts[index + most] - starts[index] < HOUR for index in range(len(starts) - most)),
             not self.overruled and beyond_kwh > (slack_kwh or 0.1 * self.goal_kwh),
         )
-
-    def count_outage(self, change):
-        if self.out_of_control > self.house_jumps:
-            self.uncontrolled_kwh += self.home.car.charged_kwh - self.since_kwh
-        self.out_of_control += change
-        self.excuse()
-
-    def _watch(self):
-        home = self.home
-        current_a = home.agent.state.chargers["charger"].output.current_a or 0
-        if self.power_is_hidden and current_a and home.device.power_w and home.broker_up:
-            self.power_is_hidden = False
-            self.count_outage(0)

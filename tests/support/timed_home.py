@@ -31,11 +31,13 @@ class TimedHome(Home):
             device.car.ramp_s = RAMP / SECOND
             if make.quirks:
                 device.build(make.quirks)
-        self.meter_lag = timedelta()
+        self.meter_lag, self.forecast_hours = timedelta(), 24
         # The most that a home battery gives, to cover the house and the cars.
         self.battery_kw = 0.0
         # Each is called after every step, whether or not the agent lives.
         self.observers = []
+        # Each is called with the home at every step, to publish what it has to say before the agent decides.
+        self.sources = []
         self._queue, self._last_payloads = deque(), {}
         self._moments, self._ramps = set(), [device.ramp for device in self.devices]
         self._measured = deque()
@@ -117,6 +119,11 @@ class TimedHome(Home):
                 self.look_at(now + METER_PERIOD, now + RAMP)
                 if make.reports_s:
                     self.look_at(now + make.reports_s * SECOND, now + RAMP + make.reports_s * SECOND)
+
+    def _hear_devices(self):
+        super()._hear_devices()
+        for source in self.sources:
+            source(self)
 
     def _hear_meters(self):
         settings, grid_a = self.settings, self.grid_a()
