@@ -90,7 +90,10 @@ class TimedHome(Home):
             ):
                 told_a = state.output.current_a
                 is_unconfirmed = device.car.plugged and device.obeys and told_a not in (None, device.offer_a)
-                step_s = min(make.keepalive_s, _UNCONFIRMED_STEP / SECOND if is_unconfirmed else 3600)
+                step_s = min(
+                    make.keepalive_s if told_a else 3600,
+                    _UNCONFIRMED_STEP / SECOND if is_unconfirmed else 3600,
+                )
                 later = min(later, self.now + step_s * SECOND)
         return self._arrive(later)
 
