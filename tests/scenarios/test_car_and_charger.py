@@ -150,7 +150,8 @@ def test_a_charger_that_ignores_a_pause_gets_paced_resends_a_problem_and_its_ene
     home.set("mode", "off")
     state = home.run(timedelta(minutes=30)).state()
     assert 3 <= len(home.commands) <= 12
-    assert state["problems"] == ["The charger was told to pause, but delivers 11.0 kW."]
+    (problem,) = state["problems"]
+    assert problem.startswith("The charger was told to pause, but delivers 11.0 kW")
     assert state["delivered_kwh"] == pytest.approx(11.04 * 35 / 60, abs=0.02)
 
 

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from ocs_agent.chargers import sender
+from ocs_agent.chargers.registers import sender
 from ocs_agent.control import backstop
 from ocs_agent.control.model import fuse
 from ocs_agent.control.observe import house, level

@@ -6,7 +6,7 @@ from datetime import timedelta
 from functools import partial
 from unittest.mock import patch
 
-from ocs_agent.chargers.sender import LONGEST_RESEND_S
+from ocs_agent.chargers.registers.sender import LONGEST_RESEND_S
 from ocs_agent.control.plan import policy
 from ocs_agent.series import HOUR, MINUTE, Period
 from ocs_agent.service.process.watchdog import STALLED_CHECKS

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from datetime import timedelta
 
-from ocs_agent.chargers.sender import RETELL_S
+from ocs_agent.chargers.registers.sender import RETELL_S
 from ocs_agent.series import MINUTE
 from tests.support.home import SECOND
 from tests.support.timed_home import METER_PERIOD, RAMP

@@ -75,6 +75,7 @@ MAKES = {
             starts_itself=False,
         ),
         _box("huawei", vendor="", zero_stops="Other", reports_finishing=False, configuration=_WATTS),
+        _box("socket", status_without_car="Finishing", starts_itself=False, starts_late_s=20),
         _box("easee", reports_s=30, refuses=("Relative", "TxProfile"), least_interval_s=30),
         _box("abb", top_level=0, entry_per_value=True, power_by_phase=True, register_restarts=True),
         _box("forgetful", forgets_on=("reboot",), default_waits_for_next_charge=True, local_time_h=1),

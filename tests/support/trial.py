@@ -87,6 +87,10 @@ class Trial:
 
     def watch_the_power(self):
         home = self.home
+        # A driver's exception is caught, so that the other chargers go on. It must not go unnoticed here.
+        assert not any(
+            "driver has failed" in (each.remote.problem(home.agent_now) or "") for each in home.agent.chargers
+        )
         current_a = home.agent.state.chargers["charger"].output.current_a or 0
         if self.power_is_hidden and current_a and home.device.power_w and home.broker_up:
             self.power_is_hidden = False

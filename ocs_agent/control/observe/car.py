@@ -125,7 +125,9 @@ def problems(charge: Charge, car: Car, percent: float | None) -> Iterator[str]:
         yield f"The car has stopped at about {percent:.0f}%: check its own charge limit and timer."
     if charge.remaining_kwh and charge.response.wake_tries:
         advice = (
-            "Check the car, its own charge limit and its timer." if car.unresponsive else "Trying to wake it."
+            "Check the car, its own charge limit and its timer, and that the charger has power."
+            if car.unresponsive
+            else "Trying to wake it."
         )
         yield f"The car takes no power: it may be asleep or full. {advice}"
 
