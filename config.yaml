@@ -13,6 +13,8 @@ panel_icon: mdi:ev-station
 panel_title: Car
 # Handing back a slow charger takes up to 50 s.
 timeout: 75
+# Up to 50 MB that is stale in three days.
+backup_exclude: ["agent/recording"]
 # Closed until the owner gives it a number.
 ports:
   9000/tcp: null

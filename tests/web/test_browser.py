@@ -11,7 +11,9 @@ import requests
 from ocs_agent.chargers.charger import Card
 from ocs_agent.service.report.snapshot import LivePower
 from ocs_agent.service.story.entry import Entry
+from ocs_agent.simulation.mosquitto import free_port
 from tests.support.browser import chromium
+from tests.support.process import AgentProcess
 from tests.support.status_page import NOW, Site, charger_view, finished_charge, snapshot
 
 CROWDED = snapshot(
@@ -170,6 +172,29 @@ def test_a_refused_card_is_accepted_at_one_tap_and_removed_from_the_list(site, p
     with page.expect_response("**/remove_card"):
         page.get_by_role("button", name="Remove").click()
     assert site.commands == [("garage", "accept_card", b"a1"), ("garage", "remove_card", b"a1")]
+
+
+def test_with_the_real_process_one_tap_corrects_the_car_and_another_hands_it_back(
+    tmp_path, broker, watcher, page
+):
+    port = free_port()
+    cars = {"car1_name": "Zoë", "car1_soc_topic": "zoe", "car2_name": "Model 3", "car2_soc_topic": "tesla"}
+    cars |= {"car1_battery_kwh": 50, "car2_battery_kwh": 75}
+    for topic, payload in {"wallbox/connected": "true", "wallbox/power": 0, "zoe": 20, "tesla": 60}.items():
+        watcher.publish(topic, payload, retain=True)
+    with AgentProcess(tmp_path, broker.port, http_port=port, **cars):
+        watcher.wait_for_state(lambda state: state["connected"])
+        page.goto(f"http://127.0.0.1:{port}")
+        page.get_by_text("Not known yet").wait_for()
+        page.get_by_role("button", name="Model 3").click()
+        page.get_by_role("button", name="Model 3", pressed=True).wait_for()
+        page.get_by_text("Car at 60%, goal 80%").wait_for()
+        watcher.wait_for_state(lambda state: state["car"] == "Model 3")
+        page.get_by_role("button", name="Guest").click()
+        page.get_by_text("0.0 of 20.0 kWh").wait_for()
+        page.get_by_role("button", name="Detect").click()
+        page.get_by_text("Not known yet").wait_for()
+        assert page.locator(".cars [aria-pressed=true]").count() == 0
 
 
 def test_what_is_being_typed_outlasts_an_update(site, page):

@@ -62,6 +62,9 @@ def with_charge(**changes):
         pytest.param(with_state(refusal="No such mode"), "MQTT: No such mode", id="a refusal"),
         pytest.param(with_state(energy_once_kwh=7.5), "Goal this charge 7.5 kWh", id="a goal for once"),
         pytest.param(with_state(soc_percent=55.0, target_soc_percent=80.0), "Goal 80%", id="a level's goal"),
+        pytest.param(
+            with_state(soc_percent=55.0, target_soc_percent=90.0), "Goal 90%", id="a car's own goal"
+        ),
         pytest.param(with_state(target_soc_percent=80.0), "Goal 20 kWh", id="a level that is not known"),
         pytest.param(with_state(mode="solar", surplus_kw=None), "No meter reports the sun", id="no meter"),
         pytest.param(snapshot(ignored_prices="Prices are ignored"), "Prices are ignored", id="prices"),

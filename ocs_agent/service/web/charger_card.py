@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ocs_agent.control.model.config import GUEST
 from ocs_agent.control.model.need import LEAST_SHORTFALL_KWH
 from ocs_agent.service.report.snapshot import ChargerView, ShownState
 from ocs_agent.service.web.wording import Fact, Wording, mass, quantity
@@ -112,4 +113,4 @@ class ChargerCard:
 
 
 def car_name(car: str) -> str:
-    return "Guest" if car == "guest" else car
+    return "Guest" if car == GUEST else car

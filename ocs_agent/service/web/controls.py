@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from ocs_agent.chargers.charger import Card
+from ocs_agent.control.model.config import GUEST
 from ocs_agent.daytime import instant
 from ocs_agent.series import HOUR
 from ocs_agent.service.report.snapshot import ChargerView
@@ -38,13 +39,10 @@ class GoalForm:
     command: str
     label: str
     unit: str
+    in_force: float
     lasting: float
     once: float | None
     offered: tuple[int, ...]
-
-    @property
-    def in_force(self) -> float:
-        return self.lasting if self.once is None else self.once
 
     def written(self, value: float) -> str:
         return f"{plain(value)}%" if self.unit == "%" else f"{plain(value)}\N{NO-BREAK SPACE}{self.unit}"
@@ -66,7 +64,7 @@ class Controls:
         """Nothing while no car is plugged in, or in a home that lists none."""
         if not (self.charger.cars and self.charger.state.connected):
             return []
-        return [Choice(car_name(car), car) for car in (*self.charger.cars, "guest")]
+        return [Choice(car_name(car), car) for car in (*self.charger.cars, GUEST)]
 
     def card_name(self, card: Card) -> str:
         return f"Card ending in {card.card_ending}" if card.card_ending else "Card learned earlier"
@@ -87,6 +85,8 @@ class Controls:
             return "As you chose, until the car is unplugged."
         if self.charger.state.car is None:
             return "Not known yet, so the plan is for the car that needs most."
+        if self.charger.state.car == GUEST:
+            return "No car's level has moved. If it is yours, tap its name."
         return "Recognised. Tap another if that is wrong."
 
     @property
@@ -138,13 +138,17 @@ class Controls:
     def goals(self) -> list[GoalForm]:
         """The one that counts comes first."""
         state, lasting = self.charger.state, self.charger.lasting
-        has_level = state.target_soc_percent is not None
-        label = "Energy to add, while no level is known" if has_level else "Energy to add"
-        energy = GoalForm("energy_kwh", label, "kWh", lasting.energy_kwh, state.energy_once_kwh, _OFFERED_KWH)
-        if not has_level:
+        # A car may have a target of its own, which is neither the lasting one nor one for this charge.
+        target, once_kwh = state.target_soc_percent, state.energy_once_kwh
+        label = "Energy to add" if target is None else "Energy to add, while no level is known"
+        kwh = lasting.energy_kwh if once_kwh is None else once_kwh
+        energy = GoalForm("energy_kwh", label, "kWh", kwh, lasting.energy_kwh, once_kwh, _OFFERED_KWH)
+        if target is None:
             return [energy]
         once = state.target_soc_once_percent
-        level = GoalForm("target_soc", "Charge up to", "%", lasting.target_soc, once, _OFFERED_PERCENT)
+        level = GoalForm(
+            "target_soc", "Charge up to", "%", target, lasting.target_soc, once, _OFFERED_PERCENT
+        )
         return [energy, level] if state.connected and state.soc_percent is None else [level]
 
 
