@@ -14,7 +14,7 @@ panel_title: Car
 # Handing back a slow charger takes up to 50 s.
 timeout: 75
 # Up to 50 MB that is stale in three days.
-backup_exclude: ["agent/recording"]
+backup_exclude: ["recording-*.jsonl.gz"]
 # Closed until the owner gives it a number.
 ports:
   9000/tcp: null
