@@ -243,8 +243,9 @@ class Agent:
         before = served.goals.goal
         served.goals.change(command, payload, now)
         served.remote.resume_control()
-        self.narrator.commanded(served.name, command, decode_text(payload), source, now)
-        if served.goals.goal != before:
+        has_effect = served.goals.goal != before
+        self.narrator.commanded(served.name, command, decode_text(payload), source, has_effect, now)
+        if has_effect:
             log.info("%s: %s changed", served.name, command.replace("_", " "))
             # The driver should see the effect now, not after a minimum on or off time.
             state = self.state.chargers[served.name]

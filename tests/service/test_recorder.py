@@ -62,7 +62,7 @@ def test_a_flood_stays_under_the_cap_and_its_end_still_replays(record, monkeypat
     )
 
 
-@pytest.mark.parametrize("fault", ["full", "nearly full", "folder deleted", "a bug of its own"])
+@pytest.mark.parametrize("fault", ["full", "nearly full", "files deleted", "a bug of its own"])
 def test_a_failing_disk_changes_no_command_and_leaves_only_a_gap(tmp_path, monkeypatch, caplog, fault):
     def night(spoil=lambda _patch: None, flush=lambda: None):
         home = Home(EVENING + 5 * HOUR, energy_kwh=10).start().plug()
@@ -82,14 +82,14 @@ def test_a_failing_disk_changes_no_command_and_leaves_only_a_gap(tmp_path, monke
         "nearly full": lambda patch: patch.setattr(
             shutil, "disk_usage", lambda _: SimpleNamespace(free=10**6)
         ),
-        "folder deleted": lambda _: shutil.rmtree(tmp_path / segments.FOLDER_NAME),
+        "files deleted": lambda _: segments.discard_recording(tmp_path),
         "a bug of its own": lambda patch: patch.setattr(recorder.LineWriter, "event", lambda *_: 1 / 0),
     }[fault]
     unrecorded = night()
     with recording(tmp_path) as record:
         assert night(spoil, lambda: record.recorder.flush()) == unrecorded
     result = record.replay()
-    assert (result.differing, result.commands > 0, result.gaps > 0) == (0, True, fault != "folder deleted")
+    assert (result.differing, result.commands > 0, result.gaps > 0) == (0, True, fault != "files deleted")
     assert caplog.text.count("The recording has a gap") == 1
 
 
@@ -158,13 +158,13 @@ def test_the_real_process_replays_across_a_kill_from_the_page_and_from_the_comma
         assert agent.stop() == 0
     from_page = replay(zipped)
     assert (from_page.starts, from_page.differences, from_page.errors) == (2, [], [])
-    assert "Set mode to off, from the HTTP API." in [entry.text for entry in from_page.story]
+    assert "Set the mode to off, from the HTTP API." in [entry.text for entry in from_page.story]
 
     for name, value in agent.environment().items():
         monkeypatch.setenv(name, value)
     done = command("diagnostics", zipped)
     assert (done.code, "It shows when you were home" in done.out) == (0, True)
-    assert b"Set mode to off" in zipfile.ZipFile(zipped).read("timeline.json")
+    assert b"Set the mode to off" in zipfile.ZipFile(zipped).read("timeline.json")
     stopped = replay(zipped)
     assert (stopped.commands > from_page.commands, stopped.differences) == (True, [])
 

@@ -2,22 +2,26 @@
 
 import json
 import zipfile
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 
 from ocs_agent.control.plan import deadline
-from ocs_agent.series import HOUR, MINUTE
+from ocs_agent.series import HOUR, MINUTE, Period
 from ocs_agent.service.recording import reading
 from ocs_agent.service.recording import replay as replaying
 from ocs_agent.service.recording.replay import replay
+from ocs_agent.signals.feed import Update
 from tests.support import faults
 from tests.support.backtest import command
-from tests.support.home import Home
+from tests.support.home import EVENING, Home, daylight
+from tests.support.households import judge_household
 from tests.support.makes import MAKES
 from tests.support.recorded import RECORDABLE_FAULTS, recording
 
-REPORTS = sorted((Path(__file__).parents[1] / "fixtures" / "reports").glob("*.zip"))
+# sleeping-car.zip was recorded on the bench: a go-e, whose car sleeps from 23:00 and leaves at 07:00.
+REPORTS = Path(__file__).parents[1] / "fixtures" / "reports"
 
 
 def assert_exact(record):
@@ -49,6 +53,41 @@ def test_a_night_replays_exactly_across_kills_and_a_clock_step(tmp_path, monkeyp
             faults.judge(seed, {make: MAKES[make]})
         starts.append(assert_exact(record).starts)
     assert max(starts) > 1
+
+
+def test_a_household_of_several_chargers_replays_exactly(tmp_path):
+    with recording(tmp_path) as record:
+        judge_household(1)
+    assert len(record.agent.chargers) > 1
+    assert_exact(record)
+
+
+def test_sun_prices_weather_and_carbon_over_mqtt_replay_exactly_with_the_page_open(tmp_path):
+    tariff = {"price_windows": "0.28; 00:30-05:30 0.07", "carbon_value": 200, "timezone": "Europe/London"}
+    place = {
+        "weather": "open-meteo",
+        "weather_url": "http://127.0.0.1:9",
+        "latitude": 51.5,
+        "longitude": -0.1,
+    }
+    with recording(tmp_path) as record:
+        home = Home(
+            EVENING - 12 * HOUR,
+            grid_topic="grid",
+            carbon_provider="mqtt",
+            carbon_topic="co2",
+            **tariff | place,
+        )
+        home.step, home.sun_kw = 10 * MINUTE, daylight(6)
+        home.watchers.append(lambda: home.reporter.snapshot(home.now))
+        home.start().plug()
+        key = next(feed.key for feed in home.agent.feeds if feed.kind == "weather")
+        wind = tuple(Period(EVENING + n * HOUR, EVENING + (n + 1) * HOUR, n % 9) for n in range(-999, 48))
+        home.agent.update(Update("weather", key, wind_m_s=wind), home.now)
+        for _ in range(21):
+            home.publish("co2", home.intensity(home.now))
+            home.run(HOUR)
+    assert_exact(record)
 
 
 def test_a_late_data_folder_replays_exactly(tmp_path):
@@ -84,7 +123,7 @@ def test_the_command_tells_the_story_that_the_owner_saw(night):
     path, timeline = night
     done = command("replay", path)
     assert (done.code, done.err, done.out.endswith("none differing.\n")) == (0, "", True)
-    assert "Wed 01:01:00  charger: Set departure to 06:30, from MQTT" in done.out
+    assert "Wed 01:01:00  charger: Set the departure to 06:30, from MQTT" in done.out
     assert "kWh short. The car took no power for" in done.out
     told = [(entry.time, entry.kind) for entry in replay(path).story]
     assert [each for each in timeline if (each.time, each.kind) not in told and each.kind != "plan"] == []
@@ -181,11 +220,23 @@ def test_a_setting_in_the_file_reads_no_file_of_this_machine(night, tmp_path):
     assert replay(rewritten(night[0], tmp_path / "changed.zip", change)).differing == 0
 
 
-@pytest.mark.parametrize("path", REPORTS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(REPORTS.glob("*.zip")), ids=lambda path: path.stem)
 def test_the_kept_reports_still_run_without_an_error(path):
     """Their commands may differ: a later release may decide better."""
     result = replay(path)
     assert (result.events > 0, result.errors) == (True, [])
+
+
+def test_a_sleeping_car_is_announced_as_short():
+    """The example in docs/replay.md."""
+    announced = []
+
+    def watch(agent, now):
+        if agent.step.site.chargers[0].need.shortfall_kwh > 1:
+            announced.append(now)
+
+    replay(REPORTS / "sleeping-car.zip", watch)
+    assert announced[0] < datetime(2026, 1, 14, 6, tzinfo=UTC)
 
 
 def test_several_cores_give_the_result_of_one(night, monkeypatch):

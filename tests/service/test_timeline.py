@@ -48,8 +48,8 @@ def test_an_ordinary_night_is_told_in_a_few_lines_and_has_no_cause(tmp_path):
     )
     assert told(home, "plugged", "command", "unplugged") == [
         ("22:00", "Plugged in. The goal is 20.0 kWh by Wed 07:00, in mode smart."),
-        ("23:00", "Set energy kwh to 22, from MQTT or Home Assistant."),
-        ("23:00", "Set departure to 07:30, from the page."),
+        ("23:00", "Set the energy goal (kWh) to 22, from MQTT or Home Assistant."),
+        ("23:00", "Set the departure to 07:30, from the page."),
         ("07:30", "Unplugged after 22.0 kWh."),
     ]
     assert [f"{at:%H:%M}" for at in home.starts()] == [at for at, _ in told(home, "start")]
@@ -62,6 +62,7 @@ def test_a_dead_charger_is_an_outage_from_start_to_end_and_the_cause():
     go_silent(home.run("06:30"), False)
     assert "by departure. The charger was offline." in home.run("06:45").state()["problems"][0]
     assert cause(home.run("07:00")).startswith("The charger was offline for 4 h ")
+    assert told(home, "start")[-1][1].endswith("but the charger is not heard.")
     (outage,) = [entry for entry in home.store.timeline() if entry.kind == "outage"]
     assert (f"{outage.time:%H}", f"{outage.until:%H:%M}") in (("02", "06:30"), ("02", "06:35"))
     assert outage in home.store.timeline(since=EVENING + 6 * HOUR, until=EVENING + 7 * HOUR)
@@ -144,7 +145,7 @@ def test_a_flood_of_commands_or_of_new_problems_is_counted_and_not_listed():
     assert len(told(home)) < 130
     assert ("22:01", "From here on, too many commands to list: 280 left out.") in told(home, "more")
     home.run(HOUR).set("mode", "smart")
-    assert told(home, "command")[-1][1].startswith("Set mode to smart")
+    assert told(home, "command")[-1][1].startswith("Set the mode to smart")
 
 
 def test_a_refused_command_is_listed_without_its_value_and_a_devices_text_is_tamed():
@@ -152,7 +153,7 @@ def test_a_refused_command_is_listed_without_its_value_and_a_devices_text_is_tam
     home.set("mode", "hunter2")
     home.agent.link_changed("other", "\x1b[2J\ud800" + "x" * 5000, home.now)
     home.run(MINUTE)
-    assert told(home, "command") == [("22:01", "Refused to set mode, from MQTT or Home Assistant.")]
+    assert told(home, "command") == [("22:01", "Refused to set the mode, from MQTT or Home Assistant.")]
     assert told(home, "outage")[0][1] == "?[2J?" + "x" * 495
 
 
@@ -206,3 +207,25 @@ def test_the_debug_log_has_readings_and_commands_but_no_payload(caplog):
     assert "Sending over main: wallbox/set/current 16" in caplog.text
     assert "Reading of charger: connected=True power_kw=11.04" in caplog.text
     assert ("percent=41" in caplog.text, "hunter2" in caplog.text) == (True, False)
+
+
+def test_an_automation_that_repeats_itself_crowds_out_no_other_command():
+    home = Home().start()
+    for _ in range(50):
+        home.set("mode", "smart")
+        home.run(MINUTE)
+    home.set("target_soc_once", "90")
+    assert [text.partition(",")[0] for _, text in told(home, "command", "more")] == [
+        "Set the mode to smart",
+        "Set the target level (%) for one charge to 90",
+    ]
+
+
+def test_a_problem_does_not_last_for_ever_when_the_agents_memory_of_it_is_lost():
+    home = Home().start().run(MINUTE)
+    home.lose_broker()
+    home.run(MINUTE).kill()
+    home.store.put_note("story", "null")
+    home.regain_broker()
+    home.run(MINUTE).start()
+    assert {entry.until for entry in home.store.timeline() if entry.kind == "outage"} == {home.now}

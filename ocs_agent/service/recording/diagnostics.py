@@ -17,7 +17,7 @@ from ocs_agent import __version__
 from ocs_agent.errors import InputError
 from ocs_agent.service.recording.lines import FORMAT
 from ocs_agent.service.recording.secrets import Scrubber
-from ocs_agent.service.recording.segments import FOLDER_NAME, segment_files, whole_lines
+from ocs_agent.service.recording.segments import segment_files, whole_lines
 from ocs_agent.service.report.payloads import to_json
 from ocs_agent.service.storage.archive import read_past
 from ocs_agent.service.story.entry import Entry
@@ -40,7 +40,7 @@ Passwords, tokens and card numbers have been taken out, and your position is rou
 about.json     the version, and what it runs on
 settings.env   the settings
 timeline.json  what happened in the last {TIMELINE_SPAN.days} days
-recording/     each reading and command of the last 72 hours, and the states to begin from
+recording-*    each reading and command of the last 72 hours, and the states to begin from
 
 To run it again: ocs-agent replay THIS_FILE.zip
 """
@@ -73,7 +73,7 @@ def diagnostics_zip(settings: Settings, timeline: Iterable[Entry], now: datetime
             with (
                 suppress(FileNotFoundError),
                 path.open("rb") as segment,
-                archive.open(f"{FOLDER_NAME}/{path.stem}", "w") as member,
+                archive.open(path.stem, "w") as member,
             ):
                 for lines in whole_lines(segment):
                     member.write(lines)

@@ -1,7 +1,6 @@
 """Opens a diagnostics file, which may be damaged, oversized or none at all."""
 
 import json
-import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from zipfile import BadZipFile, ZipFile
 from ocs_agent.errors import InputError
 from ocs_agent.service.recording.diagnostics import ABOUT
 from ocs_agent.service.recording.lines import FORMAT
-from ocs_agent.service.recording.segments import FOLDER_NAME, MOST_BYTES, MOST_SEGMENTS
+from ocs_agent.service.recording.segments import MOST_BYTES, MOST_SEGMENTS, NAME
 
 # Each is well above what the agent writes.
 MOST_FILE_BYTES = 2 * MOST_BYTES
@@ -19,7 +18,6 @@ MOST_MEMBER_BYTES = 64_000_000
 MOST_UNPACKED_BYTES = 3_000_000_000
 MOST_LINE_BYTES = 8_000_000
 
-_SEGMENT = re.compile(rf"{FOLDER_NAME}/\d{{8}}-\w+\.jsonl")
 _UNREADABLE = (BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OSError)
 
 
@@ -40,7 +38,7 @@ def open_diagnostics(path: Path) -> Iterator[ZipFile]:
 
 
 def segment_names(archive: ZipFile) -> list[str]:
-    return sorted(filter(_SEGMENT.fullmatch, archive.namelist()))
+    return sorted(filter(NAME.fullmatch, archive.namelist()))
 
 
 def lines_of(archive: ZipFile, name: str) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""The recording on disk: numbered gzip files in a folder, of which the oldest make room for the newest."""
+"""The recording on disk: numbered gzip files in the data folder. The oldest make room for the newest."""
 
 import errno
 import os
@@ -11,14 +11,15 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import BinaryIO
 
-FOLDER_NAME = "recording"
+PREFIX = "recording-"
 KEPT_FOR = timedelta(hours=72)
 MOST_BYTES = 50_000_000
 MOST_SEGMENTS = 500
 # The database needs the disk more than the recording does.
 LEAST_FREE_BYTES = 20_000_000
 
-_NAME = re.compile(r"(\d{8})-(\d{8}T\d{6})Z\.jsonl\.gz")
+# Its number, and when it begins.
+NAME = re.compile(rf"{PREFIX}(\d{{8}})-(\d{{8}}T\d{{6}}Z)\.jsonl")
 _GZIP = 16 + zlib.MAX_WBITS
 _CHUNK = 64 * 1024
 
@@ -26,12 +27,12 @@ _CHUNK = 64 * 1024
 def segment_files(data_dir: Path) -> list[Path]:
     """Oldest first."""
     with suppress(OSError):
-        return sorted(path for path in (data_dir / FOLDER_NAME).iterdir() if _NAME.fullmatch(path.name))
+        return sorted(path for path in data_dir.glob("*.gz") if NAME.fullmatch(path.stem))
     return []
 
 
 def number_of(name: str) -> int:
-    return int(name.rpartition("/")[2][:8])
+    return int(name.removeprefix(PREFIX)[:8])
 
 
 def discard_recording(data_dir: Path) -> None:
@@ -56,14 +57,12 @@ class Segment:
     """Each batch is one write, after which all of the file can be read. Every method may raise OSError."""
 
     def __init__(self, data_dir: Path, now: datetime) -> None:
-        # The data folder itself is not made here: it may be on a disk that is yet to be mounted.
-        (data_dir / FOLDER_NAME).mkdir(mode=0o700, exist_ok=True)
         files = segment_files(data_dir)
         number = number_of(files[-1].name) + 1 if files else 1
         while files and (len(files) >= MOST_SEGMENTS or _end_of(files) < now - KEPT_FOR):
             files.pop(0).unlink(missing_ok=True)
         self._older = {path: path.stat().st_size for path in files}
-        self._path = data_dir / FOLDER_NAME / f"{number:08}-{now.astimezone(UTC):%Y%m%dT%H%M%S}Z.jsonl.gz"
+        self._path = data_dir / f"{PREFIX}{number:08}-{now.astimezone(UTC):%Y%m%dT%H%M%S}Z.jsonl.gz"
         self._packer = zlib.compressobj(6, wbits=_GZIP)
         self._size = 0
 
@@ -90,5 +89,5 @@ def _end_of(files: list[Path]) -> datetime:
     """Of the first: a segment has ended by the time that the next one begins."""
     if len(files) > 1:
         with suppress(ValueError):
-            return datetime.strptime(files[1].name[9:24] + "+0000", "%Y%m%dT%H%M%S%z")
+            return datetime.fromisoformat(files[1].name.partition(".")[0].rpartition("-")[2])
     return datetime.max.replace(tzinfo=UTC)

@@ -12,7 +12,7 @@ from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.regulate.reasons import coming_runs, explain
 from ocs_agent.service.storage.saved_values import read_note, write_note
 from ocs_agent.service.storage.store import Store
-from ocs_agent.service.story.entry import OUTAGE, Entry
+from ocs_agent.service.story.entry import OUTAGE, PROBLEM, Entry
 from ocs_agent.service.story.shortfall import NOT_RUNNING, Delays
 from ocs_agent.service.story.troubles import Trouble, Troubles
 from ocs_agent.service.story.writer import Allowance, Writer, duration
@@ -26,6 +26,7 @@ _STALLED = timedelta(minutes=20)
 # A plan is told again when its next start or its end moves by this much.
 _PLAN_MOVED = timedelta(minutes=45)
 _SHOWN_RUNS = 3
+_NOUNS = {"energy_kwh": "the energy goal (kWh)", "target_soc": "the target level (%)", "boost": "boost"}
 
 
 @dataclass
@@ -35,6 +36,7 @@ class _Told:
     plugged: bool = False
     charging: bool = False
     cause: str = ""
+    reason: str = ""
     plan_start: datetime | None = None
     plan_end: datetime | None = None
     delays: Delays = field(default_factory=Delays)
@@ -57,6 +59,8 @@ class Narrator:
         self._memory = memory = read_note(store, STORY_NOTE, _Memory, now) or _Memory()
         self._writer = Writer(store, memory.allowances)
         self._troubles = Troubles(self._writer, memory.problems, now)
+        self._end_unfollowed(memory.alive_at or now, now)
+        self._last_commands: dict[tuple[str, str], str] = {}
         self._down_since = memory.alive_at
         self._absence: Entry | None = None
         if self._down_since and now - self._down_since >= _ABSENT:
@@ -99,10 +103,14 @@ class Narrator:
         del self._memory.chargers[charge.charger]
         return replace(charge, cause=cause)
 
-    def commanded(self, charger: str, command: str, value: str, source: str, now: datetime) -> None:
-        self._writer.add(
-            now, charger, "command", f"Set {command.replace('_', ' ')} to {value}, from {source}."
-        )
+    def commanded(
+        self, charger: str, command: str, value: str, source: str, has_effect: bool, now: datetime
+    ) -> None:
+        """An automation that repeats itself to no effect is listed once."""
+        text = f"Set {_noun(command)} to {value}, from {source}."
+        if has_effect or self._last_commands.get((charger, command)) != text:
+            self._writer.add(now, charger, "command", text)
+        self._last_commands[charger, command] = text
 
     def judged_card(self, charger: str, verdict: str, source: str, now: datetime) -> None:
         """Without any part of its number: the timeline is open to those who only look."""
@@ -110,9 +118,7 @@ class Narrator:
 
     def refused(self, charger: str, command: str, source: str, now: datetime) -> None:
         """Without the value, which may be anything."""
-        self._writer.add(
-            now, charger, "command", f"Refused to set {command.replace('_', ' ')}, from {source}."
-        )
+        self._writer.add(now, charger, "command", f"Refused to set {_noun(command)}, from {source}.")
 
     def clock_stepped(self, step: timedelta, now: datetime) -> None:
         """`now` is on the new clock."""
@@ -131,12 +137,9 @@ class Narrator:
         self.note(f"The system clock was set {direction} by {duration(abs(step))}.", now)
 
     def recall(self, now: datetime) -> None:
-        """Stored data has turned up late. Its open problems have ended since, or been listed anew."""
+        """Stored data has turned up late."""
         stored = read_note(self._store, STORY_NOTE, _Memory, now) or _Memory()
-        ours = [trouble.entry for trouble in self._memory.problems]
-        for trouble in stored.problems:
-            if trouble.entry and trouble.entry.until is None and trouble.entry not in ours:
-                self._store.put_entry(replace(trouble.entry, until=stored.alive_at or now))
+        self._end_unfollowed(stored.alive_at or now, now)
         self.note("The data folder has turned up, and what it holds is now in use.", now)
 
     def stopping(self, now: datetime) -> None:
@@ -148,6 +151,13 @@ class Narrator:
 
     def remember(self) -> None:
         write_note(self._store, STORY_NOTE, self._memory)
+
+    def _end_unfollowed(self, until: datetime, now: datetime) -> None:
+        """Ends the stored problems that this run knows nothing of, which would else last for ever."""
+        followed = [trouble.entry for trouble in self._memory.problems]
+        for entry in self._store.timeline(since=now):
+            if entry.kind in (PROBLEM, OUTAGE) and entry.until is None and entry not in followed:
+                self._store.put_entry(replace(entry, until=max(until, entry.time)))
 
     def _told(self, name: str) -> _Told:
         if name not in self._memory.chargers:
@@ -168,13 +178,15 @@ class Narrator:
             text = f"Plugged in. {self._goal(charger.goal, charge.goal_kwh, charge.departure)}"
             if self._writer.add(charge.plugged_in, name, "plugged", text):
                 self._writer.begin_charge(name)
-        self._tell_plan(told, charger, site.now)
-        charging = bool(output.current_a)
+        is_heard, charging = charger.socket.heard, bool(output.current_a)
+        if is_heard:
+            self._tell_plan(told, charger, site.now)
         if charging != told.charging:
-            kind, news = ("start", f"Started at {output.current_a} A") if charging else ("stop", "Stopped")
-            self._writer.add(site.now, name, kind, f"{news}. {explain(charger, site)}.")
-        elif output.cause.value != told.cause:
-            self._writer.add(site.now, name, "reason", f"{explain(charger, site)}.")
+            told.reason = explain(charger, site)
+            self._writer.add(site.now, name, "start" if charging else "stop", _switched(charger, told.reason))
+        elif output.cause.value != told.cause and is_heard and (why := explain(charger, site)) != told.reason:
+            told.reason = why
+            self._writer.add(site.now, name, "reason", f"{why}.")
         told.charging, told.cause = charging, output.cause.value
 
     def _goal(self, goal: Goal, goal_kwh: float, departure: datetime) -> str:
@@ -202,3 +214,17 @@ class Narrator:
         news = "New plan" if told.plan_end else "Plan"
         self._writer.add(now, charger.name, "plan", f"{news}: charge {shown}{more}.")
         told.plan_start, told.plan_end = start, end
+
+
+def _noun(command: str) -> str:
+    lasting = command.removesuffix("_once")
+    noun = _NOUNS.get(lasting, f"the {lasting.replace('_', ' ')}")
+    return noun if lasting == command else f"{noun} for one charge"
+
+
+def _switched(charger: Charger, reason: str) -> str:
+    current_a = charger.output.current_a
+    if not charger.socket.heard:
+        return f"Asked for {f'{current_a} A' if current_a else 'a stop'}, but the charger is not heard."
+    dry_run = "" if charger.config.commanded else " (dry run)"
+    return f"{f'Started at {current_a} A' if current_a else 'Stopped'}{dry_run}. {reason}."
