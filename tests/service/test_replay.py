@@ -15,7 +15,7 @@ from ocs_agent.service.recording.replay import replay
 from ocs_agent.signals.feed import Update
 from tests.support import faults
 from tests.support.backtest import command
-from tests.support.home import EVENING, Home, daylight
+from tests.support.home import EVENING, Home, daylight, report_level
 from tests.support.households import judge_household
 from tests.support.makes import MAKES
 from tests.support.recorded import RECORDABLE_FAULTS, recording
@@ -87,6 +87,20 @@ def test_sun_prices_weather_and_carbon_over_mqtt_replay_exactly_with_the_page_op
         for _ in range(21):
             home.publish("co2", home.intensity(home.now))
             home.run(HOUR)
+    assert_exact(record)
+
+
+def test_a_home_with_two_cars_replays_exactly(tmp_path):
+    cars = {"car1_name": "Zoe", "car1_soc_topic": "zoe", "car1_battery_kwh": 52}
+    cars |= {"car2_name": "Leaf", "car2_soc_topic": "leaf", "car2_battery_kwh": 40}
+    with recording(tmp_path) as record:
+        home = Home(**cars)
+        home.step = 5 * MINUTE
+        home.publish("leaf", 20, retain=True)
+        report_level(home, lambda: 40 + home.car.charged_kwh * 90 / 52, "zoe")
+        assert home.start().plug().run("06:00").state()["car"] == "Zoe"
+        home.set("car", "guest")
+        home.run("07:00")
     assert_exact(record)
 
 

@@ -3,6 +3,7 @@
 format-1.db holds a go-e charger with two finished charges, and a third cut off on 15 January at 04:00.
 format-2.db holds the same charger with one finished charge, and a second cut off at the same time.
 format-2-330a427.db is the same, as that release wrote it, with a charge level, a circuit and one-off goals.
+format-3.db has two cars, a short charge, a second cut off at that time, and a timeline with an open outage.
 """
 
 import shutil
@@ -122,3 +123,22 @@ def test_release_330a427_resumes_its_charge_with_its_level_and_its_one_off_goals
     second, kept = home.run(2 * MINUTE).store.charges()
     assert kept == first
     assert (second.plugged_in, second.energy_kwh) == (KILLED - 6 * HOUR, pytest.approx(40.2, abs=1))
+
+
+def test_format_3_keeps_the_car_the_cause_and_the_timeline(tmp_path):
+    shutil.copy(DATABASES / "format-3.db", tmp_path / schema.FILE_NAME)
+    (first,) = read_archive(tmp_path).charges
+    assert (first.car, first.cause) == ("Zoe", "The car was unplugged 3 h 30 min before its departure.")
+    cars = {"car1_name": "Zoe", "car1_soc_topic": "zoe", "car1_battery_kwh": 52}
+    cars |= {"car2_name": "Leaf", "car2_soc_topic": "leaf", "car2_battery_kwh": 40}
+    home = Home(KILLED, folder=tmp_path, **SETTINGS, **cars)
+    home.device.counter_kwh, home.car.plugged = 20.838, True
+    home.publish("zoe", 39, retain=True)
+    home.publish("leaf", 70, retain=True)
+    state = home.start().state()
+    assert (state["car"], state["status"], state["problems"]) == ("Zoe", "charging", [])
+    assert [state["goal_kwh"], state["delivered_kwh"]] == pytest.approx([34.78, 11.109], rel=0.005)
+    kinds = [entry.kind for entry in home.run(MINUTE).store.timeline(first.plugged_in)]
+    assert (kinds.count("plugged"), kinds.count("unplugged"), kinds[-1]) == (2, 1, "resolved")
+    (outage,) = [entry for entry in home.store.timeline() if entry.kind == "outage"]
+    assert (outage.time, outage.until) == (KILLED - 25 * MINUTE, KILLED)
