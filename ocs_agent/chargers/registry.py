@@ -7,6 +7,7 @@ from typing import Any
 
 from ocs_agent.chargers.charger import Charger
 from ocs_agent.chargers.drivers import evcc, generic, goe, homeassistant, openevse, openwb, smartevse, warp
+from ocs_agent.chargers.drivers.openwb_secondary import OpenWbSecondary
 from ocs_agent.chargers.make import Make
 from ocs_agent.chargers.ocpp import charger as ocpp
 from ocs_agent.chargers.payloads import json_object
@@ -53,7 +54,7 @@ def charger_for(settings: DeviceSettings, memory: Mapping[str, Any]) -> Charger:
     if settings.charger == "ocpp":
         return ocpp.OcppCharger(settings, memory)
     if settings.charger == "openwb" and "/internal_chargepoint/" in settings.base_topic:
-        return RegisterCharger(openwb.OpenWbSecondary, settings, memory)
+        return RegisterCharger(OpenWbSecondary, settings, memory)
     return RegisterCharger(DRIVERS[settings.charger][1], settings, memory)
 
 
