@@ -65,6 +65,7 @@ class Limiter:
         self._has_flowed = False
         # Whether the limit may have been lost with a connection, and whether one has ever outlasted that.
         self._is_in_doubt = self._keeps_limits = False
+        self._last_obeyed: Limit | None = None
         self._booted_at: datetime | None = None
         self._restorations = Flash()
 
@@ -157,7 +158,7 @@ class Limiter:
             return
         limit_a = limit.current_a(now)
         too_high = judge(limit_a, self._monitor) is Verdict.EXCEEDS
-        if too_high and self._is_in_doubt and not self._failure:
+        if too_high and self._is_in_doubt and limit is self._last_obeyed:
             self._restore(now)
             return
         if takes_watts and limit_a and draw.drawing and self._rescales(too_high):
@@ -324,7 +325,7 @@ class Limiter:
         self._sent = None
 
     def _obeyed(self, limit: Limit, now: datetime) -> None:
-        form = self._accepted_form
+        form, self._last_obeyed = self._accepted_form, limit
         holds_back = limit.setpoint.current_a < int(self._settings.max_current)
         # A default may work only if it was there when the transaction began.
         holds_back &= self._memory.started_at is None or limit.at >= self._memory.started_at

@@ -323,6 +323,14 @@ def test_a_charger_that_loses_its_limit_with_every_drop_gets_it_back_and_the_wea
     assert "improve its Wi-Fi" in bench.problem
 
 
+def test_a_form_that_never_worked_is_not_taken_for_one_that_was_lost_with_the_link():
+    bench = OcppBench(step_s=60, default_waits_for_next_charge=True)
+    for _ in range(20):
+        bench.run(0, 120)
+        bench.device.reconnect()
+    assert (bench.device.offer_a, bench.device.flash_writes) == (0, 3)
+
+
 def test_a_charger_that_refuses_a_pause_gets_the_least_current_and_says_so():
     bench = OcppBench(refuses=("zero",))
     for _ in range(2):
