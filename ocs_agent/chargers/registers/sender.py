@@ -75,8 +75,6 @@ class Sender:
         order = order_in_words(self._draw.commanded_a)
         if self.contradicted:
             return f"The charger ignores the command to {order}: allow remote control on it, or restart it."
-        if not self._draw.commanded_a:
-            return f"The charger was told to pause, but delivers {meter.power_kw:.1f} kW."
         cure = "restart it, and check that nothing else controls it"
         if self._draw.commanded_a and meter.highest_a is None:
             cure = "check OCS_PHASES and OCS_VOLTAGE, or else restart it"
