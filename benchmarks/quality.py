@@ -33,6 +33,8 @@ class Case:
     delay_h: int = 0
     # Whether the live controller gets its forecast upside down.
     corrupted: bool = False
+    # Whether it knows the car's speed at plug-in.
+    is_measured: bool = True
 
     def setup(self, tuning: Tuning = DEFAULT) -> Setup:
         return Setup(self.max_kw, tuning, delay_h=self.delay_h)
@@ -78,11 +80,10 @@ def _live(case: Case, tuning: Tuning) -> list[tuple[Score, list[Promise]]]:
 
     def run(session: Session) -> tuple[Score, list[Promise]]:
         seen: list[Charger] = []
-        steps = run_closed_loop(
-            case.grid, session, case.setup(tuning), seen.append, partial(_forecast, case.corrupted)
-        )
+        forecast, setup = partial(_forecast, case.corrupted), case.setup(tuning)
+        steps = run_closed_loop(case.grid, session, setup, seen.append, forecast, case.is_measured)
         promises = [c.charge.footprint.promise for c in seen if c.charge and c.charge.footprint.promise]
-        return score(case.grid, session, case.setup(tuning), steps), promises
+        return score(case.grid, session, setup, steps), promises
 
     return [run(session) for session in case.sessions]
 
@@ -149,20 +150,23 @@ def world(traces: Traces) -> None:
 def gap(traces: Traces) -> None:
     """From an ideal charger to the live controller, one difference at a time."""
     cases, plain = _grids(traces, "weather"), Tuning(beta=0, guard=None)
+    unmeasured = [replace(case, is_measured=False) for case in cases]
     steps = (
-        ("An ideal charger on our forecast", EVCC, DEFAULT),
-        ("Ready 15 minutes early", _EARLY, DEFAULT),
-        ("The live controller: whole amps from 6, the deadline rule", CLOSED_LOOP, plain),
-        ("The automatic beta", CLOSED_LOOP, Tuning(guard=None)),
-        ("The guard", CLOSED_LOOP, DEFAULT),
+        ("An ideal charger on our forecast", cases, EVCC, DEFAULT),
+        ("Ready 15 minutes early", cases, _EARLY, DEFAULT),
+        ("The live controller: whole amps from 6, the deadline rule", cases, CLOSED_LOOP, plain),
+        ("The automatic beta", cases, CLOSED_LOOP, Tuning(guard=None)),
+        ("The guard", cases, CLOSED_LOOP, DEFAULT),
+        ("A car that must be measured", unmeasured, CLOSED_LOOP, DEFAULT),
     )
 
-    def row(name: str, policy: str, tuning: Tuning) -> Sequence[str]:
-        shares = [_share(case, policy, tuning) for case in cases]
-        starts = np.mean([_starts(case, policy, tuning) for case in cases])
+    def row(name: str, group: Sequence[Case], policy: str, tuning: Tuning) -> Sequence[str]:
+        shares = [_share(case, policy, tuning) for case in group]
+        starts = np.mean([_starts(case, policy, tuning) for case in group])
         return name, f"{shares[0]:.1%}", f"{np.mean(shares):.1%}", f"{starts:.2f}"
 
     print_table(("Step", cases[0].name, "Mean", "Starts"), (row(*step) for step in steps))
+    _print_short(unmeasured)
 
 
 def trust(traces: Traces) -> None:
