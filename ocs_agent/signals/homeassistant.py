@@ -11,7 +11,6 @@ from ocs_agent.signals.allowance import Limit
 from ocs_agent.signals.carbon import G_PER_KWH_IN_LB_PER_MWH, Sampler, is_believable_hour
 from ocs_agent.signals.client import Api, Client
 from ocs_agent.signals.feed import FeedError, FeedMemory, Kind, Update
-from ocs_agent.signals.ha_statistics import hourly_statistics
 from ocs_agent.signals.polling import CARBON_HISTORY, HttpFeed
 from ocs_agent.signals.rows import Periods, field, from_stamps, moment, number, records, tidy
 
@@ -81,6 +80,9 @@ class EntityCarbon(HttpFeed):
         return Update(self.kind, self.key, tidy((*means, *states)))
 
     def _hourly_means(self, start: datetime, end: datetime) -> Periods:
+        # Imported here, so that other homes do not load the WebSocket library.
+        from ocs_agent.signals.ha_statistics import hourly_statistics
+
         try:
             rows = hourly_statistics(self._url, self._token, self._entity, start, end)
         except FeedError as error:
