@@ -140,7 +140,7 @@ def weather(traces: Traces) -> None:
         replace(case, grid=replace(case.grid, weather=np.roll(case.grid.weather, 47 * 24, axis=1)))
         for case in cases
     ]
-    _print_shares(cases, {"Without weather": without, "Weather 47 days old": useless})
+    _print_shares(cases, {"Without weather": without, "Useless weather": useless})
 
 
 def world(traces: Traces) -> None:
