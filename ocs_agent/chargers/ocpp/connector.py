@@ -45,6 +45,8 @@ class Connector:
         self.transactions = 0
         # Whether we have asked for a start on behalf of the car that was there.
         self.is_resuming = False
+        # Whether Finishing has turned into Preparing, as it does when a car is plugged in again.
+        self.may_be_replugged = False
         self._knows_plug = False
         self._empty_since: datetime | None = None
         self._closed_id: int | None = None
@@ -121,7 +123,7 @@ class Connector:
         self.status = memory.status = status
         self.is_assumed, self._knows_plug = False, True
         if status != before or self.changed_at is None:
-            self.changed_at = now
+            self.changed_at, self.may_be_replugged = now, (before, status) == ("Finishing", "Preparing")
         if status in _IN_TRANSACTION:
             if not self.is_running and self._shows_transaction(status, before, now):
                 self._begin(now)

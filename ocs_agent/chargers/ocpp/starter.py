@@ -87,7 +87,8 @@ class Starter:
         connector = self._connector
         if not (self._needs_no_card and connector.may_hide_car):
             return []
-        is_time = connector.is_assumed or lasted(connector.changed_at, now, _FIRST_BLIND_TRY)
+        is_likely = connector.is_assumed or connector.may_be_replugged
+        is_time = is_likely or lasted(connector.changed_at, now, _FIRST_BLIND_TRY)
         if not (is_time and lasted(self._tried_blind_at, now, _BLIND_RETRY)):
             return []
         self._tried_blind_at = now

@@ -213,6 +213,14 @@ def test_with_the_cable_left_in_a_charger_that_needs_a_start_is_not_pestered_and
     assert home.plug().run("07:00").car.charged_kwh == pytest.approx(10, abs=0.3)
 
 
+def test_a_car_that_is_replugged_at_once_beside_its_cable_keeps_its_charge():
+    quirks = Quirks(starts_itself=False, status_without_car="Finishing")
+    home = arrive(home_with(quirks, ocpp_remote_start=True, mode="now")).run(20 * MINUTE)
+    home.unplug()
+    state = home.run(timedelta(seconds=2)).plug().run(2 * MINUTE).state()
+    assert (home.device.offer_a, state["delivered_kwh"]) == (16, pytest.approx(home.car.charged_kwh, abs=0.1))
+
+
 def test_a_car_that_was_stopped_by_card_before_it_left_its_cable_behind_is_charged_again():
     home = arrive(home_with(Quirks(status_without_car="Finishing"), energy_kwh=5, min_kwh=5)).run("23:00")
     home.device.stop("Local")
