@@ -229,7 +229,7 @@ class OcppCharger(Charger):
         self._metering.forget()
 
     def _read_boot(self, boot: Payload) -> None:
-        memory, self._has_booted = self._memory, True
+        memory, self._has_booted, self._connector.booted_at = self._memory, True, self._clock.now
         vendor, firmware = (str(boot.get(key) or "")[:50] for key in ("chargePointVendor", "firmwareVersion"))
         if (vendor, firmware) != (memory.vendor, memory.firmware):
             memory.vendor, memory.firmware = vendor, firmware

@@ -47,6 +47,7 @@ class Connector:
         self.is_resuming = False
         # Whether Finishing has turned into Preparing, as it does when a car is plugged in again.
         self.may_be_replugged = False
+        self.booted_at: datetime | None = None
         self._knows_plug = False
         self._empty_since: datetime | None = None
         self._closed_id: int | None = None
@@ -266,7 +267,9 @@ class Connector:
     def _forget_end(self, now: datetime | None) -> None:
         memory = self._memory
         is_unnoticed = memory.ended_at is not None and not (memory.car_has_left or self.is_resuming)
-        if now and is_unnoticed and lasted(memory.ended_at, now, _NEW_STAY):
+        # A charger that has just booted starts the car that was there.
+        is_late = now and lasted(memory.ended_at, now, _NEW_STAY) and lasted(self.booted_at, now, _CAR_SWAP)
+        if is_unnoticed and is_late:
             self._empty_since = now
         memory.ended_at, self.is_resuming = None, False
         memory.ended_by_pause = memory.ended_by_owner = memory.car_has_left = False

@@ -221,6 +221,14 @@ def test_a_car_that_is_replugged_at_once_beside_its_cable_keeps_its_charge():
     assert (home.device.offer_a, state["delivered_kwh"]) == (16, pytest.approx(home.car.charged_kwh, abs=0.1))
 
 
+def test_the_transaction_after_a_reboot_in_a_long_pause_is_no_new_car():
+    bench = OcppBench(step_s=60, zero_stops="Other")
+    bench.run(0, 3 * 3600)
+    bench.device.reboot()
+    bench.run(0, 300)
+    assert {reading.connected for reading in bench.readings[1:]} == {True}
+
+
 def test_a_car_that_was_stopped_by_card_before_it_left_its_cable_behind_is_charged_again():
     home = arrive(home_with(Quirks(status_without_car="Finishing"), energy_kwh=5, min_kwh=5)).run("23:00")
     home.device.stop("Local")
