@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from ocs_agent.settings.catalog import FIELDS, variable
+from ocs_agent.settings.catalog import CAR_FIELDS, FIELDS, variable
 
 ROOT = Path(__file__).parents[1]
 PAGES = pytest.mark.parametrize(
@@ -31,5 +31,7 @@ def test_each_link_has_its_file_and_heading(page):
 @PAGES
 def test_each_setting_that_is_named_exists(page):
     named = {re.sub(r"^OCS_\d+_", "OCS_", name) for name in re.findall(r"OCS_\w+", page.read_text("utf-8"))}
-    unknown = {name for name in named - set(map(variable, FIELDS)) if not NOT_SETTINGS.fullmatch(name)}
+    named = {re.sub(r"^OCS_CAR\d+_", "OCS_CAR1_", name) for name in named}
+    known = {*map(variable, FIELDS), *(variable(name, -1) for name in CAR_FIELDS)}
+    unknown = {name for name in named - known if not NOT_SETTINGS.fullmatch(name)}
     assert {name for name in unknown if not name.endswith("_")} == set()

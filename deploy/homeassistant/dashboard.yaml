@@ -25,6 +25,10 @@ views:
         title: Goal
         show_header_toggle: false
         entities:
+          - type: conditional
+            conditions:
+              - { condition: state, entity: select.ocs_charger_car, state_not: [unavailable, unknown] }
+            row: { entity: select.ocs_charger_car, name: Car }
           - { entity: select.ocs_charger_mode, name: Mode }
           - { entity: switch.ocs_charger_boost, name: Boost }
           - { entity: number.ocs_charger_energy_goal, name: Energy }

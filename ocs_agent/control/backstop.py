@@ -5,6 +5,7 @@
 3. A reading above the limit cuts by the excess at once, and a still higher one by the difference.
 4. If it is still above when the cut should have shown, it cuts by twice the excess.
 5. A current rises only on a reading from after the last change, and only by the room that it shows.
+6. Under a limit from outside, all together get no more power than that, and the sun that the meters show.
 """
 
 import math
@@ -50,6 +51,30 @@ def lower(
     currents, memory = _raise(requests, currents, room_a, meters, lags, memory, now)
     changed_at = memory.changed_at if currents == [request.sent_a for request in requests] else now
     return currents, replace(memory, changed_at=changed_at, offsets_a=offsets_a)
+
+
+def dim(
+    requests: Sequence[Request], meters: MeterReading, limit_kw: float, lags: Lags, now: datetime
+) -> list[int]:
+    """The current for each request, under a limit on the chargers' grid power."""
+    offers_kw = [request.sent_a * request.kw_per_a for request in requests]
+    # A report may be from before a cut. A raise that is yet to be reported may be kept, but not added to.
+    drawn_kw = [min(each.reading.power_kw or 0.0, kw) for each, kw in zip(requests, offers_kw, strict=True)]
+    starting_kw = sum(
+        offer - drawn
+        for request, offer, drawn in zip(requests, offers_kw, drawn_kw, strict=True)
+        if request.is_starting(lags, now)
+    )
+    sure_kw = limit_kw + fuse.spare_sun_kw(meters, sum(drawn_kw), lags.either_sign)
+    likely_kw = limit_kw + fuse.spare_sun_kw(meters, sum(drawn_kw) + starting_kw, lags.either_sign)
+    currents, used_kw = [], 0.0
+    for request in requests:
+        sure_a, likely_a = (
+            _possible((kw - used_kw) / request.kw_per_a, request.config) for kw in (sure_kw, likely_kw)
+        )
+        currents.append(min(request.asked_a, max(sure_a, min(likely_a, request.sent_a))))
+        used_kw += currents[-1] * request.kw_per_a
+    return currents
 
 
 def _cut(

@@ -7,12 +7,14 @@ from ocs_agent.control import backstop
 from ocs_agent.control.model.config import SiteConfig
 from ocs_agent.control.model.fuse import Request
 from ocs_agent.control.model.inputs import Inputs
+from ocs_agent.control.model.output import Limit
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.control.model.site import Site
 from ocs_agent.control.model.state import SiteState
 from ocs_agent.control.observe import stage as observing
 from ocs_agent.control.plan import stage as planning
 from ocs_agent.control.regulate import stage as regulating
+from ocs_agent.control.regulate.want import Proposal
 
 _SOONEST = timedelta(seconds=1)
 
@@ -35,9 +37,20 @@ def step(site: SiteConfig, state: SiteState, inputs: Inputs, now: datetime) -> S
     return Step(regulated, regulated.state, finished, _wake_at(regulated), planner_error)
 
 
-def _through_backstop(site: Site, proposals: list[regulating.Proposal], inputs: Inputs) -> Site:
+def _through_backstop(site: Site, proposals: list[Proposal], inputs: Inputs) -> Site:
+    meters, lags = inputs.meters, site.meter.trust.lags
+    if site.outside_limit_kw is not None:
+        currents = backstop.dim(_requests(proposals, inputs), meters, site.outside_limit_kw, lags, site.now)
+        proposals = _lowered(proposals, currents, "outside")
+    currents, memory = backstop.lower(
+        _requests(proposals, inputs), meters, site.config.circuit, lags, site.backstop, site.now
+    )
+    return regulating.command(replace(site, backstop=memory), _lowered(proposals, currents, "circuit"))
+
+
+def _requests(proposals: list[Proposal], inputs: Inputs) -> list[Request]:
     given = {charger.config.name: charger for charger in inputs.chargers}
-    requests = [
+    return [
         Request(
             given[proposal.charger.name].config,
             given[proposal.charger.name].reading,
@@ -45,17 +58,19 @@ def _through_backstop(site: Site, proposals: list[regulating.Proposal], inputs: 
             proposal.current_a or 0,
             proposal.charger.house_phases,
             proposal.spreads,
+            proposal.phase_count,
         )
         for proposal in proposals
     ]
-    currents, memory = backstop.lower(
-        requests, inputs.meters, site.config.circuit, site.meter.trust.lags, site.backstop, site.now
-    )
-    allowed = [
-        replace(proposal, current_a=current_a) if current_a < (proposal.current_a or 0) else proposal
+
+
+def _lowered(proposals: list[Proposal], currents: list[int], limit: Limit) -> list[Proposal]:
+    return [
+        replace(proposal, current_a=current_a, limit=limit)
+        if current_a < (proposal.current_a or 0)
+        else proposal
         for proposal, current_a in zip(proposals, currents, strict=True)
     ]
-    return regulating.command(replace(site, backstop=memory), allowed)
 
 
 def _wake_at(site: Site) -> datetime | None:

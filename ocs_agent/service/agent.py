@@ -12,16 +12,18 @@ from ocs_agent.control.model.footprint import Supply
 from ocs_agent.control.model.inputs import ChargerInputs, Inputs
 from ocs_agent.control.model.meter import MeterWatch, Trust
 from ocs_agent.control.model.outlook import Outlook
+from ocs_agent.control.model.peak import Peak
 from ocs_agent.control.model.readings import ChargerReading, MeterReading
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.state import SiteState
 from ocs_agent.control.model.timing import lasted
-from ocs_agent.control.observe import footprint
+from ocs_agent.control.observe import footprint, peak
 from ocs_agent.control.observe.resume import after_clock_step
 from ocs_agent.control.plan.deadline import latest_start
 from ocs_agent.control.regulate.circuit import fallback_shares
 from ocs_agent.errors import PayloadError
 from ocs_agent.meters.level import LevelSource
+from ocs_agent.meters.outside_limit import LimitReading, OutsideLimit
 from ocs_agent.meters.site import SiteMeters
 from ocs_agent.service import events, recall
 from ocs_agent.service.charger import HOME_ASSISTANT, MAIN, ServedCharger
@@ -49,6 +51,7 @@ PREPARE_HAND_BACK_S = 15
 _OVER_MQTT = "MQTT or Home Assistant"
 # Commands that MQTT does not offer: a card is let in only by someone who may control the page.
 _CARD_VERDICTS = {"accept_card": "Accepted", "remove_card": "Removed"}
+_PEAK_NOTE, _LIMIT_NOTE = "peak", "outside limit"
 _WATCH_STORE = timedelta(seconds=30)
 
 
@@ -79,6 +82,7 @@ class Agent:
         self.by_name = {served.name: served for served in self.chargers}
         self.site = site_config(settings)
         self._meters = SiteMeters(settings, settings.chargers[0].voltage)
+        self.outside_limit = OutsideLimit(settings, read_note(store, _LIMIT_NOTE, LimitReading, now))
         self.routes = Routes(lambda link, message, now: self.handle(events.Received(link, message), now))
         self._sources: dict[Kind, str] = {feed.kind: feed.key for feed in feeds}
         if settings.carbon_provider == "mqtt" and settings.carbon_topic:
@@ -91,6 +95,8 @@ class Agent:
         self._trust_key = grid_meter_key(settings)
         if trust := read_note(store, self._trust_key, Trust, now):
             self.state = replace(self.state, meter=MeterWatch(trust))
+        if self.site.peak and (windows := read_note(store, _PEAK_NOTE, Peak, now)):
+            self.state = replace(self.state, peak=peak.after_restart(windows))
         self._restored = {state.charge.plugged_in for state in self.state.chargers.values() if state.charge}
         circuit = self.site.circuit
         self._fallback_a = fallback_shares([s.config for s in self.chargers], circuit) if circuit else {}
@@ -99,6 +105,7 @@ class Agent:
         self.meter_reading = MeterReading()
         self.step: controller.Step | None = None
         self._replan = False
+        self._told_limit_kw = self.outside_limit.limit_kw
         self.failures = Failures()
         self.narrator = Narrator(store, self.site.zone, now)
         self.listener: Listener | None = None
@@ -117,7 +124,7 @@ class Agent:
         return History(self._sources, has_sun, self.settings.tuning, self.store, now)
 
     def _add_routes(self) -> None:
-        sources: list[SiteMeters | LevelSource] = [self._meters]
+        sources: list[SiteMeters | LevelSource | OutsideLimit] = [self._meters, self.outside_limit]
         for served in self.chargers:
             sources += [served.level, *served.car_levels.values()]
         for source in sources:
@@ -308,6 +315,10 @@ class Agent:
         step = controller.step(self.site, before, inputs, now)
         if step.finished:
             step = replace(step, finished=tuple(map(self.narrator.finish, step.finished)))
+        limit_changed = step.site.outside_limit_kw != self._told_limit_kw
+        if limit_changed:
+            self._told_limit_kw = step.site.outside_limit_kw
+            self.narrator.limited(self._told_limit_kw, now)
         self.step = step
         self.state, self._replan = step.state, step.state.sun.credible != before.sun.credible
         self.history.sample_surplus(step.state.sun.latest_kw, now)
@@ -322,7 +333,7 @@ class Agent:
             log.info(
                 "%s: unplugged after %.2f kWh and %.0f g CO2", charge.charger, charge.energy_kwh, charge.co2_g
             )
-        if step.finished or step.state.meter.trust != before.meter.trust:
+        if step.finished or limit_changed or step.state.meter.trust != before.meter.trust:
             # In one transaction with the record, so that a crash neither loses nor repeats it.
             self.save()
         lowered: list[Outgoing] = []
@@ -338,7 +349,10 @@ class Agent:
         return lowered + others
 
     def _terms(self, charger: Charger, site: Site) -> Terms:
-        safe_a = self._fallback_a.get(charger.name)
+        safe_a, output = self._fallback_a.get(charger.name), charger.output
+        if output.limited and output.limit == "outside":
+            # A charger that keeps a schedule by itself must not plan to lift that limit.
+            safe_a = min(output.current_a or 0, charger.config.max_a if safe_a is None else safe_a)
         return Terms(charger.output.phases, latest_start(charger, site, safe_a), safe_a)
 
     def supply(self, now: datetime) -> Supply:
@@ -354,7 +368,13 @@ class Agent:
             supply = replace(supply, intensity=self.history.intensity_guess(now))
         outlook = partial(self._outlook, now)
         return Inputs(
-            chargers, supply, outlook, self.meter_reading, self._replan, partial(self.history.sun_ahead, now)
+            chargers,
+            supply,
+            outlook,
+            self.meter_reading,
+            self._replan,
+            partial(self.history.sun_ahead, now),
+            self.outside_limit.limit_kw,
         )
 
     def _charger_inputs(self, served: ServedCharger, now: datetime) -> ChargerInputs:
@@ -397,6 +417,11 @@ class Agent:
                 elif stored.charge:
                     self._restored.add(stored.charge.plugged_in)
         self.state = replace(self.state, chargers=chargers)
+        if _PEAK_NOTE in displaced and (stored_peak := read_note(self.store, _PEAK_NOTE, Peak, now)):
+            highest = replace(
+                self.state.peak, highest_kw=stored_peak.highest_kw, highest_at=stored_peak.highest_at
+            )
+            self.state = replace(self.state, peak=highest)
         if self._trust_key in displaced and (trust := read_note(self.store, self._trust_key, Trust, now)):
             self.state = replace(self.state, meter=replace(self.state.meter, trust=trust))
         self.history, self._replan, self.recalls = self._read_history(now), True, self.recalls + 1
@@ -413,4 +438,8 @@ class Agent:
         self.narrator.remember()
         if self._meters.has_grid:
             write_note(self.store, self._trust_key, self.state.meter.trust)
+        if self.site.peak:
+            write_note(self.store, _PEAK_NOTE, self.state.peak)
+        if self.outside_limit.reading:
+            write_note(self.store, _LIMIT_NOTE, self.outside_limit.reading)
         self.store.commit()

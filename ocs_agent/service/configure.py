@@ -5,14 +5,14 @@ import math
 from datetime import timedelta
 
 from ocs_agent.chargers.remote import Remote
-from ocs_agent.control.model.config import ChargerConfig, Circuit, SiteConfig
+from ocs_agent.control.model.config import ChargerConfig, Circuit, PeakLimit, SiteConfig
 from ocs_agent.series import MINUTE
 from ocs_agent.settings.charger import ChargerSettings
 from ocs_agent.settings.site import Settings
 
 
 def site_config(settings: Settings) -> SiteConfig:
-    limit_a = settings.circuit_limit
+    limit_a, peak_kw = settings.circuit_limit, settings.peak_limit_kw
     circuit = None
     if limit_a is not None:
         circuit = Circuit(limit_a, settings.house_reserve_a, settings.circuit_keep_room)
@@ -28,6 +28,7 @@ def site_config(settings: Settings) -> SiteConfig:
         min_off=timedelta(seconds=settings.min_off_time),
         base_load_kw=settings.base_load / 1000,
         has_battery=any(source.role == "battery" for source in settings.meter_sources),
+        peak=PeakLimit(peak_kw, settings.peak_minutes * MINUTE) if peak_kw else None,
     )
 
 

@@ -47,6 +47,9 @@ class PolicySettings(Group):
         description="What a tonne of CO2 is worth to you: carbon-only, an amount of money, or price-only.",
     )
     feed_in_price: Number = Field(0, description="What an exported kWh earns, in whole currency units.")
+    cheap_price: Number | None = Field(
+        None, description="At or below this price per kWh, a car charges at full power, beyond its goal too."
+    )
     currency: Currency = Field(
         "EUR", description="The currency of all prices; by default EUR, or GBP with neso or octopus."
     )

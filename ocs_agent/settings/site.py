@@ -80,6 +80,21 @@ class Settings(
         return self
 
     @model_validator(mode="after")
+    def _cheap_price_has_prices(self) -> Self:
+        if self.cheap_price is not None and not (self.price_windows or self.price_provider):
+            raise ValueError("OCS_CHEAP_PRICE needs prices: set OCS_PRICE_WINDOWS or OCS_PRICE_PROVIDER")
+        return self
+
+    @model_validator(mode="after")
+    def _peak_limit_has_a_meter(self) -> Self:
+        if self.peak_limit_kw is not None and not (self.grid_topic or self.grid_entity):
+            raise ValueError(
+                "OCS_PEAK_LIMIT_KW needs a grid meter, since the peak is that of the whole house: "
+                "set OCS_GRID_TOPIC or OCS_GRID_ENTITY"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _entities_can_be_reached(self) -> Self:
         missing = [f"OCS_{name.upper()}" for name in ("ha_url", "ha_token") if not getattr(self, name)]
         owners: tuple[ChargerSettings | CarSettings, ...] = (*self.chargers, *self.cars)

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import pytest
 
-from ocs_agent.control.backstop import lower
+from ocs_agent.control.backstop import dim, lower
 from ocs_agent.control.model.backstop import Lags, Memory
 from ocs_agent.control.model.config import Circuit
 from ocs_agent.control.model.readings import MeterReading
@@ -416,3 +416,60 @@ def test_whatever_it_is_told_it_only_lowers_and_keeps_every_limit(seed):
             if meters.grid_a:
                 raised_a = sum(max(told_a - before_a, 0) for before_a, told_a in on_it)
                 assert raised_a <= max(limit_a - amps[phase] + 0.05, 0)
+
+
+# A limit from outside. Each amp is 0.75 kW on three phases.
+
+
+def dimmed(limit_kw, meters, *requests, **lags):
+    return dim(requests, meters, limit_kw, Lags(**lags), at(0))
+
+
+@pytest.mark.parametrize(("limit_kw", "told_a"), [(4.5, 6), (4.4, 0), (7.4, 9), (7.5, 10), (30, 16), (0, 0)])
+def test_a_limit_from_outside_leaves_the_whole_amps_that_fit(limit_kw, told_a):
+    assert dimmed(limit_kw, NO_METER, charger(16)) == [told_a]
+
+
+def test_the_chargers_share_it_and_the_last_gives_way():
+    requests = charger(8), charger(8, wired=1), charger(16, wired=1), charger(16)
+    assert dimmed(10, NO_METER, *requests) == [8, 8, 8, 0]
+
+
+def test_a_car_that_is_measured_on_one_phase_gets_three_times_the_current():
+    assert dimmed(4.5, NO_METER, replace(charger(32), phase_count=1)) == [18]
+
+
+@pytest.mark.parametrize(
+    ("meters", "told_a"),
+    [
+        pytest.param(total(48), 6, id="all from the grid"),
+        pytest.param(total(60), 6, id="the house takes more"),
+        pytest.param(total(36), 10, id="3 kW of sun"),
+        pytest.param(total(36, sun_a=6), 8, id="of which the solar meter shows half"),
+        pytest.param(total(36, battery_a=-12), 6, id="from the home battery"),
+        pytest.param(total(36, battery_a=12), 10, id="beside a battery that charges"),
+        pytest.param(MeterReading(solar_kw=3), 10, id="a solar meter alone"),
+    ],
+)
+def test_the_sun_that_every_meter_shows_comes_on_top(meters, told_a):
+    assert dimmed(4.5, meters, charger(16)) == [told_a]
+
+
+def test_a_meter_whose_sign_is_in_doubt_shows_no_sun():
+    assert dimmed(4.5, total(-48), charger(16), either_sign=True) == [6]
+
+
+def test_a_report_from_before_a_cut_makes_no_sun():
+    assert dimmed(4.5, total(18), charger(6, 16, total_a=48, previous_a=16, changed_s=-8)) == [6]
+
+
+@pytest.mark.parametrize(
+    ("changed_s", "total_a", "told_a"), [(-5, 0, 10), (-5, None, 10), (-5, 6, 10), (-60, 0, 6)]
+)
+def test_a_raise_that_is_yet_to_be_reported_is_kept_but_not_added_to(changed_s, total_a, told_a):
+    assert dimmed(4.5, total(12), charger(10, 16, total_a=total_a, changed_s=changed_s)) == [told_a]
+
+
+@pytest.mark.parametrize(("total_a", "told_a"), [(0, 8), (None, 8), (12, 8)])
+def test_such_a_raise_is_cut_by_what_the_meter_shows_of_the_grid(total_a, told_a):
+    assert dimmed(4.5, total(24), charger(10, total_a=total_a, changed_s=-5)) == [told_a]

@@ -97,6 +97,14 @@ class Circuit:
 
 
 @dataclass(frozen=True, slots=True)
+class PeakLimit:
+    """The most import of the whole house, as a mean over each window of the clock."""
+
+    limit_kw: float
+    window: timedelta
+
+
+@dataclass(frozen=True, slots=True)
 class SiteConfig:
     zone: tzinfo = UTC
     tuning: Tuning = field(default_factory=Tuning)
@@ -110,3 +118,4 @@ class SiteConfig:
     # What the house is taken to use where only the sun is metered.
     base_load_kw: float = 0.0
     has_battery: bool = False
+    peak: PeakLimit | None = None

@@ -26,6 +26,12 @@ class Request:
     # The phases of the house on which its car may draw, and whether it is about to go from one to three.
     phases: tuple[int, ...]
     spreads: bool
+    # How many phases its car may use, where that is measured or switched to be fewer than the charger has.
+    phase_count: int | None = None
+
+    @property
+    def kw_per_a(self) -> float:
+        return (self.phase_count or self.config.phases) * self.config.voltage / 1000
 
     @property
     def sent_a(self) -> int:
@@ -113,6 +119,15 @@ def offsets_a(
     fed = fed_a(meters, voltage_of(requests))
     others = [each.other_phases_a(lags, now) for each in requests]
     return fed - sum(most for _, most in others), fed - sum(least for least, _ in others)
+
+
+def spare_sun_kw(meters: MeterReading, chargers_kw: float, either_sign: bool) -> float:
+    """What chargers that draw `chargers_kw` could have without the grid or the home battery."""
+    bounds_kw = [] if meters.solar_kw is None else [meters.solar_kw]
+    if meters.grid_kw is not None:
+        grid_kw = abs(meters.grid_kw) if either_sign else meters.grid_kw
+        bounds_kw.append(chargers_kw - grid_kw + min(meters.battery_kw or 0.0, 0.0))
+    return max(min(bounds_kw, default=0.0), 0.0)
 
 
 def _signed(phases_a: Phases, total_a: float, limit_a: float) -> Phases:

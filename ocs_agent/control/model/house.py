@@ -44,6 +44,8 @@ class Sun:
     # False where the only meter for it has failed its test, so that its history is worthless too.
     credible: bool = True
     steadied: Steadied | None = None
+    # Since when the grid has stood at nothing in daylight, as it does where export is curtailed.
+    balanced_since: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)

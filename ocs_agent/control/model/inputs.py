@@ -38,3 +38,5 @@ class Inputs:
     # The hour has struck, a goal has changed or there is news of the grid.
     replan: bool = False
     sun_ahead: SunForecaster = tuple
+    # The most grid power for all chargers together, while a limit from outside is in force.
+    outside_limit_kw: float | None = None

@@ -27,6 +27,8 @@ class Need:
     one_phase_is_enough: bool = True
     # The moment for which the deadline rule aims.
     due: datetime | None = None
+    # Whether only full power can still have the car ready, whatever the peak limit.
+    overrules_peak: bool = False
 
     @property
     def slack_h(self) -> float:

@@ -3,6 +3,10 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
+from typing import Literal
+
+# The circuit, the peak limit, or a limit from outside.
+Limit = Literal["circuit", "peak", "outside"]
 
 
 class Cause(StrEnum):
@@ -15,6 +19,7 @@ class Cause(StrEnum):
     FULL = "full"
     DONE = "done"
     BEYOND_GOAL = "beyond goal"
+    CHEAP = "cheap"
     NOW = "now"
     BOOST = "boost"
     MANUAL_START = "manual start"
@@ -53,7 +58,7 @@ class Output:
     # None leaves the charger as it is.
     current_a: int | None = None
     cause: Cause = Cause.STARTING
-    # Whether the circuit holds the current below what `cause` asks for.
+    # Whether a limit holds the current below what `cause` asks for.
     limited: bool = False
     changed_at: datetime | None = None
     previous_a: int = 0
@@ -61,7 +66,7 @@ class Output:
     switched_at: datetime | None = None
     # Whether the goal was already met at that time.
     after_goal: bool = False
-    # Whether it was the circuit that ended the last run.
+    # Whether it was a limit that ended the last run.
     was_cut: bool = False
     # When the starts that have been spent are all earned back.
     starts_earned_at: datetime | None = None
@@ -72,3 +77,5 @@ class Output:
     # 1 or 3 where the charger is to switch its phases; None leaves them as they are.
     phases: int | None = None
     phases_at: datetime | None = None
+    # Which one, while `limited`.
+    limit: Limit = "circuit"

@@ -42,3 +42,5 @@ class Plan:
     goal_kwh: float
     full_kw: float
     surplus_kw: float
+    # What the limits on the grid's power left of `full_kw`.
+    room_kw: float | None = None

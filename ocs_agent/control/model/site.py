@@ -13,6 +13,7 @@ from ocs_agent.control.model.house import House, Sun
 from ocs_agent.control.model.meter import MeterWatch
 from ocs_agent.control.model.need import Need
 from ocs_agent.control.model.output import Output
+from ocs_agent.control.model.peak import Peak
 from ocs_agent.control.model.plan import Plan
 from ocs_agent.control.model.state import ChargerState, SiteState
 from ocs_agent.control.model.timing import lasted
@@ -80,6 +81,11 @@ class Charger:
         return tuple(phase for line, phase in enumerate(wired) if line in lines) or wired
 
     @property
+    def phase_count(self) -> int:
+        """The most phases that its car may use. Only measured currents make them fewer."""
+        return len(self.charge.uptake.lines if self.charge else ()) or self.config.phases
+
+    @property
     def state(self) -> ChargerState:
         return ChargerState(self.charge, self.plan, self.output, self.past)
 
@@ -100,6 +106,10 @@ class Site:
     problems: tuple[str, ...] = ()
     battery_hold: BatteryHold = field(default_factory=BatteryHold)
     backstop: Memory = field(default_factory=Memory)
+    peak: Peak = field(default_factory=Peak)
+    # The mean import that is aimed at: a little under the peak limit, or what a departure needs.
+    peak_target_kw: float | None = None
+    outside_limit_kw: float | None = None
 
     @property
     def is_blocked(self) -> bool:
@@ -122,4 +132,5 @@ class Site:
             self.meter,
             self.battery_hold,
             self.backstop,
+            self.peak,
         )

@@ -10,6 +10,7 @@ from ocs_agent.control.model.charge import Charge, Past
 from ocs_agent.control.model.house import House, Sun
 from ocs_agent.control.model.meter import MeterWatch
 from ocs_agent.control.model.output import Output
+from ocs_agent.control.model.peak import Peak
 from ocs_agent.control.model.plan import Plan
 
 
@@ -33,3 +34,4 @@ class SiteState:
     meter: MeterWatch = field(default_factory=MeterWatch)
     battery_hold: BatteryHold = field(default_factory=BatteryHold)
     backstop: Memory = field(default_factory=Memory)
+    peak: Peak = field(default_factory=Peak)

@@ -29,6 +29,11 @@ class Tuning:
     carbon_value: float = CARBON_ONLY
     # Money per kWh that exported solar earns.
     feed_in_price: float = 0.0
+    # At or below this price per kWh, cars charge whatever their goal.
+    cheap_price: float | None = None
+
+    def is_cheap(self, price: float | None) -> bool:
+        return self.cheap_price is not None and price is not None and price <= self.cheap_price + 1e-9
 
     @property
     def looseness(self) -> float | None:

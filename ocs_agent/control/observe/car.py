@@ -127,7 +127,7 @@ def problems(charge: Charge, car: Car, percent: float | None) -> Iterator[str]:
         advice = (
             "Check the car, its own charge limit and its timer, and that the charger has power."
             if car.unresponsive
-            else "Trying to wake it."
+            else "Trying to wake it; if that fails, wake it from its app."
         )
         yield f"The car takes no power: it may be asleep or full. {advice}"
 

@@ -14,7 +14,7 @@ from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.state import SiteState
 from ocs_agent.control.model.timing import SETTLE
-from ocs_agent.control.observe import car, charge, house, meter, recognition, response, sun
+from ocs_agent.control.observe import car, charge, house, meter, peak, recognition, response, sun
 from ocs_agent.control.observe.socket import Seen, see
 
 
@@ -32,6 +32,10 @@ def observe(
     solar_share = min(surplus_kw / power_kw, 1.0) if power_kw else 0.0
     conditions = charge.Conditions(config.zone, inputs.supply, surplus_kw, solar_share)
     followed = [_follow(charger, conditions, _rivals(charger, seen), now) for charger in seen]
+    windows = state.peak
+    if config.peak:
+        grid_kw = None if watch.trust.flaw else meters.grid_kw
+        windows = peak.observe(windows, config.peak, config.zone, grid_kw, spare.split.chargers, seen, now)
     site = Site(
         config,
         now,
@@ -42,15 +46,19 @@ def observe(
         watch,
         inputs.supply,
         state.planner_failed_at,
-        problems=meter.problems(watch.trust),
+        problems=(*meter.problems(watch.trust), *sun.problems(spare, seen, now)),
         battery_hold=state.battery_hold,
         backstop=state.backstop,
+        peak=windows,
+        outside_limit_kw=inputs.outside_limit_kw,
     )
     return site, tuple(record for _, record in followed if record)
 
 
 def moments(site: Site) -> Iterator[datetime]:
     """When time alone may change a belief."""
+    if site.config.peak and site.peak.start:
+        yield site.peak.start + site.config.peak.window
     for charger in site.chargers:
         output, stay = charger.output, charger.charge
         if output.changed_at:

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from ocs_agent.control.model.config import SiteConfig
 from ocs_agent.control.model.house import Sun
 from ocs_agent.control.model.meter import MeterWatch
+from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.readings import MeterReading
 from ocs_agent.control.model.state import SiteState
 from ocs_agent.control.model.timing import SETTLE, lasted, smoothed
@@ -18,6 +19,11 @@ from ocs_agent.control.observe.socket import Seen
 _SMOOTHING = timedelta(seconds=15)
 # A home battery without a meter makes a good grid meter look blind at night. Its export by day gets a trial.
 _RETRIAL_AFTER = timedelta(hours=6)
+_BALANCED_KW, _CURTAILED_AFTER, _MIDDAY = 0.1, timedelta(minutes=20), range(10, 16)
+_CURTAILED = (
+    "The house neither imports nor exports, so no spare sun can be seen. If the inverter is curtailed to "
+    "zero export, allow it some export, or use a boost while the sun shines. A home battery needs a meter."
+)
 
 
 def observe(
@@ -47,7 +53,30 @@ def observe(
     if latest_kw is not None and before.spare_kw is not None and credible:
         spare_kw = smoothed(before.spare_kw, latest_kw, now - state.at, _SMOOTHING)
     battery_out_kw = None if battery_kw is None else -battery_kw
-    return Sun(parts, latest_kw, spare_kw, battery_out_kw, credible, steadied)
+    balanced_since = (before.balanced_since or now) if _is_balanced(meters, config, now) else None
+    return Sun(parts, latest_kw, spare_kw, battery_out_kw, credible, steadied, balanced_since)
+
+
+def problems(sun: Sun, chargers: Sequence[Seen], now: datetime) -> tuple[str, ...]:
+    waits = any(
+        each.state.charge and each.state.output.cause in (Cause.NO_SUN, Cause.WAITING) for each in chargers
+    )
+    has_lasted = sun.balanced_since is not None and lasted(sun.balanced_since, now, _CURTAILED_AFTER)
+    return (_CURTAILED,) if has_lasted and waits else ()
+
+
+def _is_balanced(meters: MeterReading, config: SiteConfig, now: datetime) -> bool:
+    """No house uses just what its roof gives for long, unless the inverter sees to that."""
+    if (
+        meters.grid_kw is None
+        or abs(meters.grid_kw) > _BALANCED_KW
+        or abs(meters.battery_kw or 0) > _BALANCED_KW
+    ):
+        return False
+    if meters.solar_kw is not None:
+        return meters.solar_kw > _BALANCED_KW
+    # A meter that shows exactly nothing has nothing behind it.
+    return meters.grid_kw != 0 and now.astimezone(config.zone).hour in _MIDDAY
 
 
 def surplus_kw(meters: MeterReading, chargers_kw: float, config: SiteConfig) -> float | None:

@@ -62,7 +62,7 @@ def build_horizon(
     spans = np.array([(opens.timestamp(), closes.timestamp()) for opens, closes in blocked]).reshape(-1, 2)
 
     cuts = np.concatenate((np.arange(first // 3600 + 1, last / 3600) * 3600, spans.ravel()))
-    if prices and grams_per_money:
+    if prices and (grams_per_money or tuning.cheap_price is not None):
         cuts = np.concatenate((cuts, prices.changes()))
     edges = np.concatenate(([first], np.unique(cuts[(cuts > first) & (cuts < last)]), [last]))
     middles = (edges[:-1] + edges[1:]) / 2

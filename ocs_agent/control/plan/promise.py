@@ -7,6 +7,7 @@ from ocs_agent.algorithms.regret import Position
 from ocs_agent.control.model.charge import Charge
 from ocs_agent.control.model.house import spare_usually_a
 from ocs_agent.control.model.site import Charger, Site
+from ocs_agent.control.plan import power_limits
 
 
 def published(charger: Charger) -> tuple[float | None, str]:
@@ -36,7 +37,7 @@ def books(charge: Charge, lowest: float) -> Position:
 
 
 def with_limits(charger: Charger, site: Site) -> Charger:
-    """Hindsight must keep to the departure, the blocked hours and the circuit, and share with other cars."""
+    """Hindsight must keep to the departure, the blocked hours and the limits, and share with other cars."""
     charge, circuit = charger.charge, site.config.circuit
     if charge is None:
         return charger
@@ -52,6 +53,8 @@ def with_limits(charger: Charger, site: Site) -> Charger:
         for phase in charger.house_phases:
             used_a = sum(other.socket.current_a for other in others if phase in other.house_phases)
             limits_kw.append(max(math.floor(spare_a[phase] - used_a), 0) * charger.car.kw_per_a)
+    if math.isfinite(room_kw := power_limits.room_kw(site, charger)):
+        limits_kw.append(max(room_kw + charge.footprint.surplus_kw - others_kw, 0.0))
     limit_kw = min(limits_kw, default=None)
     if (limit_kw, others_kw) == (charge.footprint.limit_kw, charge.footprint.others_kw):
         return charger

@@ -9,7 +9,7 @@ from ocs_agent.control.model.outlook import Forecaster
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.site import AWAIT_GRID, Charger, Site
 from ocs_agent.control.model.timing import lasted
-from ocs_agent.control.plan import deadline, joint_deadline, planner, promise
+from ocs_agent.control.plan import deadline, joint_deadline, planner, power_limits, promise
 from ocs_agent.control.plan.blocked import blocked_spans
 
 _PLANNER_RETRY = timedelta(minutes=5)
@@ -21,7 +21,8 @@ def plan(site: Site, outlook: Forecaster, has_news: bool) -> tuple[Site, Excepti
     chargers = tuple(replace(charger, need=deadline.assess(charger, site)) for charger in site.chargers)
     if site.config.circuit:
         chargers = joint_deadline.assess_together(chargers, site, site.config.circuit)
-    chargers = tuple(promise.with_limits(charger, site) for charger in chargers)
+    site = power_limits.assess(replace(site, chargers=chargers))
+    chargers = tuple(promise.with_limits(charger, site) for charger in site.chargers)
     requests = sorted(
         (request for charger in chargers if (request := _request(charger, site))),
         key=lambda request: request.charger.need.slack_h,
@@ -69,5 +70,5 @@ def _without_plan(charger: Charger) -> Charger:
 
 def _is_due(request: planner.Request, site: Site) -> bool:
     released = request.charger.output.cause is Cause.DEADLINE and not request.charger.need.urgent
-    outdated = planner.is_outdated(request, site.sun.spare_kw or 0.0, site.now)
+    outdated = planner.is_outdated(request, site)
     return released or outdated or _lacks_promise(request.charge, site)

@@ -7,6 +7,7 @@ from ocs_agent.control.model.battery import BatteryHold
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.timing import lasted
+from ocs_agent.control.regulate import phases
 
 # Inverters may keep the hold in flash, so a short gap in a charge does not release it.
 _RELEASE_DELAY = timedelta(minutes=2)
@@ -36,10 +37,11 @@ def _takes_grid_energy(site: Site) -> bool:
 
 
 def _is_on_purpose(charger: Charger, site: Site) -> bool:
-    """Whether we would have the car charge without any sun."""
+    """Whether we have the car charge without the sun for it. That includes a run that bridges a cloud."""
     cause = charger.output.cause
-    # The tail of a short run is of the same kind as the run.
-    for_sun = cause is Cause.SUN or (cause is Cause.MIN_ON and not site.battery_hold.on)
+    for_sun = cause is Cause.SUN and (site.sun.spare_kw or 0.0) >= phases.least_kw(
+        charger, phases.in_use(charger)
+    )
     return charger.config.commanded and bool(charger.charge) and not for_sun and cause is not Cause.STARTING
 
 

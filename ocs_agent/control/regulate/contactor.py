@@ -9,7 +9,7 @@ from ocs_agent.control.model.timing import lasted
 from ocs_agent.control.regulate.want import Want
 
 # Causes that can wait for the minimum on and off times.
-_PATIENT = {Cause.PLAN, Cause.WAITING, Cause.SUN, Cause.CLOUD, Cause.NO_SUN, Cause.BEYOND_GOAL}
+_PATIENT = {Cause.PLAN, Cause.WAITING, Cause.SUN, Cause.CLOUD, Cause.NO_SUN, Cause.BEYOND_GOAL, Cause.CHEAP}
 # Some cars give up after ten breaks. Four starts in hand, and one more earned every nine minutes, make at
 # most ten in any hour.
 _STARTS_IN_HAND = 4

@@ -27,12 +27,14 @@ _PLAIN = {
     Cause.MANUAL_STOP: "Stopped at the charger: paused until you unplug or change a setting here",
     Cause.TOPPING_UP: "Topping up until the car stops by itself",
     Cause.BEYOND_GOAL: "Goal reached; charging on until the car is full",
+    Cause.CHEAP: "Charging while power is very cheap, whatever the goal",
     Cause.SUN: "Charging on spare solar power",
     Cause.CLOUD: "Charging gently through a cloud, since the goal needs some grid power anyway",
     Cause.NO_SUN: "Waiting for enough spare solar power",
     Cause.MIN_ON: "Charging gently for a few more minutes, to spare the charger a short run",
     Cause.MIN_OFF: "Starting in a few minutes, to spare the charger a short pause",
 }
+_LIMITS = {"circuit": "the circuit", "peak": "the peak limit", "outside": "the limit from outside"}
 _STATUSES = {
     Cause.STARTING: "starting",
     Cause.UNHEARD: "starting",
@@ -125,9 +127,9 @@ def _reason(charger: Charger, charge: Charge, site: Site) -> str:
     if charger.socket.switching and output.current_a:
         return f"Switching to {'one phase' if output.phases == 1 else 'three phases'}"
     if output.limited and output.current_a:
-        return f"Charging at {output.current_a} A, which is all that the circuit can spare"
+        return f"Charging at {output.current_a} A, which is all that {_LIMITS[output.limit]} can spare"
     if output.limited:
-        return "Waiting: the circuit has no current to spare"
+        return f"Waiting: {_LIMITS[output.limit]} has no current to spare"
     if output.cause is Cause.SUN and output.phases == 1:
         return f"{_PLAIN[Cause.SUN]}, on one phase"
     return _PLAIN.get(output.cause) or _with_figures(charger, charge, site)

@@ -1,7 +1,7 @@
 """The current for each charger: what it wants, then the shared sun, and then the shared circuit."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ocs_agent.control.model.house import spare_now_a
@@ -9,11 +9,11 @@ from ocs_agent.control.model.outlook import SunForecaster
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.timing import lasted
-from ocs_agent.control.regulate import circuit, phases, sky
+from ocs_agent.control.regulate import circuit, phases, power_limits, sky
 from ocs_agent.control.regulate.battery import hold_battery
 from ocs_agent.control.regulate.contactor import may_start, note_start, note_stop, spare_contactor
 from ocs_agent.control.regulate.sun import follow_sun
-from ocs_agent.control.regulate.want import LAST_RANK, Want, firm_want
+from ocs_agent.control.regulate.want import LAST_RANK, Proposal, Want, firm_want
 
 # After a start, a charger is left as it is for this long while its own news is awaited.
 _AWAIT_CHARGER = timedelta(seconds=90)
@@ -21,32 +21,17 @@ _AWAIT_CHARGER = timedelta(seconds=90)
 _Wanting = tuple[Charger, Want]
 
 
-@dataclass(frozen=True, slots=True)
-class Proposal:
-    charger: Charger
-    want: Want
-    # None leaves the charger as it is.
-    current_a: int | None
-
-    @property
-    def spreads(self) -> bool:
-        """Whether the charger is to go from one phase to three."""
-        asked = phases.to_ask(self.charger, self.want.phases)
-        return asked == phases.THREE and phases.in_use(self.charger) == phases.ONE
-
-
 def propose(site: Site, sun_ahead: SunForecaster) -> list[Proposal]:
     """The chargers with most right to their current come first."""
     wanting = _share_sun(site, _one_by_one([(each, _want(each, site)) for each in site.chargers]), sun_ahead)
     by_name = {charger.name: (charger, want) for charger, want in wanting}
-    return [Proposal(*by_name[name], current_a) for name, current_a in _limit(site, wanting).items()]
+    proposals = [Proposal(*by_name[name], current_a) for name, current_a in _limit(site, wanting).items()]
+    return power_limits.share_out(proposals, site)
 
 
 def command(site: Site, proposals: Sequence[Proposal]) -> Site:
     """Make these the chargers' outputs."""
-    told = {
-        each.charger.name: _apply(each.charger, each.want, each.current_a, site.now) for each in proposals
-    }
+    told = {each.charger.name: _apply(each, site.now) for each in proposals}
     return hold_battery(replace(site, chargers=tuple(told[charger.name] for charger in site.chargers)))
 
 
@@ -89,11 +74,11 @@ def _want(charger: Charger, site: Site) -> Want:
     held_a = present_a and min(max(present_a, config.min_a), config.min_a if has_left_one else config.max_a)
     if charge.unplugged_at:
         return Want(held_a, Cause.UNPLUGGED)
-    want = firm_want(charger, charge, site.is_blocked, site.now)
+    want = firm_want(charger, charge, site)
     if want.cause is Cause.WAITING and site.awaits_grid:
         return Want(held_a, Cause.STARTING)
     needs_three = want.current_a or not charger.need.one_phase_is_enough
-    return replace(want, phases=full) if needs_three else want
+    return power_limits.on_fitting_phases(charger, replace(want, phases=full), site) if needs_three else want
 
 
 def _one_by_one(wanting: Sequence[_Wanting]) -> list[_Wanting]:
@@ -146,7 +131,11 @@ def _sun_order(charger: Charger) -> tuple[bool, bool, float]:
 def _limit(site: Site, wanting: Sequence[_Wanting]) -> Mapping[str, int | None]:
     limit = site.config.circuit
     if limit is None:
-        return {charger.name: want.current_a for charger, want in wanting}
+        in_order = sorted(wanting, key=lambda pair: (_rank(*pair), not pair[0].output.current_a))
+        return {
+            charger.name: 0 if _must_wait(charger, want, site) else want.current_a
+            for charger, want in in_order
+        }
     # On a shared circuit no charger is left as it is: one that we know nothing of keeps its fallback share.
     unsure = any(want.current_a is None or want.cause is Cause.UNHEARD for _, want in wanting)
     shares = circuit.fallback_shares([charger.config for charger in site.chargers], limit) if unsure else {}
@@ -157,7 +146,7 @@ def _limit(site: Site, wanting: Sequence[_Wanting]) -> Mapping[str, int | None]:
             wanted_a = shares[charger.name]
         if not charger.output.current_a and not may_start(want, charger.output, site):
             wanted_a = 0
-        rank = 0 if charger.need.urgent else want.rank
+        rank = _rank(charger, want)
         if contended and charger.charge:
             # Room that a car cannot use goes to the others.
             wanted_a = min(wanted_a, charger.car.usable_a)
@@ -166,9 +155,29 @@ def _limit(site: Site, wanting: Sequence[_Wanting]) -> Mapping[str, int | None]:
     return circuit.share_out(claims, spare_now_a(site.house, limit), limit, site.now)
 
 
-def _apply(charger: Charger, want: Want, current_a: int | None, now: datetime) -> Charger:
+def _rank(charger: Charger, want: Want) -> int:
+    return 0 if charger.need.urgent else want.rank
+
+
+def _must_wait(charger: Charger, want: Want, site: Site) -> bool:
+    """After a limit has stopped it."""
+    output = charger.output
+    return output.limited and not output.current_a and not may_start(want, output, site)
+
+
+def _apply(proposal: Proposal, now: datetime) -> Charger:
+    charger, want, current_a = proposal.charger, proposal.want, proposal.current_a
     output = charger.output
     limited = (current_a or 0) < (want.current_a or 0)
+    # A car that a limit has stopped goes on waiting for that limit, until its pause is over.
+    limit = (
+        output.limit
+        if output.limited
+        and not (current_a or output.current_a)
+        and proposal.limit == "circuit"
+        and output.was_cut
+        else proposal.limit
+    )
     wished = phases.to_ask(charger, want.phases)
     switches = wished is not None and wished != phases.in_use(charger)
     # The first command after a start of the agent begins no minimum time.
@@ -180,5 +189,7 @@ def _apply(charger: Charger, want: Want, current_a: int | None, now: datetime) -
     if current_a != output.current_a or switches:
         output = replace(output, current_a=current_a, changed_at=now, previous_a=output.current_a or 0)
     phases_at = now if switches else output.phases_at
-    output = replace(output, cause=want.cause, limited=limited, phases=wished, phases_at=phases_at)
+    output = replace(
+        output, cause=want.cause, limited=limited, limit=limit, phases=wished, phases_at=phases_at
+    )
     return replace(charger, output=output)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from ocs_agent.control.model.charge import Charge
-from ocs_agent.control.model.output import Cause
-from ocs_agent.control.model.site import Charger
+from ocs_agent.control.model.output import Cause, Limit
+from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.model.timing import lasted
 from ocs_agent.control.regulate import phases
 
@@ -18,7 +18,7 @@ LAST_RANK = 3
 _RANKS = {
     Cause.DEADLINE: 0,
     **dict.fromkeys((Cause.BOOST, Cause.MANUAL_START, Cause.NOW, Cause.LOW_BATTERY, Cause.MIN_ENERGY), 1),
-    **dict.fromkeys((Cause.TOPPING_UP, Cause.PLAN, Cause.PREHEAT), 2),
+    **dict.fromkeys((Cause.TOPPING_UP, Cause.PLAN, Cause.PREHEAT, Cause.CHEAP), 2),
 }
 
 
@@ -36,8 +36,33 @@ class Want:
         return _RANKS.get(self.cause, LAST_RANK)
 
 
-def firm_want(charger: Charger, charge: Charge, blocked: bool, now: datetime) -> Want:
+@dataclass(frozen=True, slots=True)
+class Proposal:
+    """What the limits leave of a want."""
+
+    charger: Charger
+    want: Want
+    # None leaves the charger as it is.
+    current_a: int | None
+    # The one that has lowered it, if any has.
+    limit: Limit = "circuit"
+
+    @property
+    def spreads(self) -> bool:
+        """Whether the charger is to go from one phase to three."""
+        asked = phases.to_ask(self.charger, self.want.phases)
+        return asked == phases.THREE and phases.in_use(self.charger) == phases.ONE
+
+    @property
+    def phase_count(self) -> int:
+        """The most phases that the current is for. A charger pauses before it goes to one."""
+        asked = phases.to_ask(self.charger, self.want.phases) or phases.in_use(self.charger)
+        return 1 if asked == phases.ONE else self.charger.phase_count
+
+
+def firm_want(charger: Charger, charge: Charge, site: Site) -> Want:
     """What a plugged-in car should get whether or not the sun shines."""
+    blocked, now = site.is_blocked, site.now
     config, goal, manual = charger.config, charger.goal, charger.socket.manual
     if manual == "stop":
         return Want(0, Cause.MANUAL_STOP)
@@ -47,6 +72,9 @@ def firm_want(charger: Charger, charge: Charge, blocked: bool, now: datetime) ->
         return Want(0, Cause.OFF)
     else:
         want = _by_mode(charger, charge, blocked, now)
+        is_cheap = goal.mode != "now" and not blocked and site.config.tuning.is_cheap(site.supply.price)
+        if is_cheap and not (want.current_a == config.max_a and want.rank < _RANKS[Cause.PLAN]):
+            want = Want(config.max_a, Cause.CHEAP)
     leaving_soon = charge.departure - config.preheat <= now < charge.departure
     grid_allowed = goal.mode == "now" or not blocked
     if leaving_soon and grid_allowed and want.current_a != config.max_a:

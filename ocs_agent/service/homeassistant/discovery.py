@@ -48,6 +48,12 @@ def _device(settings: Settings, charger: ChargerSettings) -> Publish:
         ("battery" in metered and charger is settings.chargers[0], _battery_hold()),
         (charger.has_level or bool(cars), _level(base)),
         (bool(cars), _car(base, cars)),
+        (settings.peak_limit_kw is not None, _peak()),
+        (bool(settings.limit_topic or settings.limit_entity), [_power("Outside limit", "outside_limit_kw")]),
+        (
+            settings.cheap_price is not None,
+            [_entity("binary_sensor", "Cheap power", "cheap | iif('ON', 'OFF')", icon="mdi:sale")],
+        ),
         (bool(settings.price_provider or settings.price_windows), _money(settings.currency)),
     ]
     components = {}
@@ -230,6 +236,14 @@ def _level(base: str) -> list[Entity]:
 def _car(base: str, cars: list[str]) -> list[Entity]:
     options = [AUTO, *cars, GUEST]
     return [_control("select", "Car", f"car or '{AUTO}'", f"{base}/set/car", options=options, icon="mdi:car")]
+
+
+def _peak() -> list[Entity]:
+    return [_power("Month peak", "month_peak_kw"), _power("Raised peak", "raised_peak_kw")]
+
+
+def _power(name: str, value: str) -> Entity:
+    return _figure(name, value, "kW", 1, device_class="power", state_class="measurement")
 
 
 def _money(currency: str) -> list[Entity]:

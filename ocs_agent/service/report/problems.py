@@ -33,6 +33,8 @@ def site_problems(agent: Agent, now: datetime) -> list[str]:
     awaited = lasted(agent.state.started_at, now, _AWAIT_CARBON)
     if awaited and "carbon" not in agent.feed_problems and agent.history.intensity_now(now) is None:
         problems.append(_NO_CARBON)
+    if limit_problem := agent.outside_limit.problem(agent.state.started_at, now):
+        problems.append(limit_problem)
     if agent.state.planner_failed_at:
         problems.append(_PLANNER_FAILED)
     return [*problems, *(agent.step.site.problems if agent.step else ()), *agent.store.problems]

@@ -79,7 +79,13 @@ class Reporter:
             own = charger_problems(agent, charger, now)
             all_problems.update(f"{charger.name}: {problem}" for problem in own)
             problems, shown = (*own, *common), self._shown.get(charger.name)
-            essence = (*_essence(charger), served.goals.revision, served.goals.refusal(now), problems)
+            essence = (
+                *_essence(charger),
+                served.goals.revision,
+                served.goals.refusal(now),
+                problems,
+                step.site.outside_limit_kw,
+            )
             essence += (served.remote.cards,)
             is_news = shown is None or essence != shown.essence or charger.plan is not shown.plan
             if is_news or (shown and lasted(shown.at, now, _REFRESH)):

@@ -75,6 +75,14 @@ class ShownState:
     expected_cost: float | None = None
     # The name of the car that is plugged in, or "guest". None while that is not known.
     car: str | None = None
+    # With a peak limit: that limit, this month's highest mean, and the mean to which it gives way.
+    peak_limit_kw: float | None = None
+    month_peak_kw: float | None = None
+    raised_peak_kw: float | None = None
+    # The limit from outside, while one is in force.
+    outside_limit_kw: float | None = None
+    # Whether the price is at or below OCS_CHEAP_PRICE; None without that setting.
+    cheap: bool | None = None
 
 
 @dataclass(frozen=True)

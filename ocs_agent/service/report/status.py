@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from ocs_agent.control.model.footprint import Footprint
+from ocs_agent.control.model.peak import highest_kw
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.control.model.site import Charger, Site
 from ocs_agent.control.plan.promise import published
@@ -40,6 +41,7 @@ def charger_view(
     plan = shown_plan(agent.history, site, charger)
     running = [slot for slot in plan if slot.power_kw > 0]
     promise_g, promise_note = published(charger)
+    peak_kw, tuning = agent.settings.peak_limit_kw, agent.site.tuning
     state = ShownState(
         connected=is_there,
         mode=goal.mode,
@@ -87,6 +89,11 @@ def charger_view(
         total_co2_saved_kg=lifetime.co2_saved_g / 1000,
         total_cost=lifetime.cost,
         total_cost_saved=lifetime.cost_saved,
+        peak_limit_kw=peak_kw,
+        month_peak_kw=peak_kw and highest_kw(site.peak, agent.site.zone, now),
+        raised_peak_kw=site.peak_target_kw if peak_kw and (site.peak_target_kw or 0.0) > peak_kw else None,
+        outside_limit_kw=site.outside_limit_kw,
+        cheap=None if tuning.cheap_price is None else tuning.is_cheap(supply.price),
         car=charge.car if charge and is_there else None,
         expected_cost=expected_cost(present.cost, plan, supply.feed_in_price),
     )

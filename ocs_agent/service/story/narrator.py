@@ -112,6 +112,10 @@ class Narrator:
             self._writer.add(now, charger, "command", text)
         self._last_commands[charger, command] = text
 
+    def limited(self, limit_kw: float | None, now: datetime) -> None:
+        news = "has ended" if limit_kw is None else f"is {limit_kw:g} kW"
+        self._writer.add(now, None, "command", f"The limit from outside {news}.")
+
     def judged_card(self, charger: str, verdict: str, source: str, now: datetime) -> None:
         """Without any part of its number: the timeline is open to those who only look."""
         self._writer.add(now, charger, "command", f"{verdict} a card, from {source}.")

@@ -19,7 +19,11 @@ AWAITS_CARD = "The charger waited for a card or its app"
 FAULT = "The charger reported a fault"
 DISOBEYS = "The charger did not follow its commands"
 _UNTAKEN = "The car took no power"
-_CIRCUIT = "The circuit had too little current to spare"
+_BY_LIMIT = {
+    "circuit": "The circuit had too little current to spare",
+    "peak": "The peak limit held the car back",
+    "outside": "A limit from outside held the car back",
+}
 _BY_CAUSE = {
     Cause.UNHEARD: "Nothing was heard from the charger",
     Cause.OFF: "Charging was switched off",
@@ -97,4 +101,4 @@ def _obstacle(charger: Charger) -> str | None:
         return _BY_CAUSE[output.cause]
     if output.current_a and (charger.car.idle or charger.car.stopped):
         return _UNTAKEN
-    return _CIRCUIT if output.limited else None
+    return _BY_LIMIT[output.limit] if output.limited else None

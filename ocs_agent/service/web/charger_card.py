@@ -95,11 +95,20 @@ class ChargerCard:
         state = self.state
         grid = "no reading" if state.intensity_g_per_kwh is None else ""
         if state.price_per_kwh is not None:
-            grid = f"{self.wording.money(state.price_per_kwh, 3)}/kWh"
+            grid = f"{self.wording.money(state.price_per_kwh, 3)}/kWh" + ", very cheap" * bool(state.cheap)
         facts = [Fact("Grid now", quantity(state.intensity_g_per_kwh, "g/kWh", 0), grid)]
         if self.has_sun and state.surplus_kw is not None:
             sun = f"{state.solar_share_percent:.0f}% of charge" if state.connected and with_share else ""
             facts.append(Fact("Spare sun", quantity(state.surplus_kw, "kW"), sun))
+        if state.peak_limit_kw is not None:
+            limit = f"limit {quantity(state.peak_limit_kw, 'kW')}"
+            if state.raised_peak_kw is not None:
+                limit += f", gives way to {quantity(state.raised_peak_kw, 'kW')}"
+            facts.append(Fact("Month's peak", quantity(state.month_peak_kw, "kW"), limit))
+        if state.outside_limit_kw is not None:
+            facts.append(
+                Fact("Limit from outside", quantity(state.outside_limit_kw, "kW"), "for all chargers")
+            )
         return facts
 
     def saving_facts(self) -> list[Fact]:

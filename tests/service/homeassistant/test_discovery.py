@@ -21,6 +21,7 @@ from tests.support.homeassistant import (
 LEVEL = {"soc_topic": "car/level", "battery_kwh": "60"}
 TARIFF = {"price_windows": "0.3", "currency": "GBP"}
 BATTERY = {"grid_topic": "grid", "battery_topic": "battery"}
+CAR = {"car1_name": "Van", "car1_soc_topic": "van", "car1_battery_kwh": "75"}
 
 
 def discover(**settings):
@@ -89,9 +90,10 @@ def test_numbers_have_the_range_of_their_settings(entity, setting):
 def test_the_dashboard_and_blueprints_use_discovered_entities(path):
     used = set(re.findall(r"\w+\.ocs_\w+", path.read_text()))
     assert used
-    assert used <= entities(*discover(**LEVEL, **TARIFF, **BATTERY)).keys()
+    assert used <= entities(*discover(**LEVEL, **TARIFF, **BATTERY, **CAR)).keys()
 
 
 def test_the_manual_lists_every_entity():
     listed = set(re.findall(r"`(\w+\.ocs_\w+)`", (ROOT / "docs/home-assistant.md").read_text()))
-    assert listed == entities(*discover(**LEVEL, **TARIFF, **BATTERY)).keys()
+    limits = {"peak_limit_kw": "5", "limit_topic": "limit", "cheap_price": "0"}
+    assert listed == entities(*discover(**LEVEL, **TARIFF, **BATTERY, **CAR, **limits)).keys()
