@@ -36,6 +36,7 @@ def main():
     print(f"above a limit: {sum(verdict.over_limit for verdict in verdicts)}")
     print(f"with more than 10 starts in an hour: {sum(verdict.restless for verdict in verdicts)}")
     print(f"beyond the goal: {sum(verdict.beyond_goal for verdict in verdicts)}")
+    print(f"that broke a tariff's limit: {sum(bool(verdict.broken) for verdict in verdicts)}")
     return int(any(verdict.failed for verdict in verdicts))
 
 

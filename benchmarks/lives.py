@@ -25,6 +25,7 @@ def main():
     print(f"short, and not announced in time: {sum(len(verdict.unannounced) for verdict in verdicts)}")
     print(f"short under 'Goal reached': {sum(len(verdict.falsely_done) for verdict in verdicts)}")
     print(f"lives above a limit: {sum(verdict.over_limit for verdict in verdicts)}")
+    print(f"lives that broke a tariff's limit: {sum(bool(verdict.broken) for verdict in verdicts)}")
     return int(any(verdict.failed for verdict in verdicts))
 
 

@@ -7,11 +7,12 @@ import pytest
 from ocs_agent.chargers.registers import sender
 from ocs_agent.control import backstop
 from ocs_agent.control.model import fuse
+from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.control.observe import house, level
 from ocs_agent.control.plan import deadline
-from ocs_agent.control.regulate import contactor, stage
+from ocs_agent.control.regulate import contactor, power_limits, stage
 from ocs_agent.meters.frozen import FreezeWatch
-from tests.support import faults, house_faults
+from tests.support import faults, house_faults, tariff_faults
 from tests.support.faults import judge
 from tests.support.households import judge_household
 from tests.support.makes import MAKES
@@ -89,3 +90,22 @@ def test_without_pauses_a_cycling_load_restarts_the_car_too_often(monkeypatch):
     for module in (contactor, stage):
         monkeypatch.setattr(module, "may_start", lambda *_: True)
     assert any(verdict.restless for verdict in under(house_faults.house_load_cycles, monkeypatch))
+
+
+def test_with_the_peak_limit_ignored_a_window_passes_it(monkeypatch):
+    monkeypatch.setattr(power_limits, "room_now_kw", lambda *_: 99.0)
+    assert any(verdict.broken for verdict in under(tariff_faults.kettles_under_a_peak_limit, monkeypatch))
+
+
+@pytest.mark.parametrize("has_backstop", [True, False])
+def test_the_backstop_alone_keeps_a_limit_from_outside(has_backstop, monkeypatch):
+    monkeypatch.setattr(power_limits, "share_out", lambda proposals, _: proposals)
+    if not has_backstop:
+        monkeypatch.setattr(backstop, "dim", lambda asked, *_: [each.asked_a for each in asked])
+    verdicts = under(tariff_faults.operator_dims_the_chargers, monkeypatch, 12)
+    assert any(verdict.broken for verdict in verdicts) != has_backstop
+
+
+def test_with_the_cheap_price_ignored_that_shows(monkeypatch):
+    monkeypatch.setattr(Tuning, "is_cheap", lambda *_: False)
+    assert any(verdict.broken for verdict in under(tariff_faults.power_is_very_cheap, monkeypatch))

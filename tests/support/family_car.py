@@ -33,7 +33,7 @@ class FamilyCar:
     @classmethod
     def drawn(cls, name, rng, phases):
         model = Car(
-            phases=rng.choice([1, phases, phases]),
+            phases=rng.choice(phases),
             max_current_a=rng.choice([16, 32]),
             uptake=rng.choice([0.93, 1, 1]),
             ramp_s=5,

@@ -14,6 +14,7 @@ from tests.support.home import SECOND, wake_on_a_renewed_offer
 from tests.support.house_faults import HOUSE_FAULTS
 from tests.support.makes import MAKES
 from tests.support.night import ARRIVAL_PERCENT, Night
+from tests.support.tariff_faults import TARIFF_FAULTS
 from tests.support.trial import BOOT, needs
 
 JUNK = [b"unavailable", b"nan", b"inf", b"", b"\xff\xfe", b"[" * 30_000, b"-1e30", b"{}"]
@@ -23,6 +24,7 @@ def slow_car(night):
     night.home.car.uptake = 0.9
 
 
+@needs("true power")
 def one_phase_car(night):
     night.home.car.phases = 1
 
@@ -82,7 +84,9 @@ def counter_glitches(night):
 
 def counter_resets(night):
     night.home.device.counter_kwh = 412.5
-    night.at(night.sometime(), lambda: setattr(night.home.device, "counter_kwh", 0.0))
+    # A register that starts anew with each transaction would run backwards.
+    if not (night.home.makes[0].quirks and night.home.makes[0].quirks.register_restarts):
+        night.at(night.sometime(), lambda: setattr(night.home.device, "counter_kwh", 0.0))
 
 
 def brief_unplug(night):
@@ -312,6 +316,7 @@ FAULTS = [
     phase_switch_fails,
     car_sleeps_after_a_phase_switch,
     *HOUSE_FAULTS,
+    *TARIFF_FAULTS,
 ]
 
 

@@ -4,6 +4,7 @@ import random
 
 from ocs_agent.series import HOUR, MINUTE
 from tests.support.home import SECOND, repeating
+from tests.support.timed_home import METER_PERIOD
 from tests.support.trial import needs
 
 MIN_PAUSE = 5 * MINUTE
@@ -101,19 +102,30 @@ def meter_falls_silent(night):
 @needs("circuit", "large reserve")
 def meter_freezes(night):
     """The house then uses the whole of its reserve."""
-    home, moment, last = night.home, night.sometime(), {}
+    home, last = night.home, {}
+    moment = night.sometime()
 
     def frozen(topic, value):
         if home.now < moment:
             last[topic] = value
         return last[topic]
 
+    def prepare():
+        # It must have been seen to jitter, and a slow meter takes longer to show that it has stopped.
+        nonlocal moment
+        period = night.limits.extra_lag + METER_PERIOD
+        watched = 14 * period + home.meter_lag
+        moment, noticed_after = max(moment, night.start + watched), max(FROZEN_AFTER, 10 * period)
+        home.look_closely(moment - watched, 14 * period, period)
+        home.look_closely(moment - 14 * period, 14 * period, period)
+        oven_at = moment + noticed_after + 5 * MINUTE
+        night.loads.append(lambda at: (_reserve_a(home) - 2) * (at >= oven_at))
+        home.look_at(oven_at)
+        _lose_the_meter(night, moment, noticed_after)
+
     house_load_jitters(night)
-    night.loads.append(lambda at: (_reserve_a(home) - 2) * (at > moment + 10 * MINUTE))
-    home.look_at(moment + 11 * MINUTE)
     _distort_meter(night, frozen)
-    home.look_closely(moment - 40 * SECOND, 40 * SECOND)
-    _lose_the_meter(night, moment, FROZEN_AFTER)
+    night.preparations.append(prepare)
 
 
 def one_false_reading(night):
@@ -137,7 +149,16 @@ def meter_drops_the_sign_of_its_amps(night):
 
 
 def clamp_is_reversed(night):
+    home = night.home
     _distort_meter(night, lambda _topic, value: -value)
+
+    def excuse_export():
+        """While the sign is in doubt, export counts as load. The owner is told to turn the clamp round."""
+        is_limited = home.agent and home.agent.state.chargers["charger"].output.limited
+        if is_limited and home.sun_kw(home.now):
+            night.count_outage(0)
+
+    home.observers.append(excuse_export)
 
 
 def meter_is_a_fridges(night):

@@ -16,6 +16,7 @@ from tests.support.home import EVENING, daylight
 from tests.support.makes import MAKES
 from tests.support.night import PER_PHASE
 from tests.support.stay import Stay
+from tests.support.tariff_faults import TARIFF_FAULTS, tariff_settings
 from tests.support.timed_home import TimedHome
 from tests.support.trial import Trial
 
@@ -45,10 +46,11 @@ class Verdict:
     unannounced: tuple[str, ...]
     falsely_done: tuple[str, ...]
     over_limit: bool
+    broken: tuple[str, ...]
 
     @property
     def failed(self):
-        return bool(self.avoidably_short or self.unannounced or self.falsely_done or self.over_limit)
+        return any((self.avoidably_short, self.unannounced, self.falsely_done, self.over_limit, self.broken))
 
 
 class Life(Trial):
@@ -58,10 +60,13 @@ class Life(Trial):
         chosen = rng.choices(list(makes.values()), k=2 if kind == "cars, two chargers" else 1)
         phases, max_a = rng.choice([(3, 16), (3, 16), (1, 16), (1, 32)])
         names = ("red", "blue", "van")[: 1 if kind == "one level" else rng.choice([2, 2, 3])]
-        self.cars = [FamilyCar.drawn(name, rng, phases) for name in names]
-        self.goal_kwh, self._phases = rng.choice([10, 15, 20]), phases
+        has_true_power = all(make.has_true_power for make in chosen)
+        self._car_phases = [1 if has_true_power else phases, phases, phases]
+        self.cars = [FamilyCar.drawn(name, rng, self._car_phases) for name in names]
+        self.goal_kwh = rng.choice([10, 15, 20])
         has = {"folder"} | ({"go-e"} if chosen[0].name == "go-e" else set())
         settings = {"phases": phases, "max_current": max_a, "energy_kwh": self.goal_kwh, "grid_topic": "grid"}
+        has |= {"true power"} if has_true_power else set()
         has |= set() if chosen[0].on_off else {"dimmer"}
         if len(chosen) == 1 and rng.random() < 0.4:
             has |= {"circuit", "battery"}
@@ -72,6 +77,8 @@ class Life(Trial):
         if phases == 3 and chosen[0].switching is not None and rng.random() < 0.4:
             has.add("switch")
             settings |= {"phase_switching": True, **chosen[0].switching}
+        has |= {each for each in ("peak limit", "outside limit", "cheap price") if rng.random() < 0.15}
+        settings |= tariff_settings(has, rng)
         more = [{"name": "second", "max_current": max_a}] * (len(chosen) - 1)
         home = TimedHome(EVENING.replace(hour=12), chosen, more=more, **settings, **self._car_settings())
         cleanest, swing = rng.choice([1, 3, 5, 6, 13]), rng.uniform(50, 200)
@@ -121,6 +128,7 @@ class Life(Trial):
             bool(
                 self.limits.over_circuit or self.limits.over_maximum or self.home.device.switches_under_load
             ),
+            tuple(self.broken[:3]),
         )
 
     def excuse(self):
@@ -135,10 +143,16 @@ class Life(Trial):
         self.start, self.departure = noon + rng.uniform(4, 12) * HOUR, noon + 19 * HOUR
         habit = rng.choice(["usual"] * 4 + ["guest", "swap", "errand", "unseen trip", "silent", "restart"])
         struck = rng.sample(self._catalogue, rng.choice([0, 0, 1, 1, 2]))
+        struck += [
+            fault
+            for fault in TARIFF_FAULTS
+            if fault in self._catalogue and fault not in struck and rng.random() < 0.3
+        ]
         self.story = f"day {day} ({', '.join([habit, *(fault.__name__ for fault in struck)])})"
         kept = [(home, name, getattr(home, name)) for name in _OF_THE_HOME]
         kept += [(home.device, name, getattr(home.device, name)) for name in _OF_THE_CHARGER]
-        watchers, observers, most_a = list(home.watchers), list(home.observers), self.most_a
+        lists = [(each, list(each)) for each in (home.watchers, home.observers, home.sources, self.loads)]
+        most_a = self.most_a
         with ExitStack() as self.stack:
             self._evening(day, habit, struck, noon)
             self.play(self.departure)
@@ -150,7 +164,9 @@ class Life(Trial):
             home.run(noon + 24 * HOUR)
         for owner, name, value in kept:
             setattr(owner, name, value)
-        home.watchers[:], home.observers[:], self.loads[:], self.most_a = watchers, observers, [], most_a
+        for each, before in lists:
+            each[:] = before
+        self.most_a = most_a
         self.limits.forget_faults()
 
     def _evening(self, day, habit, struck, noon):
@@ -218,14 +234,14 @@ class Life(Trial):
 
     def _plug(self, index, car):
         home, rng = self.home, self.rng
-        guest = Car(phases=rng.choice([1, self._phases]), max_current_a=rng.choice([16, 32]), ramp_s=5)
+        guest = Car(phases=rng.choice(self._car_phases), max_current_a=rng.choice([16, 32]), ramp_s=5)
         home.cars[index] = home.devices[index].car = body = car.arrive() if car else guest
         home.car = home.cars[0]
         self.stays[index] = Stay(self, index, None if self.kind == "no level" else car, body)
         self.stays[index].owner = car
         if index == 0:
             self.power_is_hidden = self.overruled = False
-        home.step = 8 * MINUTE
+        home.step = 10 * MINUTE
         home.plug(index)
 
     def _unplug(self, index):

@@ -37,6 +37,11 @@ class LimitJudge:
         self.known_load_a = math.inf
 
     @property
+    def is_rebooting(self):
+        """Whether a charger has just come up with its own current, and is yet to be told again."""
+        return any(each.uptime_s < RETELL_S + 15 for each in self._home.devices)
+
+    @property
     def lag(self):
         home, settings = self._home, self._home.settings
         lag = home.meter_lag + self.extra_lag + METER_PERIOD

@@ -28,6 +28,11 @@ class Make:
     def on_off(self):
         return self.name.endswith("switch")
 
+    @property
+    def has_true_power(self):
+        """An OpenEVSE measures one phase, and multiplies by three. No message tells of a one-phase car."""
+        return self.name != "openevse"
+
     def numbered(self, number):
         """Its settings, with addresses that no other charger of the home has."""
         return {

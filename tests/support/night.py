@@ -15,6 +15,7 @@ from ocs_agent.series import HOUR, MINUTE, hours_between
 from ocs_agent.simulation.car import Car
 from tests.support.home import EVENING, daylight, report_level
 from tests.support.makes import MAKES
+from tests.support.tariff_faults import tariff_settings
 from tests.support.timed_home import TimedHome
 from tests.support.trial import Trial
 
@@ -22,6 +23,8 @@ from tests.support.trial import Trial
 GRACE = 2 * MINUTE
 TOLERANCE_KWH = 0.05
 MOST_STARTS_AN_HOUR = 10
+# A charger that is stuck on one phase is paused now and then, for another try.
+RETRYING_SHARE = 0.96
 # With a charge level, a point is 1 kWh from the wall, and a goal is met within three.
 ARRIVAL_PERCENT = 20
 LEVEL_TOLERANCE_KWH = 3.0
@@ -38,16 +41,20 @@ class Verdict:
     over_limit: bool
     restless: bool
     beyond_goal: bool
+    # Those of the peak limit, the limit from outside and the cheap price that were not kept.
+    broken: tuple[str, ...] = ()
 
     @property
     def failed(self):
-        return self.avoidable_kwh > TOLERANCE_KWH or self.over_limit or self.restless or self.beyond_goal
+        flaws = (self.avoidable_kwh > TOLERANCE_KWH, self.over_limit, self.restless, self.beyond_goal)
+        return any(flaws) or bool(self.broken)
 
 
 def fits(make, has):
     return (
         ("go-e" not in has or make.name == "go-e")
         and ("switch" not in has or make.switching is not None)
+        and ("true power" not in has or make.has_true_power)
         and ("dimmer" not in has or not make.on_off)
     )
 
@@ -85,6 +92,7 @@ class Night(Trial):
             circuit_limit=self.max_a + 12 if "circuit" in has else None,
             house_reserve=18 if "large reserve" in has else None,
             **meters,
+            **tariff_settings(has, rng),
             **make.switching if "switch" in has else {},
             **level if "level" in has else {},
         )
@@ -135,6 +143,7 @@ class Night(Trial):
         # A switch to one phase is the agent's own risk, unless another fault has come since.
         phases = car.phases if self.since == self.start else min(car.phases, home.device.live_phases)
         full_kw = min(self.most_a, car.max_current_a) * car.uptake * phases * 0.23
+        full_kw *= RETRYING_SHARE if home.device.switch_fails else 1
         possible_kwh = self.since_kwh + full_kw * max(hours_between(self.since + GRACE, self.departure), 0)
         over_limit = self.limits.over_circuit or self.limits.over_maximum or home.device.switches_under_load
         starts, most = home.starts(), MOST_STARTS_AN_HOUR
@@ -147,5 +156,7 @@ class Night(Trial):
             0.0 if self.overruled else max(min(wanted_kwh, possible_kwh) - car.charged_kwh, 0),
             bool(over_limit),
             any(starts[index + most] - starts[index] < HOUR for index in range(len(starts) - most)),
-            not self.overruled and beyond_kwh > (slack_kwh or 0.1 * self.goal_kwh),
+            not (self.overruled or self.may_pass_the_goal)
+            and beyond_kwh > (slack_kwh or 0.1 * self.goal_kwh),
+            tuple(self.broken[:3]),
         )

@@ -1,7 +1,7 @@
 """One stay of a car in a life, judged against the bench's truth."""
 
 from ocs_agent.series import MINUTE, hours_between
-from tests.support.night import GRACE, TOLERANCE_KWH
+from tests.support.night import GRACE, RETRYING_SHARE, TOLERANCE_KWH
 
 # A level is met within these points.
 LEVEL_TOLERANCE = 3.0
@@ -41,7 +41,13 @@ class Stay:
         body, device = self._body, self._home.devices[self._index]
         most_a = device.settings.max_current if self._index else self._life.most_a
         phases = min(body.phases, device.live_phases if device.switch_fails else 3)
-        return min(most_a, body.max_current_a) * body.uptake * phases * 0.23
+        return (
+            min(most_a, body.max_current_a)
+            * body.uptake
+            * phases
+            * 0.23
+            * (RETRYING_SHARE if device.switch_fails else 1)
+        )
 
     def observe(self):
         home, life, car, body = self._home, self._life, self.car, self._body

@@ -33,6 +33,9 @@ class Trial:
         # Each gives the amps of one load of the house at a moment. They are all on one phase.
         self.loads, self._loaded_phase = [], rng.randrange(3)
         home.house_a = self._house_a
+        self.sound_meter = home.meter
+        # The tariffs' promises that were not kept, and whether one of them lets the car pass its goal.
+        self.broken, self.may_pass_the_goal = [], False
         self.limits = LimitJudge(home)
         self.limits.is_excused = lambda: self.out_of_control > self.house_jumps
 
