@@ -52,7 +52,7 @@ def main():
         kept_kw = [mean_kw for mean_kw, gave_way in zip(means_kw, raised, strict=True) if not gave_way]
         print(
             f"limit {limit_kw}: {len(sessions)} charges, {sum(grams) / 1000:.1f} kg, highest mean "
-            f"{max(means_kw):.2f} kW, gave way in {sum(raised)}, highest in the others {max(kept_kw):.2f} kW, "
+            f"{max(means_kw):.2f} kW, gave way in {sum(raised)}, the others {max(kept_kw):.2f} kW, "
             f"short {sum(kwh > 0.05 for kwh in missing_kwh)}"
         )
 
