@@ -62,7 +62,7 @@ def number(lowest: float, highest: float, whole: bool = False) -> Callable[[str]
 
 def add_shared_arguments(parser: argparse.ArgumentParser, files_required: bool) -> None:
     files = parser.add_argument_group(
-        "files", "FILE in --timezone, --column and --unit is a file's name, or grid, sessions or prices."
+        "files", "Before = or :, FILE is a file's name, or grid, sessions or prices."
     )
     add_file = partial(files.add_argument, type=Path, metavar="FILE", required=files_required)
     add_file(
@@ -76,6 +76,12 @@ def add_shared_arguments(parser: argparse.ArgumentParser, files_required: bool) 
         type=checked(_zone),
         metavar="[FILE=]ZONE",
         help="of local times, such as Europe/Oslo; or of one file, as in grid=UTC",
+    )
+    add_each(
+        "--stamps",
+        type=checked(_stamps),
+        metavar="FILE=start|end",
+        help="which end of its period each time in that file marks",
     )
     add("--date-order", choices=DATE_ORDERS, type=str.lower, help="of dates such as 03/04/2024")
     add("--decimal", choices=DECIMAL_MARKS, type=str.lower, help="the decimal mark of numbers such as 1,250")
@@ -108,6 +114,7 @@ def hints_of(arguments: argparse.Namespace) -> Hints:
             next((zone for scope, zone in reversed(arguments.timezone) if scope in scopes), None),
             columns={role: heading for scope, role, heading in arguments.column if scope in scopes},
             units={role: unit for scope, role, unit in arguments.unit if scope in scopes},
+            stamps=next((marks for scope, marks in reversed(arguments.stamps) if scope in scopes), None),
         )
 
     names: dict[Path, list[str]] = {}
@@ -118,7 +125,7 @@ def hints_of(arguments: argparse.Namespace) -> Hints:
     ]:
         if path:
             names.setdefault(path, []).extend((option, str(path), path.name))
-    for scope, *_ in (*arguments.timezone, *arguments.column, *arguments.unit):
+    for scope, *_ in (*arguments.timezone, *arguments.stamps, *arguments.column, *arguments.unit):
         if scope and not any(scope in known for known in names.values()):
             raise InputError(
                 f"{scope!r} is none of the files given; use its name, or grid, sessions or prices"
@@ -164,6 +171,13 @@ def _zone(text: str) -> tuple[str, tzinfo]:
     scope, _, name = text.rpartition("=")
     offset = None if "/" in name else fixed_offset(name.strip())
     return _scope(scope), offset or parse_zone(name)
+
+
+def _stamps(text: str) -> tuple[str, str]:
+    scope, _, marks = (part.strip() for part in text.rpartition("="))
+    if not scope or marks.lower() not in ("start", "end"):
+        raise ValueError("must be a file, then =start or =end, as in prices=end")
+    return _scope(scope), marks.lower()
 
 
 def _assignment(text: str) -> tuple[str, str, str]:

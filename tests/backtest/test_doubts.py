@@ -83,7 +83,7 @@ DOUBTS = {
     ),
     "an entity that is no intensity": (
         {"grid": history(("sensor.roof", "{n}00"))},
-        "--column carbon_intensity=sensor.roof",
+        "--column carbon_intensity=ENTITY",
         "--column carbon_intensity=sensor.roof --tariff 0.4",
         2.8,
     ),

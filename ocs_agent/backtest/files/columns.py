@@ -14,7 +14,7 @@ from ocs_agent.backtest.files.units import (
     temperature_unit,
     wind_unit,
 )
-from ocs_agent.backtest.files.words import same_words, words
+from ocs_agent.backtest.files.words import positions, same_words, words
 
 
 @dataclass(frozen=True)
@@ -53,13 +53,25 @@ def _moment(words: str) -> str:
     return rf"(({subject}) )?({words})( ?{_WHEN})*{_ZONE}"
 
 
+def _french_moment(words: str) -> str:
+    """Such as `Date et heure de début de la session`."""
+    when, subject = "date( et)? heure|date|heure|horodatage", "session|(re)?charge|transaction"
+    return rf"(({when})( de| d)? )?({words})(( de)?( la)? ({subject}))?{_ZONE}"
+
+
+# The words of a heading over amounts of money, even if it also names an energy: `Kosten (30 ct/kWh)`.
+MONEY = (
+    r"\b(price|costs?|fees?|prix|couts?|montant|prezzo|costo|precio|coste|cena|hinta|eur|gbp|chf|dollar)\b"
+    r"|(kosten|kostnad|preis|pris|prijs|betrag|tariff?)\b"
+)
+_METER_READING = r"\b(meter|compteur|(end|start)?zahlerstand|meterstand)\b"
 _CARBON = r"(?!.*\b(forecast|predicted|index|percentage|free|version)\b)"
 _GRAMS = Measure(
     (0, 5000),
     "g/kWh",
     (3, 1200),
     carbon_unit,
-    "g/kWh, kg/kWh or lb/MWh",
+    "g/kWh, kg/kWh, lb/kWh or lb/MWh",
     # WattTime's signals are in pounds, whose values look like those of a coal grid.
     {r"\b([am]oer|marginal|watt ?time|point time|lbs?|mwh)\b": "lb/MWh"},
 )
@@ -71,9 +83,10 @@ TIME = Role(
         _moment("start|starts|from|valid from|begin|beginning|von"),
         _moment("end|ending"),
         r"(hour|minutes ?\d+) (utc|dk)|date (et )?heure|last updated|aika|hours|unix (time|seconds)",
+        rf"(utc|local) time at end of hour|{_french_moment('debut')}",
     ),
 )
-UNTIL = Role("until", (_moment("end|ends|to|valid to|until|bis"),))
+UNTIL = Role("until", (_moment("end|ends|to|valid to|until|bis"), _french_moment("fin")))
 INTENSITY = Role(
     "carbon_intensity",
     (
@@ -136,8 +149,10 @@ ONLY_PRICE = replace(
     ),
 )
 
-ID = Role("id", (r"((session|charge|transaction) ?)?id|session", r"no|nr|number"))
-# The foreign words are those of evcc's translations.
+ID = Role(
+    "id", (r"((session|charge|transaction) ?)?id|session|id (de )?(session|transaction)", r"no|nr|number")
+)
+# The single foreign words are those of evcc's translations.
 ARRIVAL = Role(
     "arrival",
     (
@@ -145,6 +160,8 @@ ARRIVAL = Role(
         _moment("start|started|begin|beginn|from|created"),
         r"erstellt|cree|aangemaakt|opp?rettet|luotu|creato|hora de inicio|utworzenie|vytvoren[oe]"
         r"|creat|stvoreno|elinditva|erstallt|sukurta|izveidots|ustvarjeno|hora d inici|baslama zaman\w",
+        _french_moment("arrivee|branchement|connexion"),
+        _french_moment("debut|demarrage"),
         _WHEN + _ZONE,
     ),
 )
@@ -158,6 +175,8 @@ DEPARTURE = Role(
         r"beendet|termine|beeindigd|f[aæ]rdig|fullført|slutt?(tid)?|paattynyt|finito|terminado|hora final"
         r"|zakonczenie|ukonceno|terminat|zavrseno|befejezve|faerdeg|pabaigta|pabeigts|dokoncene|koncano"
         r"|hora de finalitzacio|bitis zaman\w",
+        _french_moment("depart|debranchement|deconnexion"),
+        _french_moment("fin|arret"),
     ),
 )
 _LENGTH = r"( (in )?(h|hh|hrs?|hours?|m|mm|mins?|minutes?|s|ss|secs?|seconds?|ms|d|dd|days))*"
@@ -166,8 +185,9 @@ DURATION = Role(
     (
         r"((total|session|connect(ed|ion)|plug(ged)? in) (duration|time|length)|dauer gesamt|gesamtzeit)"
         + _LENGTH,
+        rf"duree (totale|(de )?(la )?(session|connexion))( en)?{_LENGTH}",
         rf"(duration|dauer|duree|duur|varighe[dt]|kesto|durata|duracion){_LENGTH}",
-        rf"(charg(e|ing) (duration|time)|lade(dauer|zeit)){_LENGTH}",
+        rf"(charg(e|ing) (duration|time)|lade(dauer|zeit)|duree (de )?(la )?(re)?charge( en)?){_LENGTH}",
     ),
     Measure((0, 10_000), "h", (0, 0), duration_unit, "h, min or s"),
 )
@@ -178,7 +198,9 @@ ENERGY = Role(
         r"(charge )?energy used( [km]?wh)?",
         r"((total|charged|delivered|el|geladene) )?(energy|energij?[ae]?|enerji|[km]?wh|kilo watt hours)"
         r"( (delivered|charged|added|consumed))?( [km]?wh)?",
-        r"(?!.*\b(meter|price|cost|per|co2|solar|battery|requested)\b).*\b(energy|energie|kwh)\b.*",
+        rf"(?!.*({MONEY}|{_METER_READING}|\b(per|co2|solar|battery|requested)\b))"
+        r".*\b(energy|energie|kwh)\b.*",
+        r"(total )?(consumption|consommation|verbrauch)( totale)?( (in|en))?( [km]?wh)?",
     ),
     Measure((0, 1000), "kWh", (0.1, 200), energy_unit, "kWh or Wh"),
 )
@@ -196,8 +218,13 @@ ROLES = {
 _TIME_PARTS = ("year", "month", "day", "hour", "minute")
 
 
-def candidates(role: Role, headings: Sequence[str], chosen: str | None) -> list[tuple[int, ...]]:
-    """The columns that may hold a role. A time can be spread over several, such as a date and an hour."""
+def candidates(
+    role: Role, headings: Sequence[str], chosen: str | None = None, published: str = ""
+) -> list[tuple[int, ...]]:
+    """The columns that may hold a role. A time can be spread over several, such as a date and an hour.
+
+    The heading that the user has `chosen` wins, and then the pattern of the file's publisher.
+    """
     spelled = [words(heading) for heading in headings]
     if chosen and (found := _named(headings, chosen)):
         return found
@@ -206,16 +233,13 @@ def candidates(role: Role, headings: Sequence[str], chosen: str | None) -> list[
     # A column called `time` may be only half of it.
     if role is not TIME and (found := _named(headings, role.name)):
         return found
-    matches = next(filter(None, (positions(spelled, pattern) for pattern in role.patterns)), [])
+    patterns = (published, *role.patterns)
+    matches = next(filter(None, (positions(spelled, pattern) for pattern in patterns)), [])
     matches = [at for at in matches if re.search(r"utc\b", spelled[at])] or matches
     days = [at for at in matches if re.search(r"dat(e|um)\b(?! time)", spelled[at])]
     if len(matches) == 2 and len(days) == 1:
         return [tuple(sorted(matches, key=lambda at: at not in days))]
     return [(at,) for at in matches]
-
-
-def positions(spelled: Sequence[str], pattern: str) -> list[int]:
-    return [at for at, heading in enumerate(spelled) if heading and re.fullmatch(pattern, heading)]
 
 
 def _named(headings: Sequence[str], name: str) -> list[tuple[int, ...]]:

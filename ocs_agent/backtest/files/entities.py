@@ -55,7 +55,7 @@ def _assign(header: Header, entities: Sequence[str], roles: Sequence[str]) -> di
     if not entities:
         raise header.error("there are no rows under the header")
     if not found:
-        likely = next((each for each in entities if re.search(_LIKELY[roles[0]], each)), entities[0])
+        likely = next((each for each in entities if re.search(_LIKELY[roles[0]], each)), "ENTITY")
         raise header.error(
             f"it has the history of {listed(entities)}; say which is what, as in --column {roles[0]}={likely}"
         )

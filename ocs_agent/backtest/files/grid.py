@@ -115,7 +115,7 @@ def _read_tables(path: Path, roles: Sequence[Role], hints: Hints, notes: Notes) 
     if is_history(header):
         return read_entities(text, header, roles, notes)
     columns = find_columns(header, (TIME, *roles), missing)
-    if ends := [found for found in candidates(UNTIL, header.headings, None) if found != columns[TIME.name]]:
+    if ends := [found for found in candidates(UNTIL, header.headings) if found != columns[TIME.name]]:
         columns[UNTIL.name] = ends[0]
     columns |= {f"key {at}": (at,) for at in header.find(f"{_PLACES}|{_SENSORS}")}
     return [read_table(text, header, columns, notes)]
@@ -168,7 +168,7 @@ def _check_one_series(table: Table, starts: Array) -> None:
         is_mixed = returns and (changes > len(order) / 2 or re.fullmatch(_SENSORS, words(heading)))
         if clashes or is_mixed:
             raise table.error(
-                f'{heading!r} has rows for {listed(cells)}; choose with --only "{heading}={cells[0]}"'
+                f'{heading!r} has rows for {listed(cells)}; choose yours with --only "{heading}=VALUE"'
             )
 
 

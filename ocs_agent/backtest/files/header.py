@@ -3,13 +3,15 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice, takewhile, zip_longest
 
-from ocs_agent.backtest.files.columns import ARRIVAL, DEPARTURE, TIME, Role, candidates, positions
+from ocs_agent.backtest.files.columns import ARRIVAL, DEPARTURE, TIME, Role, candidates
 from ocs_agent.backtest.files.hints import Hints
-from ocs_agent.backtest.files.stamps import parse_stamp
+from ocs_agent.backtest.files.publishers import Publisher, publisher_of
+from ocs_agent.backtest.files.stamps import Stamp, as_one_stamp, parse_stamp
 from ocs_agent.backtest.files.text import Text, tidy
-from ocs_agent.backtest.files.words import same_words, words
+from ocs_agent.backtest.files.words import positions, same_words, words
 from ocs_agent.backtest.notes import join
 from ocs_agent.errors import InputError
 
@@ -23,6 +25,7 @@ _MOST_TITLE_LINES = 100
 _SAMPLE_ROWS = 1000
 _SAMPLE_CELLS = 100_000
 _MOST_COLUMNS = 2000
+_COMPARED_ROWS = 50
 _UNIT = re.compile(r"\b([kmg]?wh?|utc|gmt|[cew]es?t|eur|gbp|ct|h|min|s)\b")
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?( - \d\d?:\d\d)?|\d\d\s-\s\d\d", re.IGNORECASE)
 
@@ -40,6 +43,10 @@ class Header:
     last_line: int
     # The first rows.
     sample: list[list[str]]
+
+    @cached_property
+    def publisher(self) -> Publisher:
+        return publisher_of(self.headings)
 
     def heading(self, columns: Sequence[int]) -> str:
         return "+".join(self.headings[at] for at in columns)
@@ -82,7 +89,13 @@ def read_header(text: Text, name: str, roles: Sequence[Role], missing: Missing, 
         likeness.append(((is_complete, width > 1 and separator != " ", fits, len(named), -line), header))
         if is_complete:
             break
-    _, header = max(likeness, key=lambda entry: entry[0])
+    (is_complete, *_), header = max(likeness, key=lambda entry: entry[0])
+    if not is_complete and _holds_values(header.headings):
+        raise header.error(
+            "the header row is missing, as this line holds values; add a line of headings above it, "
+            f"one for each column, with {join(missing(()))} among them",
+            header.last_line,
+        )
     count = min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(header.headings))
     rows = islice(text.records(header.separator, header.last_line), count)
     return replace(header, sample=[row[:_MOST_COLUMNS] for _, row in rows])
@@ -100,19 +113,20 @@ def find_columns(header: Header, roles: Sequence[Role], missing: Missing) -> dic
         found = picked or found
         names = list(map(header.heading, found))
         if len(found) > 1:
-            # Of many, the first is as likely a meter's reading as the energy.
-            example = names[0] if len(names) == 2 else "HEADING"
             raise header.error(
                 f"{join(list(map(repr, names)))} could each be {role.name}; "
-                f'choose with --column "{role.name}={example}", or rename one'
+                f'choose with --column "{role.name}=HEADING", or rename one'
             )
         if found:
-            columns[role.name] = _whole_moment(header, role, found[0])
-            if picked or same_words(names[0], chosen.get(role.name, "")):
+            is_chosen = picked or same_words(names[0], chosen.get(role.name, ""))
+            if is_chosen:
                 header.hints.matched.add(role.name)
+            columns[role.name] = found[0]
+            if role in (TIME, ARRIVAL, DEPARTURE):
+                whole = _whole_moment(header, role, found[0])
+                columns[role.name] = whole if is_chosen else _prefer_offsets(header, role, whole)
     if absent := missing(columns):
-        has_headings = not re.match(r"\d+[-./]\d+[-./]\d", header.headings[0])
-        fix = f'name it with --column "{absent[0]}=HEADING"' if has_headings else "add a line of headings"
+        fix = f'name it with --column "{absent[0]}=HEADING"'
         listed = ", ".join(repr(heading[:60]) for heading in header.headings[:30])
         raise header.error(f"no column for {' or '.join(absent)} among {listed}; {fix}")
     return columns
@@ -139,6 +153,13 @@ def _header_at(
     return Header(name, hints, separator, titles, headings, units, records[last][0], sample)
 
 
+def _holds_values(row: Sequence[str]) -> bool:
+    """Whether it has a time, or begins with a date. A title may have one too, but has no number beside it."""
+    stamps = list(map(parse_stamp, row))
+    has_time = stamps[0] or any(stamp and stamp.has_clock for stamp in stamps)
+    return bool(has_time) and sum(bool(re.match(r"[-+]?\d", cell)) for cell in row) >= min(2, len(row))
+
+
 def _is_units(row: Sequence[str]) -> bool:
     has_numbers = any(re.match(r"[-+]?\d", cell) for cell in row)
     return not has_numbers and any(_UNIT.search(words(cell)) for cell in row)
@@ -158,7 +179,7 @@ def _candidates(header: Header, role: Role, taken: Collection[str]) -> list[tupl
     """By heading, or else by the heading together with what stands under it."""
     free = ["" if any(same_words(each, name) for name in taken) else each for each in header.headings]
     chosen = header.hints.columns.get(role.name)
-    found = candidates(role, free, chosen)
+    found = candidates(role, free, chosen, header.publisher.columns.get(role.name, ""))
     if found or not any(header.units):
         return found
     return candidates(
@@ -168,7 +189,7 @@ def _candidates(header: Header, role: Role, taken: Collection[str]) -> list[tupl
 
 def _whole_moment(header: Header, role: Role, columns: tuple[int, ...]) -> tuple[int, ...]:
     """A time of day with the file's one column of dates, or a series' dates with their time of day."""
-    if role not in (TIME, ARRIVAL, DEPARTURE) or len(columns) > 1:
+    if len(columns) > 1:
         return columns
     if _has_clocks(header, columns[0]):
         dates = [at for at in range(len(header.headings)) if _has_dates(header, at)]
@@ -179,6 +200,24 @@ def _whole_moment(header: Header, role: Role, columns: tuple[int, ...]) -> tuple
     return columns
 
 
+def _prefer_offsets(header: Header, role: Role, columns: tuple[int, ...]) -> tuple[int, ...]:
+    """A column that has the same times with their UTC offsets, if there is one. It needs no time zone."""
+    own = _first_stamps(header, columns)
+    if any(stamp and stamp.has_offset for stamp in own):
+        return columns
+    for at in (at for pattern in role.patterns for at in header.find(pattern)):
+        pairs = [(a, b) for a, b in zip(own, _first_stamps(header, (at,)), strict=True) if a]
+        if pairs and all(b and b.has_offset and a.wall_times & b.wall_times for a, b in pairs):
+            return (at,)
+    return columns
+
+
+def _first_stamps(header: Header, columns: Sequence[int]) -> list[Stamp | None]:
+    rows = header.sample[:_COMPARED_ROWS]
+    cells = (" ".join(tidy(row[at]) for at in columns if at < len(row)) for row in rows)
+    return [parse_stamp(as_one_stamp(cell)) for cell in cells]
+
+
 def _has_clocks(header: Header, column: int) -> bool:
     return bool(_CLOCK_ALONE.fullmatch(_first_cell(header, column)))
 
@@ -187,7 +226,10 @@ def _has_dates(header: Header, column: int) -> bool:
     cell = _first_cell(header, column)
     # A spreadsheet's day number cannot be told from a meter's reading.
     stamp = None if re.fullmatch(r"\d{5}([.,]\d+)?", cell) else parse_stamp(cell)
-    return stamp is not None and not stamp.has_clock and not _has_clocks(header, column)
+    if stamp is None or _has_clocks(header, column):
+        return False
+    stamps = filter(None, map(parse_stamp, header.examples(column)))
+    return not stamp.has_clock or not any(each.seconds_after_midnight for each in stamps)
 
 
 def _first_cell(header: Header, column: int) -> str:

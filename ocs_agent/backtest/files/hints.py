@@ -24,6 +24,8 @@ class Hints:
     by_file: Mapping[Path, "Hints"] = field(default_factory=dict)
     # Such a zone wins over a heading.
     file_zone: tzinfo | None = None
+    # Whether one file's times mark the "start" or the "end" of their periods.
+    stamps: str | None = None
     # Units that may be meant for another file, and so give way to a heading.
     shared_units: Mapping[str, str] = field(default_factory=dict)
     # The roles and headings whose chosen column has turned up. It need only be in one of the files.
@@ -34,6 +36,7 @@ class Hints:
         return replace(
             self,
             file_zone=own.zone,
+            stamps=own.stamps,
             columns={**self.columns, **own.columns},
             units={**self.units, **own.units},
         )

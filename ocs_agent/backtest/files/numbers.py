@@ -8,8 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ocs_agent.backtest.files.columns import PRICE, TIME, Measure, Role
-from ocs_agent.backtest.files.layouts import layout_of
+from ocs_agent.backtest.files.columns import MONEY, PRICE, TIME, Measure, Role
 from ocs_agent.backtest.files.table import Table
 from ocs_agent.backtest.files.units import Unit, currency_code, energy_unit, has_unknown_unit
 from ocs_agent.backtest.files.words import words
@@ -109,10 +108,15 @@ def _settle_mark(table: Table, role: Role, row: int, digits: str, shown: set[str
     if decimal := table.header.hints.decimal:
         return DECIMAL_MARKS[decimal]
     shown = shown or _marks_shown(cell for cells in table.measures() for cell in cells)
+    header = table.header
+    # Of the columns that are not in use, only amounts count: `18.10` may be a time and `1.2` a version.
+    amounts = header.find(rf".*({MONEY}|\bkwh?\b).*")
+    shown = shown or _marks_shown(cell for at in amounts for cell in header.examples(at))
     if len(shown) == 1:
         return next(iter(shown))
-    if not shown and table.header.separator == "," and "." in digits:
-        return "."
+    usual = [DECIMAL_MARKS.get(header.publisher.decimal or ""), "." * (header.separator == ",")]
+    if not shown and (mark := next((mark for mark in usual if mark and mark in digits), None)):
+        return mark
     raise table.error(
         f"{digits!r} under {table.heading(role)!r} could be {digits.replace(',', '.')} or "
         f"{re.sub('[.,]', '', digits)}; say which with --decimal point or --decimal comma",
@@ -169,12 +173,14 @@ def _assumed_unit(
         return Unit(measure.default_unit, 1), "assumed"
     is_in_crowns = role.name == PRICE.name and _CROWNS.search(words(_label_with_currency(table, role)))
     is_usual = measure.usual[0] <= size <= measure.usual[1] * (5 if is_in_crowns else 1)
-    layout = layout_of(table.header)
+    publisher = table.header.publisher
+    published = measure.read_unit(publisher.units.get(role.name, ""))
+    suspect = suspect or (published.name if published else None)
     if has_unknown_unit(label):
         doubt = "has a unit that is not known here"
     # Values that fit the default too may have been converted since the download.
-    elif not is_usual and (published := measure.read_unit(layout.units.get(role.name, ""))):
-        return published, layout.basis
+    elif published and not is_usual:
+        return published, publisher.basis
     elif like:
         return like, "like the intensity"
     elif suspect:

@@ -18,6 +18,7 @@ from ocs_agent.backtest.files.times import read_times
 from ocs_agent.backtest.files.zones import clock_of
 from ocs_agent.backtest.model import Session
 from ocs_agent.backtest.notes import Notes
+from ocs_agent.errors import InputError
 from ocs_agent.series import Array
 
 _LONGEST_DURATION_H = 10_000
@@ -49,6 +50,8 @@ def read_sessions(path: Path, hints: Hints, notes: Notes) -> list[Session]:
 
 
 def _read_table(path: Path, hints: Hints, notes: Notes) -> Table:
+    if hints.stamps:
+        raise InputError(f"--stamps is for files of intensity or prices, and {path} has charges")
     text = read_text(path, hints.encoding, notes)
     header = read_header(text, str(path), (ARRIVAL, DEPARTURE, DURATION, ENERGY), _missing, hints)
     has_end = DURATION.name not in hints.columns and find_columns(header, (DEPARTURE,), lambda _found: [])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ocs_agent.backtest.files.columns import PRICE, TIME, UNTIL
 from ocs_agent.backtest.files.table import Table, rows_with
-from ocs_agent.backtest.files.times import read_times
+from ocs_agent.backtest.files.times import read_times, stamp_in
 from ocs_agent.backtest.files.words import words
 from ocs_agent.backtest.notes import Notes
 from ocs_agent.errors import InputError
@@ -30,24 +30,52 @@ def read_spans(table: Table) -> tuple[Array, Array]:
         raise table.unusable("most rows have no usable time")
     heading = words(table.heading(TIME))
     if table.entity or re.match("last (changed|updated)", heading):
+        if table.header.hints.stamps == "end":
+            raise table.error("it has changes of state, which hold until the next row; leave --stamps out")
         return _until_the_next(table, stamps)
     stamps = _on_the_minute(stamps)
     moments, places = np.unique(stamps, return_inverse=True)
     steps = np.diff(moments[~np.isnan(moments)])
-    if (stated := _stated_ends(table, stamps, steps)) is not None:
+    marks, basis = _what_stamps_mark(table)
+    if marks != "end" and (stated := _stated_ends(table, stamps, steps)) is not None:
         return stamps, stated
     if len(steps) and steps.min() > _WAVER * _HOUR_S:
         raise table.error(
             f"rows are {np.median(steps) / _HOUR_S:g} hours apart; at least one an hour is needed"
         )
-    if re.search(r"\bend(ing)?\b", heading):
-        table.notes.remark(f"{table.header.name}: each time was read as the end of its period.")
+    if marks == "end":
+        table.notes.remark(f"{table.header.name}: each time was read as the end of its period ({basis}).")
         return stamps - _lengths(steps[::-1])[::-1].take(places, mode="clip"), stamps
-    # NSRDB stamps an hour in its middle.
+    if marks is None and len(steps):
+        _remark_if_ends(table, stamps, steps[0])
+    # Weather files with a column of minutes that is always 30 stamp each hour in its middle.
     cells = table.cells[TIME.name]
     if "minute" in heading.split() and all(cells[row].endswith(" 30") for row in rows_with(stamps)):
         stamps = stamps - _HOUR_S / 2
     return stamps, stamps + _lengths(steps).take(places, mode="clip")
+
+
+def _what_stamps_mark(table: Table) -> tuple[str | None, str]:
+    """The "start" or "end" of a period, and what says so. None if nothing does."""
+    header, heading = table.header, words(table.heading(TIME))
+    stated = (
+        (header.hints.stamps, "by --stamps"),
+        ("end" if re.search(r"\b(end(ing)?|fin|ende)\b", heading) else None, "by its heading"),
+        ("start" if re.search(r"\b(start|from|begin\w*|von|debut)\b", heading) else None, "by its heading"),
+        (header.publisher.stamps, header.publisher.basis),
+    )
+    return next((entry for entry in stated if entry[0]), (None, ""))
+
+
+def _remark_if_ends(table: Table, stamps: Array, step_s: float) -> None:
+    """Whole days run from 00:00 to 23:00 if stamped at each hour's start, and 01:00 to 24:00 at its end."""
+    first, last = (stamp_in(table, TIME, int(row)) for row in (np.nanargmin(stamps), np.nanargmax(stamps)))
+    if first and last and (first.seconds_after_midnight, last.seconds_after_midnight) == (step_s, 0):
+        table.notes.remark(
+            f"{table.header.name}: each time was read as the start of its period, but the rows begin one "
+            "step after midnight and stop at midnight. If its publisher stamps the end of a period, give "
+            f"--stamps {table.header.name}=end."
+        )
 
 
 def _on_the_minute(stamps: Array) -> Array:

@@ -37,6 +37,10 @@ _PERIOD = re.compile(r"(:\d\d(?:z|[+-]\d\d:?\d\d| ?[ap]m)?(?: \(?[a-z]+\)?)?) - 
 _WHOLE_HOURS = re.compile(r" (\d\d) - \d\d$")
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d")
 _NUMBER = re.compile(r"\d{5,14}([.,]\d+)?")
+# Programs without a type for a date add midnight to it. Those without one for a time of day add day zero.
+_MIDNIGHT = r"[t ](0?0:00(:00(\.0+)?)?|12:00(:00)? ?am) ?(z|utc|[+-]\d\d:?\d\d)?"
+_DAY_ZERO = r"(1899-12-3[01]|19[07]0-01-01)[t ]"
+_PADDING = re.compile(rf"({_MIDNIGHT})? ({_DAY_ZERO})?(?=\d\d?[:.h]\d\d(?![./-]\d{{4}}))", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +51,27 @@ class Stamp:
     abbreviation: str | None = None
     has_clock: bool = True
     dotted: bool = False
+
+    @property
+    def has_offset(self) -> bool:
+        return any(moment.tzinfo for moment in self.readings.values())
+
+    @property
+    def wall_times(self) -> set[datetime]:
+        return {moment.replace(tzinfo=None) for moment in self.readings.values()}
+
+    @property
+    def seconds_after_midnight(self) -> int:
+        moment = next(iter(self.readings.values()))
+        return 3600 * moment.hour + 60 * moment.minute + moment.second
+
+
+def as_one_stamp(date_and_time: str) -> str:
+    """Two joined cells, such as `2024-01-15T00:00:00 18:10` or `45306 18:10`, as `2024-01-15 18:10`."""
+    if day_number := re.match(r"\d{5}(?= \d)", date_and_time):
+        day = _SPREADSHEET_EPOCH + timedelta(days=int(day_number[0]))
+        date_and_time = f"{day:%Y-%m-%d}{date_and_time[5:]}"
+    return _PADDING.sub(" ", date_and_time, count=1)
 
 
 def parse_stamp(cell: str) -> Stamp | None:

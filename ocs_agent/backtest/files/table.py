@@ -1,5 +1,6 @@
 """The rows of a file, of which only the columns in use are kept."""
 
+import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -19,6 +20,8 @@ MOST_ROWS = 600_000
 
 _MOST_LISTED = 20
 _LONGEST_CELL = 200
+# Neither an id such as `#12`, nor a spreadsheet's error such as `#N/A` or `#REF!`.
+_COMMENT = re.compile(r"#(?!\d|N/?[AV]$|[A-Z/0]+[!?]$)")
 
 
 class Cells:
@@ -108,7 +111,7 @@ def read_table(
     misfits = 0
     for line, row in text.records(header.separator, header.last_line):
         row += [""] * (named - len(row))
-        if (first := tidy(row[0])).startswith("#") and not first[1:2].isdigit():
+        if _COMMENT.match(tidy(row[0])):
             notes.skip(header.name, "row", "a comment", _example(line))
         elif len(row) > width or any(map(tidy, row[named:])):
             reason = "more cells than the header has; is a decimal comma unquoted?"

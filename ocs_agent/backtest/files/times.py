@@ -4,15 +4,14 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime, tzinfo
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from functools import cache, partial
 from itertools import islice
 
 import numpy as np
 
-from ocs_agent.backtest.files.columns import TIME, Role
-from ocs_agent.backtest.files.layouts import layout_of
-from ocs_agent.backtest.files.stamps import Stamp, parse_stamp
+from ocs_agent.backtest.files.columns import ARRIVAL, TIME, Role
+from ocs_agent.backtest.files.stamps import Stamp, as_one_stamp, parse_stamp
 from ocs_agent.backtest.files.table import Table
 from ocs_agent.backtest.files.zones import Clock, clock_of, zone_using
 from ocs_agent.series import Array
@@ -32,10 +31,14 @@ def read_times(table: Table, *roles: Role) -> list[Array]:
     return columns[1:]
 
 
+def stamp_in(table: Table, role: Role, row: int) -> Stamp | None:
+    return parse_stamp(next(islice(_cells(table, role), row, None)))
+
+
 def _cells(table: Table, role: Role) -> Iterator[str]:
-    cells = table.cells[role.name]
-    if len(table.columns[role.name]) < 4:
-        return iter(cells)
+    cells, width = table.cells[role.name], len(table.columns[role.name])
+    if width < 4:
+        return iter(cells) if width == 1 else map(as_one_stamp, cells)
     # Year, month, day, hour and perhaps minute, each in a column.
     return ("{}-{}-{} {}:{:0>2}".format(*cell.split(), *"00000") for cell in cells)
 
@@ -46,7 +49,7 @@ def _read_column(table: Table, role: Role, order: str | None, earlier: Array) ->
     clock, seconds = cache(partial(clock_of, table, role)), np.full(len(table), np.nan)
     # The rows in the hour that the clocks repeat, each with both its readings, and in the one they skip.
     twice: dict[int, list[float]] = {}
-    never: list[int] = []
+    never: dict[int, datetime] = {}
     # The zones that cells name themselves, and None for the others.
     written: set[str | None] = set()
     for row, cell in enumerate(_cells(table, role)):
@@ -68,7 +71,7 @@ def _read_column(table: Table, role: Role, order: str | None, earlier: Array) ->
         elif possible:
             seconds[row] = possible[0]
         else:
-            never.append(row)
+            never[row] = moment
             table.skip(row, f"the clocks skip that time in {clock().zone}", f"{moment:%Y-%m-%d %H:%M}")
     if None in written:
         table.tell(role, clock().name, clock().basis)
@@ -84,10 +87,14 @@ def _read_column(table: Table, role: Role, order: str | None, earlier: Array) ->
 
 def _check_has_clock(table: Table, role: Role) -> None:
     stamps = list(islice(filter(None, map(parse_stamp, _cells(table, role))), 100))
+    fix = f'if that has a column of its own, give --column "{role.name}=DATE+TIME" with their headings'
     if stamps and not any(stamp.has_clock for stamp in stamps):
-        raise table.error(
-            f"{table.heading(role)!r} has dates without a time of day; "
-            f'if that has a column of its own, give --column "{role.name}=DATE+TIME" with their headings'
+        raise table.error(f"{table.heading(role)!r} has dates without a time of day; {fix}")
+    # A timer may start every charge at midnight, so this is no error.
+    if role is ARRIVAL and len(stamps) > 1 and not any(stamp.seconds_after_midnight for stamp in stamps):
+        table.notes.remark(
+            f"{table.header.name}: the charges begin at midnight, so {table.heading(role)!r} may lack the "
+            f"time of day; {fix}."
         )
 
 
@@ -100,7 +107,7 @@ def _date_order(table: Table, roles: Sequence[Role]) -> str | None:
                 first_rows.setdefault(tuple(map(datetime.date, stamp.readings.values())), (row, cell, stamp))
     if not (open_dates := list(first_rows.values())):
         return None
-    hinted = table.header.hints.date_order or layout_of(table.header).date_order
+    hinted = table.header.hints.date_order or table.header.publisher.date_order
     # The option may be meant for another file. It gives way if this one is plainly in another order.
     fits = Counter(order for _, _, stamp in open_dates for order in stamp.readings)
     holds = hinted and (fits[hinted] > 2 / 3 * len(open_dates) or max(fits.values()) < len(open_dates))
@@ -142,12 +149,24 @@ def _on_clock(
         possible = _instants(wall, zone)
         if named := [at for at in possible if datetime.fromtimestamp(at, zone).tzname() == abbreviation]:
             return named
-    for_this_file = f"--timezone {table.header.name}="
     if zones:
-        fix = f"name the file's zone, as in {for_this_file}{zones[0]} or {for_this_file}UTC-5"
+        fix = _zone_choices(table, zones[0], wall)
         raise table.error(f"{zones[0]} is not on {abbreviation} at {cell!r}; {fix}", row)
-    fix = f"name it, as in --timezone Europe/Oslo, or {for_this_file}UTC for this file alone"
-    raise table.error(f"{cell!r} has no time zone; {fix}", row)
+    raise table.error(
+        f"{cell!r} has no time zone; name the one that it was written in, such as Europe/Oslo or UTC, with "
+        f"--timezone ZONE, or with --timezone {table.header.name}=ZONE for this file alone",
+        row,
+    )
+
+
+def _zone_choices(table: Table, zone: tzinfo, wall: datetime) -> str:
+    """Each option with the case in which it is right, since a wrong zone shifts every value unnoticed."""
+    winter = timezone(min(zone.utcoffset(wall.replace(month=m, day=1)) or timedelta() for m in (1, 7)))
+    option = f"--timezone {table.header.name}="
+    return (
+        f"look up which zone its publisher uses, and give {option}{zone} if that is local time with summer "
+        f"time, {option}{winter} if it is winter time all year, or else {option}ZONE"
+    )
 
 
 def _instants(wall: datetime, zone: tzinfo) -> list[float]:
@@ -160,17 +179,18 @@ def _instants(wall: datetime, zone: tzinfo) -> list[float]:
     return [first] if first == second else [first, second] if first < second else []
 
 
-def _check_clocks_change(table: Table, never: Sequence[int], twice: Mapping[int, list[float]]) -> None:
-    """A series with values for the hour that the clocks skip keeps no summer time, whatever was assumed."""
+def _check_clocks_change(
+    table: Table, never: Mapping[int, datetime], twice: Mapping[int, list[float]]
+) -> None:
+    """Values for the hour that the clocks skip are either filler, or a sign that the zone is wrong."""
     repeats_an_hour = len({possible[0] for possible in twice.values()}) < len(twice)
-    if table.header.hints.file_zone or repeats_an_hour:
+    if table.header.hints.file_zone or table.header.publisher.fills_skipped_hour or repeats_an_hour:
         return
-    for row in never:
-        if any(cells[row] for cells in table.measures()):
+    for row, wall in never.items():
+        if any(cells[row] for cells in table.measures()) and (clock := clock_of(table, TIME)).zone:
             raise table.error(
-                f"the clocks skip {table.cells[TIME.name][row]!r} in {clock_of(table, TIME).name}, "
-                "so the file seems to be in another zone; "
-                f"name it, as in --timezone {table.header.name}=UTC",
+                f"the clocks skip {table.cells[TIME.name][row]!r} in {clock.name}, so this row is filler or "
+                f"the file is in another zone, such as UTC; {_zone_choices(table, clock.zone, wall)}",
                 row,
             )
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 _SYMBOLS = str.maketrans({"¢": " ct ", "€": " eur ", "£": " gbp ", "$": " dollar "})
 
@@ -13,6 +14,10 @@ def words(heading: str) -> str:
     text = text.replace("kW", "kw").translate(_SYMBOLS)
     text = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])|(?<=\d)(?=[A-Z][A-Za-z])", " ", text)
     return " ".join(re.findall(r"[^\W_]+", text.lower()))
+
+
+def positions(spelled: Sequence[str], pattern: str) -> list[int]:
+    return [at for at, heading in enumerate(spelled) if heading and re.fullmatch(pattern, heading)]
 
 
 def same_words(one: str, other: str) -> bool:

@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from ocs_agent.backtest.files.columns import ARRIVAL, DEPARTURE, Role
 from ocs_agent.backtest.files.header import Header
-from ocs_agent.backtest.files.layouts import layout_of
 from ocs_agent.backtest.files.table import Table
 from ocs_agent.backtest.files.words import words
 from ocs_agent.settings.values import parse_zone
@@ -66,7 +65,7 @@ class Clock:
 
 def clock_of(table: Table, role: Role) -> Clock:
     """An option for this file wins over what the file says, and that over an option for all files."""
-    header, layout = table.header, layout_of(table.header)
+    header, publisher = table.header, table.header.publisher
     if header.hints.file_zone:
         return Clock(header.hints.file_zone, "by --timezone")
     heading = _ORDINARY_WORDS.sub("", table.label(role))
@@ -81,8 +80,8 @@ def clock_of(table: Table, role: Role) -> Clock:
         return Clock(zone, "by its title")
     if zone := _zone_of_arrival(table, role):
         return Clock(zone, "like the arrival")
-    if layout.zone:
-        return Clock(ZoneInfo(layout.zone), layout.basis)
+    if publisher.zone:
+        return Clock(ZoneInfo(publisher.zone), publisher.basis)
     return Clock(header.hints.zone, f"assumed; --timezone {header.name}=ZONE changes it")
 
 
