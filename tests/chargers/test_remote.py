@@ -1,5 +1,6 @@
 """The logic that all drivers share, in literal messages."""
 
+from datetime import timedelta
 from itertools import pairwise
 
 import pytest
@@ -247,3 +248,13 @@ def test_a_driver_that_raises_is_shown_and_stops_no_other_charger(monkeypatch, c
     home.stop()
     assert home.devices[1].offer_a == 16
     assert caplog.text.count("ZeroDivisionError") == 1
+
+
+@pytest.mark.parametrize("gap_s", [60, 960])
+def test_one_small_step_of_the_counter_beside_a_stale_power_credits_nothing(gap_s):
+    wire = Wire("generic", phases=3)
+    wire.hear({"power": "11000", "energy": "50"})
+    wire.now += timedelta(seconds=gap_s)
+    count_kwh = 50 + 11 * gap_s / 3600 / 1000
+    assert wire.hear({"power": "0", "energy": str(count_kwh)}).energy_kwh == count_kwh
+    assert wire.remote.problem(wire.now) is None
