@@ -3,7 +3,7 @@
 name: ocs-agent
 slug: ocs_agent
 description: Charges an electric car when electricity is cleanest
-version: 0.2.0
+version: "0.3.0"
 arch: [aarch64, amd64]
 homeassistant: 2025.4.0
 homeassistant_api: true

@@ -1,3 +1,3 @@
 """Charges an electric car when electricity is cleanest."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
