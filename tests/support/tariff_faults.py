@@ -2,6 +2,7 @@
 
 import math
 
+from ocs_agent.control.model.timing import recent
 from ocs_agent.series import HOUR, MINUTE
 from tests.support.home import SECOND
 from tests.support.house_faults import MIN_PAUSE
@@ -56,18 +57,20 @@ def kettles_under_a_peak_limit(night):
 @needs("outside limit")
 def operator_dims_the_chargers(night):
     home, start, limit_kw = night.home, night.sometime(), night.rng.choice([4.2, 4.2, 0, 3, 7])
-    end = start + 2 * HOUR * night.rng.random()
+    end, suns_kw = start + 2 * HOUR * night.rng.random(), ()
 
     def count(change):
         night.count_outage(change)
         night.house_jumps += change
 
     def look():
+        nonlocal suns_kw
+        suns_kw = recent(suns_kw, home.sun_kw(home.now), home.now, LONGEST + RAMP)
         is_due = start <= home.now < end and home.now >= max(start, night.since) + LONGEST + RAMP
         if not is_due or night.out_of_control > night.house_jumps or night.limits.is_rebooting:
             return
         # Only a sound meter shows the sun that may come on top.
-        sun_kw = max(map(home.sun_kw, (home.now, home.now - MINUTE))) if _meter_is_sound(night) else math.inf
+        sun_kw = max(kw for _, kw in suns_kw) if _meter_is_sound(night) else math.inf
         if sum(device.power_w for device in home.devices) / 1000 > limit_kw + sun_kw + _ROUNDING_KW:
             night.broken.append(f"limit from outside at {home.now:%d %H:%M:%S}")
 
