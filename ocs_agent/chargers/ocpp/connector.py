@@ -150,7 +150,8 @@ class Connector:
         self._start_came, self._status_agrees, self._card_was_refused = True, status_was_first, False
         memory.transaction, memory.started_at = transaction, started_at
         self.transactions, self.changed_at = self.transactions + 1, now
-        if self.status is None or self.is_assumed:
+        # One from the charger's queue says less about the plug than a status does.
+        if self.status is None or self.is_assumed or not lasted(started_at, now, _OVERTAKING):
             memory.plugged, self._knows_plug = True, True
 
     def meter_values(self, transaction: int | None, shows_draw: bool, now: datetime) -> bool:

@@ -229,6 +229,15 @@ def test_the_transaction_after_a_reboot_in_a_long_pause_is_no_new_car():
     assert {reading.connected for reading in bench.readings[1:]} == {True}
 
 
+def test_a_start_shows_the_car_where_a_stored_pause_ends_it_before_any_status():
+    bench = OcppBench(step_s=1, zero_stops="Other", reports_finishing=False)
+    bench.run(0, 60)
+    for plugged in (False, True):
+        bench.car.plugged = plugged
+        bench.tick(1)
+    assert bench.reading.connected
+
+
 def test_a_car_that_was_stopped_by_card_before_it_left_its_cable_behind_is_charged_again():
     home = arrive(home_with(Quirks(status_without_car="Finishing"), energy_kwh=5, min_kwh=5)).run("23:00")
     home.device.stop("Local")
