@@ -7,11 +7,11 @@ from functools import cache, partial
 import numpy as np
 from traces import CLOSED_LOOP, HOME_KW, WORKPLACE_KW, Traces, main, print_table, schedule
 
-from ocs_agent.backtest.closed_loop import run_closed_loop
-from ocs_agent.backtest.hourly import goal_kwh, hindsight, outlook_at
 from ocs_agent.backtest.model import Grid, Session, Setup
-from ocs_agent.backtest.policies import POLICIES
-from ocs_agent.backtest.scoring import Score, score
+from ocs_agent.backtest.replay.closed_loop import run_closed_loop
+from ocs_agent.backtest.replay.hourly import goal_kwh, hindsight, outlook_at
+from ocs_agent.backtest.replay.policies import POLICIES
+from ocs_agent.backtest.replay.scoring import Score, score
 from ocs_agent.control.model.outlook import Outlook
 from ocs_agent.control.model.promise import Promise
 from ocs_agent.control.model.site import Charger

@@ -11,8 +11,8 @@ from scipy.optimize import minimize_scalar
 from traces import CLOSED_LOOP, HOME_KW, Traces, main, print_table, schedule
 
 from ocs_agent.algorithms import Bounds, Position, Roro, Slot
-from ocs_agent.backtest.hourly import horizon_at
 from ocs_agent.backtest.model import Session, Setup
+from ocs_agent.backtest.replay.hourly import horizon_at
 from ocs_agent.control.plan import guard
 from ocs_agent.control.plan.policy import begin, decide
 from ocs_agent.series import HOUR, hour_start

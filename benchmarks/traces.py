@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ocs_agent.backtest.closed_loop import run_closed_loop
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
-from ocs_agent.backtest.policies import run_policy
+from ocs_agent.backtest.replay.closed_loop import run_closed_loop
+from ocs_agent.backtest.replay.policies import run_policy
 from ocs_agent.series import WEATHER_COLUMNS, hour_number
 
 HOME_KW = 7.68

@@ -10,8 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ocs_agent.backtest.answer import answer
-from ocs_agent.backtest.charges import map_with_progress
+from ocs_agent.backtest.answer.outcomes import replay, schedule_line
+from ocs_agent.backtest.answer.sentences import answer
+from ocs_agent.backtest.answer.sources import wants_usual
+from ocs_agent.backtest.answer.study import DEFAULT_MAX_KW, LIVE_POLICIES, Case, Study, load_study
+from ocs_agent.backtest.answer.summary import summarise
+from ocs_agent.backtest.answer.usual import ARRIVAL
+from ocs_agent.backtest.answer.view import View, owners_policies
 from ocs_agent.backtest.model import Schedule
 from ocs_agent.backtest.notes import Notes
 from ocs_agent.backtest.options import (
@@ -22,16 +27,11 @@ from ocs_agent.backtest.options import (
     like_setting,
     number,
 )
-from ocs_agent.backtest.policies import POLICIES
-from ocs_agent.backtest.replay import replay, schedule_line
-from ocs_agent.backtest.scoring import Score
-from ocs_agent.backtest.selling import SELLING_POLICIES
-from ocs_agent.backtest.sources import wants_usual
-from ocs_agent.backtest.study import DEFAULT_MAX_KW, LIVE_POLICIES, Case, Study, load_study
-from ocs_agent.backtest.summary import summarise
-from ocs_agent.backtest.text import columns, show
-from ocs_agent.backtest.usual import ARRIVAL
-from ocs_agent.backtest.view import View, owners_policies
+from ocs_agent.backtest.replay.charges import map_with_progress
+from ocs_agent.backtest.replay.policies import POLICIES
+from ocs_agent.backtest.replay.scoring import Score
+from ocs_agent.backtest.replay.selling import SELLING_POLICIES
+from ocs_agent.backtest.terminal import columns, show
 from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.daytime import Departures, parse_time
 from ocs_agent.errors import InputError
@@ -134,7 +134,7 @@ def run(arguments: argparse.Namespace) -> int:
         show(answer(summary), view.heading(), columns(view.table()), view.legend(), notes.lines())
     if arguments.report:
         # Matplotlib is an extra, and slow to load.
-        from ocs_agent.backtest.report import write_report
+        from ocs_agent.backtest.answer.report import write_report
 
         try:
             write_report(arguments.report, view, example, {name: schedules[name] for name in shown})

@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from ocs_agent.backtest import sources
+from ocs_agent.backtest.answer import sources
 from ocs_agent.backtest.notes import Notes
-from ocs_agent.backtest.policies import POLICIES
+from ocs_agent.backtest.replay.policies import POLICIES
 from ocs_agent.series import HOUR, Period
 from ocs_agent.service.commands import Goals
 from ocs_agent.service.storage.history import SOURCES_NOTE

@@ -3,9 +3,9 @@ from random import Random
 import numpy as np
 import pytest
 
-from ocs_agent.backtest.closed_loop import run_closed_loop
 from ocs_agent.backtest.model import Grid, Session, Setup
-from ocs_agent.backtest.scoring import score
+from ocs_agent.backtest.replay.closed_loop import run_closed_loop
+from ocs_agent.backtest.replay.scoring import score
 from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.control.plan.promise import published
 from ocs_agent.series import hour_number, hours_between

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from ocs_agent.backtest import policies
+from ocs_agent.backtest.replay import policies
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.series import HOUR, Period
 from ocs_agent.service.storage.history import SOURCES_NOTE

@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 import pytest
 
 from ocs_agent.algorithms import Slot, total_cost
-from ocs_agent.backtest.experiments import MAX_KW, run_trial, worst_shares
 from ocs_agent.backtest.model import Setup
-from ocs_agent.backtest.policies import run_policy
-from ocs_agent.backtest.scoring import score
+from ocs_agent.backtest.paper.experiments import MAX_KW, run_trial, worst_shares
+from ocs_agent.backtest.replay.policies import run_policy
+from ocs_agent.backtest.replay.scoring import score
 from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
 from ocs_agent.control.model.tuning import Tuning
 from tests.support.backtest import command, optimum_cost, result_of, write_files, write_synthetic_files

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ocs_agent.backtest.hourly import PRICE_HOURS
 from ocs_agent.backtest.model import Grid, Session, Setup
-from ocs_agent.backtest.policies import POLICIES, run_policy
-from ocs_agent.backtest.scoring import Score, score
+from ocs_agent.backtest.replay.hourly import PRICE_HOURS
+from ocs_agent.backtest.replay.policies import POLICIES, run_policy
+from ocs_agent.backtest.replay.scoring import Score, score
 from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
 from ocs_agent.control.model.tuning import PRICE_ONLY, Tuning
 from ocs_agent.series import hour_number

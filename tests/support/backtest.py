@@ -6,8 +6,8 @@ from contextlib import redirect_stderr, redirect_stdout
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
-from ocs_agent.backtest.policies import run_policy
-from ocs_agent.backtest.scoring import score
+from ocs_agent.backtest.replay.policies import run_policy
+from ocs_agent.backtest.replay.scoring import score
 from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
 from ocs_agent.cli import main
 from ocs_agent.series import hour_start

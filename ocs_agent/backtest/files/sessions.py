@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ocs_agent.backtest.charges import replayed_part
 from ocs_agent.backtest.files.columns import ARRIVAL, DEPARTURE, DURATION, ENERGY, GOAL, ID, UNPLUGGED
 from ocs_agent.backtest.files.durations import read_hours
 from ocs_agent.backtest.files.header import find_columns, read_header
@@ -18,6 +17,7 @@ from ocs_agent.backtest.files.times import read_times
 from ocs_agent.backtest.files.zones import clock_of
 from ocs_agent.backtest.model import Session
 from ocs_agent.backtest.notes import Notes
+from ocs_agent.backtest.replay.charges import replayed_part
 from ocs_agent.errors import InputError
 from ocs_agent.series import Array
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ocs_agent.algorithms import Bounds, Roro, optimum_max, ro_advice_max, trust_for
 from ocs_agent.algorithms.offline import solve
-from ocs_agent.backtest.hourly import goal_kwh, hindsight, horizon_at, run_hourly
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
-from ocs_agent.backtest.scoring import Score, score
-from ocs_agent.backtest.shares import at_once, by_threshold, slots_of
+from ocs_agent.backtest.replay.hourly import goal_kwh, hindsight, horizon_at, run_hourly
+from ocs_agent.backtest.replay.scoring import Score, score
+from ocs_agent.backtest.replay.shares import at_once, by_threshold, slots_of
 from ocs_agent.control.plan.horizon import Horizon
 from ocs_agent.control.plan.policy import offline_problem
 

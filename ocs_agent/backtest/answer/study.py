@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import UTC, timedelta, tzinfo
 
-from ocs_agent.backtest.charges import evenly_spaced, is_priced, usable_sessions
+from ocs_agent.backtest.answer.sources import Data, Source, load_data
+from ocs_agent.backtest.answer.usual import home_zone
+from ocs_agent.backtest.answer.year import Pace, pace_of
 from ocs_agent.backtest.files.grid import read_prices
 from ocs_agent.backtest.files.hints import Hints
-from ocs_agent.backtest.hourly import goal_kwh
 from ocs_agent.backtest.model import Grid, Session, Setup
 from ocs_agent.backtest.notes import Notes, plural
 from ocs_agent.backtest.options import hints_of
-from ocs_agent.backtest.sources import Data, Source, load_data
-from ocs_agent.backtest.usual import home_zone
-from ocs_agent.backtest.year import Pace, pace_of
+from ocs_agent.backtest.replay.charges import evenly_spaced, is_priced, usable_sessions
+from ocs_agent.backtest.replay.hourly import goal_kwh
 from ocs_agent.control.model.tuning import CARBON_ONLY, Tuning
 from ocs_agent.errors import InputError
 from ocs_agent.series import Period, hour_start

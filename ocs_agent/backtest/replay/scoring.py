@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ocs_agent.algorithms.regret import cheapest, cost_of
-from ocs_agent.backtest.hourly import goal_kwh, hindsight
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
+from ocs_agent.backtest.replay.hourly import goal_kwh, hindsight
 from ocs_agent.control.plan.horizon import Horizon
 from ocs_agent.forecast.prices import KnownPrices
 

@@ -14,11 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FormatStrFormatter, MaxNLocator, NullLocator, PercentFormatter
 
-from ocs_agent.backtest.answer import answer
-from ocs_agent.backtest.hourly import goal_kwh, hindsight
+from ocs_agent.backtest.answer.sentences import answer
+from ocs_agent.backtest.answer.study import Case, Study
+from ocs_agent.backtest.answer.view import View, cell
 from ocs_agent.backtest.model import Schedule
-from ocs_agent.backtest.study import Case, Study
-from ocs_agent.backtest.view import View, cell
+from ocs_agent.backtest.replay.hourly import goal_kwh, hindsight
 
 # Mostly Okabe and Ito's colours, which stay apart with any colour vision. Yellow is kept for the sun.
 _COLOURS = {

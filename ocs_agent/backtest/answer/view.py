@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ocs_agent.backtest.answer.summary import Summary, Totals
 from ocs_agent.backtest.notes import plural
-from ocs_agent.backtest.summary import Summary, Totals
 from ocs_agent.control.model.tuning import CARBON_ONLY, PRICE_ONLY
 
 _MEANINGS = {"asap": "at once", "cheapest-slots": "model of evcc", "optimum": "perfect foresight"}

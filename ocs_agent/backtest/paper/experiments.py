@@ -11,11 +11,11 @@ import numpy as np
 
 from ocs_agent.algorithms import Bounds, Roro, Slot, optimum_min, ro_advice_min, total_cost
 from ocs_agent.algorithms.problem import TINY
-from ocs_agent.backtest.hourly import goal_kwh, hindsight, window
 from ocs_agent.backtest.model import Grid, Session, Setup
-from ocs_agent.backtest.policies import run_policy
-from ocs_agent.backtest.scoring import score
-from ocs_agent.backtest.shares import at_once, by_threshold, grid_price, slots_of
+from ocs_agent.backtest.replay.hourly import goal_kwh, hindsight, window
+from ocs_agent.backtest.replay.policies import run_policy
+from ocs_agent.backtest.replay.scoring import score
+from ocs_agent.backtest.replay.shares import at_once, by_threshold, grid_price, slots_of
 from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.forecast.timeline import HISTORY_HOURS
 from ocs_agent.series import hour_number

@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 import numpy as np
 from tqdm import tqdm
 
-from ocs_agent.backtest.hourly import window
 from ocs_agent.backtest.model import Grid, Session
 from ocs_agent.backtest.notes import Notes, plural
+from ocs_agent.backtest.replay.hourly import window
 from ocs_agent.errors import InputError
 from ocs_agent.series import MINUTE, Array, hour_number, hour_start
 

@@ -11,15 +11,15 @@ from typing import Literal
 
 import numpy as np
 
-from ocs_agent.backtest.charges import HISTORY_DAYS, replayed_part
+from ocs_agent.backtest.answer.usual import OPTIONS, habits_of, home_zone, usual_sessions
 from ocs_agent.backtest.files.grid import read_grid
 from ocs_agent.backtest.files.hints import Hints
 from ocs_agent.backtest.files.sessions import read_sessions
 from ocs_agent.backtest.model import Grid, Session
 from ocs_agent.backtest.notes import Notes
+from ocs_agent.backtest.replay.charges import HISTORY_DAYS, replayed_part
 from ocs_agent.backtest.series import Series, weather_rows
 from ocs_agent.backtest.synthetic import synthetic_grid, synthetic_sessions
-from ocs_agent.backtest.usual import OPTIONS, habits_of, home_zone, usual_sessions
 from ocs_agent.control.model.record import FinishedCharge
 from ocs_agent.errors import InputError
 from ocs_agent.series import Array, Period

@@ -1,7 +1,7 @@
 """The sentences with which a backtest opens: what the agent would save."""
 
+from ocs_agent.backtest.answer.summary import Summary, Totals
 from ocs_agent.backtest.notes import plural
-from ocs_agent.backtest.summary import Summary, Totals
 
 
 def answer(summary: Summary) -> list[str]:

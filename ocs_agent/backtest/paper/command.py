@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ocs_agent.backtest.charges import evenly_spaced, map_with_progress, usable_sessions
-from ocs_agent.backtest.experiments import BETA, MAX_KW, OURS, Ratios, Trial, run_trial
 from ocs_agent.backtest.files.grid import read_grid
 from ocs_agent.backtest.files.sessions import read_sessions
 from ocs_agent.backtest.notes import Notes, plural
 from ocs_agent.backtest.options import add_shared_arguments, hints_of, number
-from ocs_agent.backtest.text import columns, show
+from ocs_agent.backtest.paper.experiments import BETA, MAX_KW, OURS, Ratios, Trial, run_trial
+from ocs_agent.backtest.replay.charges import evenly_spaced, map_with_progress, usable_sessions
+from ocs_agent.backtest.terminal import columns, show
 from ocs_agent.errors import InputError
 
 _OWN_SAMPLE = 500

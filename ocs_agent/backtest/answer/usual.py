@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta, tzinfo
 
-from ocs_agent.backtest.charges import HISTORY_DAYS
 from ocs_agent.backtest.model import Grid, Session
 from ocs_agent.backtest.notes import Notes
+from ocs_agent.backtest.replay.charges import HISTORY_DAYS
 from ocs_agent.daytime import Departures, instant
 from ocs_agent.errors import InputError
 from ocs_agent.series import hour_start

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ocs_agent.backtest.charges import LEAST_KWH
 from ocs_agent.backtest.model import Session
+from ocs_agent.backtest.replay.charges import LEAST_KWH
 from ocs_agent.series import hours_between
 
 _YEAR_DAYS = 365.25

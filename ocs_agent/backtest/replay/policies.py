@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from ocs_agent.algorithms.offline import solve
 from ocs_agent.algorithms.regret import Position
-from ocs_agent.backtest.hourly import (
+from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
+from ocs_agent.backtest.replay.hourly import (
     FORECAST_HOURS,
     goal_kwh,
     hindsight,
@@ -19,7 +20,6 @@ from ocs_agent.backtest.hourly import (
     run_hourly,
     window,
 )
-from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
 from ocs_agent.control.plan import guard
 from ocs_agent.control.plan.horizon import Horizon
 from ocs_agent.control.plan.policy import begin, decide, offline_problem

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC
 
-from ocs_agent.backtest.closed_loop import run_closed_loop
+from ocs_agent.backtest.answer.study import Case, Study
 from ocs_agent.backtest.model import Schedule
-from ocs_agent.backtest.policies import run_policy
-from ocs_agent.backtest.scoring import Score, score
-from ocs_agent.backtest.selling import run_selling, score_selling
-from ocs_agent.backtest.study import Case, Study
+from ocs_agent.backtest.replay.closed_loop import run_closed_loop
+from ocs_agent.backtest.replay.policies import run_policy
+from ocs_agent.backtest.replay.scoring import Score, score
+from ocs_agent.backtest.replay.selling import run_selling, score_selling
 
 # Ratios are against the first and savings against the second, so both are always run.
 _YARDSTICKS = ("optimum", "asap")

@@ -6,8 +6,8 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cache, partial
 
-from ocs_agent.backtest.hourly import goal_kwh, outlook_at
 from ocs_agent.backtest.model import Grid, Schedule, Session, Setup
+from ocs_agent.backtest.replay.hourly import goal_kwh, outlook_at
 from ocs_agent.control import controller
 from ocs_agent.control.model.car import Uptake
 from ocs_agent.control.model.charge import Charge

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ocs_agent.backtest.hourly import goal_kwh
+from ocs_agent.backtest.answer.study import Study
 from ocs_agent.backtest.notes import Notes, plural
-from ocs_agent.backtest.scoring import Score
-from ocs_agent.backtest.study import Study
+from ocs_agent.backtest.replay.hourly import goal_kwh
+from ocs_agent.backtest.replay.scoring import Score
 from ocs_agent.series import Array
 
 # A cost below this, in grams, is a rounding error and no base for a ratio.
