@@ -36,6 +36,7 @@ _USED_BY = (
     (r"charger_current_\w+", ("generic",)),
     (r"charger_\w+_(topic|path|unit|payload)", ("generic", "switch")),
 )
+_CANNOT_SWITCH_PHASES = ("openevse", "switch")
 _ENTITY_DOMAINS = {
     "charger_current_entity": ("number", "input_number"),
     "charger_switch_entity": ("switch", "input_boolean"),
@@ -133,6 +134,29 @@ class DeviceSettings(OcppChargerSettings, PhaseSettings):
         if (role == "switch") != (self.charger == "switch"):
             return None
         return f"{self.base_topic}/{'set/' if role in ('current', 'switch') else ''}{role}"
+
+    @model_validator(mode="after")
+    def _check_phase_switching(self) -> Self:
+        if self.charger_phases_topic and self.charger == "switch":
+            raise ValueError("OCS_CHARGER_PHASES_TOPIC is for OCS_CHARGER=generic, not switch")
+        if not self.phase_switching:
+            return self
+        if self.charger in _CANNOT_SWITCH_PHASES:
+            raise ValueError(f"OCS_CHARGER={self.charger} cannot switch phases: remove OCS_PHASE_SWITCHING")
+        # Phases are switched only once the power shows that the car has stopped.
+        needs = {
+            "generic": {"PHASES_TOPIC": self.charger_phases_topic, "POWER_TOPIC": self.topic("power")},
+            "homeassistant": {
+                "PHASES_ENTITY": self.charger_phases_entity,
+                "CURRENT_ENTITY": self.charger_current_entity,
+                "POWER_ENTITY": self.charger_power_entity,
+            },
+        }.get(self.charger, {})
+        missing = [] if self.phases == 3 else ["OCS_PHASES=3"]
+        missing += [f"OCS_CHARGER_{name}" for name, given in needs.items() if not given]
+        if missing:
+            raise ValueError(f"OCS_PHASE_SWITCHING needs {' and '.join(missing)}")
+        return self
 
     @model_validator(mode="after")
     def _check_currents(self) -> Self:

@@ -1,21 +1,17 @@
 """Switching a charger between one and three phases."""
 
 import re
-from typing import TYPE_CHECKING, Self, cast
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from ocs_agent.settings.values import Entity, Group, Topic
-
-if TYPE_CHECKING:
-    from ocs_agent.settings.device import DeviceSettings
 
 SELECTS, NUMBERS, SWITCHES = (
     ("select", "input_select"),
     ("number", "input_number"),
     ("switch", "input_boolean"),
 )
-_CANNOT_SWITCH = ("openevse", "switch")
 
 
 class PhaseSettings(Group):
@@ -70,31 +66,7 @@ class PhaseSettings(Group):
 
     @model_validator(mode="after")
     def _check_phase_topics(self) -> Self:
-        device, topic = cast("DeviceSettings", self), self.charger_phases_topic
+        topic = self.charger_phases_topic
         if self.charger_phases_readback_topic and topic in (None, self.charger_phases_readback_topic):
             raise ValueError("OCS_CHARGER_PHASES_READBACK_TOPIC needs a different OCS_CHARGER_PHASES_TOPIC")
-        if topic and device.charger == "switch":
-            raise ValueError("OCS_CHARGER_PHASES_TOPIC is for OCS_CHARGER=generic, not switch")
-        return self
-
-    @model_validator(mode="after")
-    def _check_that_it_can_switch(self) -> Self:
-        device = cast("DeviceSettings", self)
-        if not self.phase_switching:
-            return self
-        if device.charger in _CANNOT_SWITCH:
-            raise ValueError(f"OCS_CHARGER={device.charger} cannot switch phases: remove OCS_PHASE_SWITCHING")
-        # The power shows that the car has stopped, without which no contactor is moved.
-        needs = {
-            "generic": {"PHASES_TOPIC": self.charger_phases_topic, "POWER_TOPIC": device.topic("power")},
-            "homeassistant": {
-                "PHASES_ENTITY": self.charger_phases_entity,
-                "CURRENT_ENTITY": device.charger_current_entity,
-                "POWER_ENTITY": device.charger_power_entity,
-            },
-        }.get(device.charger, {})
-        missing = [] if device.phases == 3 else ["OCS_PHASES=3"]
-        missing += [f"OCS_CHARGER_{name}" for name, given in needs.items() if not given]
-        if missing:
-            raise ValueError(f"OCS_PHASE_SWITCHING needs {' and '.join(missing)}")
         return self
