@@ -15,7 +15,7 @@ from ocs_agent.backtest.answer.sentences import answer
 from ocs_agent.backtest.answer.sources import wants_usual
 from ocs_agent.backtest.answer.study import DEFAULT_MAX_KW, LIVE_POLICIES, Case, Study, load_study
 from ocs_agent.backtest.answer.summary import summarise
-from ocs_agent.backtest.answer.usual import ARRIVAL
+from ocs_agent.backtest.answer.usual import DEFAULT_ARRIVAL
 from ocs_agent.backtest.answer.view import View, owners_policies
 from ocs_agent.backtest.model import Schedule
 from ocs_agent.backtest.notes import Notes
@@ -27,11 +27,11 @@ from ocs_agent.backtest.options import (
     like_setting,
     number,
 )
-from ocs_agent.backtest.replay.charges import map_with_progress
+from ocs_agent.backtest.replay.parallel import map_with_progress
 from ocs_agent.backtest.replay.policies import POLICIES
 from ocs_agent.backtest.replay.scoring import Score
 from ocs_agent.backtest.replay.selling import SELLING_POLICIES
-from ocs_agent.backtest.terminal import columns, show
+from ocs_agent.backtest.terminal import aligned, show
 from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.daytime import Departures, parse_time
 from ocs_agent.errors import InputError
@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=checked(parse_time),
         default=argparse.SUPPRESS,
         metavar="TIME",
-        help=f"when you plug in; default {ARRIVAL:%H:%M}",
+        help=f"when you plug in; default {DEFAULT_ARRIVAL:%H:%M}",
     )
     add(
         "--departure",
@@ -131,7 +131,7 @@ def run(arguments: argparse.Namespace) -> int:
         result = {"answer": " ".join(answer(summary)) or None, **summary.as_json()}
         print(json.dumps(result, indent=2, allow_nan=False))
     else:
-        show(answer(summary), view.heading(), columns(view.table()), view.legend(), notes.lines())
+        show(answer(summary), view.heading(), aligned(view.table()), view.legend(), notes.lines())
     if arguments.report:
         # Matplotlib is an extra, and slow to load.
         from ocs_agent.backtest.answer.report import write_report

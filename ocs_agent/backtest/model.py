@@ -32,6 +32,8 @@ class Grid:
 
 @dataclass(frozen=True)
 class Session:
+    """One charge: a stay at the charger, and the energy wanted in it."""
+
     id: str
     arrival: datetime
     departure: datetime
@@ -40,6 +42,8 @@ class Session:
 
 @dataclass(frozen=True)
 class Setup:
+    """The charger and the settings with which a charge is replayed."""
+
     max_kw: float
     tuning: Tuning = field(default_factory=Tuning)
     # These three matter in closed loop alone.

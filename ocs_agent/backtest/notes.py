@@ -21,7 +21,7 @@ class Skipped:
 
 
 @dataclass(frozen=True)
-class Reading:
+class HowRead:
     """How one column of a file was read."""
 
     source: str
@@ -29,18 +29,19 @@ class Reading:
     column: str
     # A time zone or a unit.
     read_in: str
+    # Why: `by its heading`, `assumed` and so on.
     basis: str
     currency: str | None = None
 
 
 class Notes:
     def __init__(self) -> None:
-        self.readings: dict[tuple[str, str], Reading] = {}
+        self.how_read: dict[tuple[str, str], HowRead] = {}
         self.remarks: list[str] = []
         self._skipped: dict[tuple[str, str, str], Skipped] = {}
 
-    def read(self, reading: Reading) -> None:
-        self.readings[reading.source, reading.role] = reading
+    def add_column(self, column: HowRead) -> None:
+        self.how_read[column.source, column.role] = column
 
     def remark(self, sentence: str) -> None:
         if sentence not in self.remarks:
@@ -59,19 +60,19 @@ class Notes:
         return InputError("\n  ".join([f"{source}: {problem}", *reasons]))
 
     def lines(self) -> list[str]:
-        return [*self._how_read(), *map(str, self.skipped), *self.remarks]
+        return [*self._how_read_lines(), *map(str, self.skipped), *self.remarks]
 
     def as_json(self) -> dict[str, Any]:
         return {
-            "read": list(map(asdict, self.readings.values())),
+            "read": list(map(asdict, self.how_read.values())),
             "skipped": list(map(asdict, self.skipped)),
-            "notes": [*self._how_read(), *self.remarks],
+            "notes": [*self._how_read_lines(), *self.remarks],
         }
 
-    def _how_read(self) -> list[str]:
+    def _how_read_lines(self) -> list[str]:
         """A sentence for each file. Columns that were read alike are named together."""
         files: dict[str, dict[str, list[str]]] = {}
-        for each in self.readings.values():
+        for each in self.how_read.values():
             name = each.role if each.column == each.role else f"{each.column!r} as {each.role}"
             files.setdefault(each.source, {}).setdefault(f"{each.read_in} ({each.basis})", []).append(name)
         return [

@@ -13,7 +13,7 @@ from ocs_agent.backtest.replay.scoring import Score, score
 from ocs_agent.backtest.replay.selling import run_selling, score_selling
 
 # Ratios are against the first and savings against the second, so both are always run.
-_YARDSTICKS = ("optimum", "asap")
+_REFERENCES = ("optimum", "asap")
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class Outcome:
 
 
 def replay(study: Study, policies: Sequence[str], case: Case) -> Outcome:
-    schedules = {name: _schedule(study, name, case) for name in dict.fromkeys((*_YARDSTICKS, *policies))}
-    rate = score_selling if study.sells else score
-    scores = {name: rate(study.grid, case.session, case.setup, steps) for name, steps in schedules.items()}
+    schedules = {name: _schedule(study, name, case) for name in dict.fromkeys((*_REFERENCES, *policies))}
+    scorer = score_selling if study.sells else score
+    scores = {name: scorer(study.grid, case.session, case.setup, steps) for name, steps in schedules.items()}
     return Outcome({name: schedules[name] for name in policies}, scores)
 
 

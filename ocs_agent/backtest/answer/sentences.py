@@ -9,7 +9,7 @@ def answer(summary: Summary) -> list[str]:
     study, agent, year = summary.study, summary.agent, summary.per_year()
     if agent is None:
         return []
-    count, days = len(study.cases), plural(round(study.pace.days), "day")
+    count, days = len(study.cases), plural(round(study.frequency.days), "day")
     opening = "On made-up data, " * (study.source == "synthetic")
     if year:
         saving = _saving(year.kg_co2_saved, year.money_saved, study.currency, "about ", " a year")

@@ -1,4 +1,4 @@
-"""Where a backtest's grid and charges come from: files, the agent's database, its provider or thin air."""
+"""Where a backtest's grid and charges come from: files, the agent's database, its provider, or made up."""
 
 import argparse
 import math
@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from ocs_agent.backtest.answer.usual import OPTIONS, habits_of, home_zone, usual_sessions
+from ocs_agent.backtest.answer.usual import OPTIONS, home_zone, usual_goals, usual_sessions
 from ocs_agent.backtest.files.grid import read_grid
 from ocs_agent.backtest.files.hints import Hints
 from ocs_agent.backtest.files.sessions import read_sessions
@@ -32,7 +32,7 @@ from ocs_agent.signals.sources import build_feeds
 Source = Literal["files", "database", "provider", "synthetic"]
 
 _SYNTHETIC_START = datetime(2025, 3, 1, tzinfo=UTC)
-# Less than this holds no whole night.
+# A shorter history cannot cover a night's charge.
 _LEAST_HOURS = 12
 
 
@@ -106,7 +106,7 @@ def _from_agent(arguments: argparse.Namespace, settings: Settings | None, hints:
     if longest.grid.solar_kw is not None:
         notes.remark("The sun counts only in the hours for which the agent has measured a surplus.")
     if settings and settings.price_windows:
-        # The stored ones begin only with the agent's first start.
+        # Stored prices begin at the agent's first start, whereas the tariff can price the whole history.
         longest = replace(longest, grid=replace(longest.grid, prices=()))
     return _with_usual_goal(longest, arguments, settings, archive.notes, hints, notes)
 
@@ -141,7 +141,7 @@ def _from_provider(settings: Settings, notes: Notes) -> Data:
         if not (carbon := feeds.get("carbon")):
             raise InputError("this source of carbon intensity serves no history")
         update = carbon.poll(now)
-        # Its forecasts of past hours are its last word on them, and would flatter the agent.
+        # Forecasts are left out: those of past hours were revised until the hour, so are too accurate.
         measured = [period for period in update.actual if period.end <= now] if update else []
         series = Series.of(measured) if measured else None
         if series is None or len(series.hours) < _LEAST_HOURS:
@@ -152,10 +152,10 @@ def _from_provider(settings: Settings, notes: Notes) -> Data:
             if priced.problem:
                 notes.remark(priced.problem)
         weather = None
-        if "weather" in feeds and (sky := feeds["weather"].poll(now)):
-            weather = _weather(sky.weather, series.hours, notes)
-            if sky.problem:
-                notes.remark(sky.problem)
+        if "weather" in feeds and (forecast := feeds["weather"].poll(now)):
+            weather = _weather(forecast.weather, series.hours, notes)
+            if forecast.problem:
+                notes.remark(forecast.problem)
     finally:
         memory.close()
     for feed in (carbon, feeds.get("price"), feeds.get("weather")):
@@ -189,9 +189,9 @@ def _with_usual_goal(
     notes: Notes,
 ) -> Data:
     chargers = {
-        session: habit.charger
-        for habit in habits_of(arguments, settings, stored)
-        for session in usual_sessions(data.grid, habit, home_zone(hints.zone), notes)
+        session: goal.charger
+        for goal in usual_goals(arguments, settings, stored)
+        for session in usual_sessions(data.grid, goal, home_zone(hints.zone), notes)
     }
     if not chargers:
         raise InputError(f"{data.origin} does not cover one whole stay from arrival to departure")

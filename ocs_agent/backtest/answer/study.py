@@ -9,7 +9,7 @@ from datetime import UTC, timedelta, tzinfo
 
 from ocs_agent.backtest.answer.sources import Data, Source, load_data
 from ocs_agent.backtest.answer.usual import home_zone
-from ocs_agent.backtest.answer.year import Pace, pace_of
+from ocs_agent.backtest.answer.year import Frequency, frequency_of
 from ocs_agent.backtest.files.grid import read_prices
 from ocs_agent.backtest.files.hints import Hints
 from ocs_agent.backtest.model import Grid, Session, Setup
@@ -25,12 +25,14 @@ from ocs_agent.settings.load import load_settings
 from ocs_agent.settings.site import Settings
 
 DEFAULT_MAX_KW = 7.68
-# What the live controller can run.
+# The policies that the live controller can run.
 LIVE_POLICIES = ("roro", "ro-advice")
 
 
 @dataclass(frozen=True)
 class Case:
+    """One charge to replay, with its charger. `priced` is whether the whole stay has prices."""
+
     session: Session
     setup: Setup
     priced: bool
@@ -43,8 +45,8 @@ class Study:
     is_usual: bool
     grid: Grid
     cases: list[Case]
-    pace: Pace
-    # In which times are shown.
+    frequency: Frequency
+    # The zone in which the result shows times.
     zone: tzinfo
     currency: str | None
     sells: bool
@@ -52,7 +54,7 @@ class Study:
 
     @property
     def agent_policy(self) -> str | None:
-        """The agent does not sell."""
+        """The policy that stands for the agent; None with --sell, since the agent does not sell."""
         return None if self.sells else self.cases[0].setup.tuning.policy
 
     def is_live(self, policy: str) -> bool:
@@ -103,7 +105,7 @@ def load_study(arguments: argparse.Namespace, notes: Notes) -> Study:
         data.is_usual,
         grid,
         cases,
-        pace_of(data.sessions, usable),
+        frequency_of(data.sessions, usable),
         hints.zone or UTC,
         _currency(arguments, settings, notes),
         arguments.sell,
@@ -126,7 +128,7 @@ def _prices(
 
 
 def _currency(arguments: argparse.Namespace, settings: Settings | None, notes: Notes) -> str | None:
-    stated = (reading.currency for reading in notes.readings.values() if not arguments.tariff)
+    stated = (column.currency for column in notes.how_read.values() if not arguments.tariff)
     return next(filter(None, stated), settings.currency if settings else None)
 
 

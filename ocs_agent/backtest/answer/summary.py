@@ -62,7 +62,7 @@ class Summary:
         return self.totals.get(self.study.agent_policy or "")
 
     def per_year(self) -> Year | None:
-        cases, agent, charges = self.study.cases, self.agent, self.study.pace.charges_a_year
+        cases, agent, charges = self.study.cases, self.agent, self.study.frequency.charges_a_year
         if agent is None or charges is None:
             return None
         priced = sum(case.priced for case in cases)
@@ -70,7 +70,7 @@ class Summary:
             _rounded(charges),
             _rounded(agent.kg_co2_saved * charges / len(cases)),
             None if agent.money_saved is None else _rounded(agent.money_saved * charges / priced),
-            self.study.pace.is_rough(priced or len(cases)),
+            self.study.frequency.is_rough(priced or len(cases)),
         )
 
     def as_json(self) -> dict[str, Any]:
@@ -82,7 +82,7 @@ class Summary:
             "source": study.source,
             "usual_goal": study.is_usual,
             "sell": study.sells,
-            "days": round(study.pace.days, 1),
+            "days": round(study.frequency.days, 1),
             "per_year": asdict(year) if (year := self.per_year()) else None,
             "sessions": len(study.cases),
             "energy_kwh": round(self.energy_kwh(), 3),
@@ -114,7 +114,7 @@ def summarise(
     has_share = not study.sells and possible_kg > _LEAST_KG
     totals, ratios = {}, {}
     for policy in policies:
-        # The paper turns a seller's ratio over, so that 1 is the best here too.
+        # When selling, the ratio is the optimum's profit over the policy's, so 1 is still the best.
         above, below = (column(policy, "cost"), column("optimum", "cost"))[::advantage]
         each = ratios[policy] = above[below > _LEAST_COST] / below[below > _LEAST_COST]
         if unrated := len(scores) - len(each):

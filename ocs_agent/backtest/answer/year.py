@@ -8,16 +8,16 @@ from ocs_agent.backtest.replay.charges import LEAST_KWH
 from ocs_agent.series import hours_between
 
 _YEAR_DAYS = 365.25
-# Less says nothing about how often someone charges.
+# Fewer days or charges say nothing about how often someone charges.
 _LEAST_DAYS = 6.5
 _LEAST_CHARGES = 3
-# The grid changes with the seasons, and single charges differ widely.
+# Below these the yearly figure is called rough: seasons differ, and so do single charges.
 _SURE_DAYS = 300
 _SURE_CHARGES = 30
 
 
 @dataclass(frozen=True)
-class Pace:
+class Frequency:
     """How many charges took place in how many days."""
 
     charges: int
@@ -32,11 +32,11 @@ class Pace:
         return self.days < _SURE_DAYS or replayed < _SURE_CHARGES
 
 
-def pace_of(sessions: Sequence[Session], usable: Sequence[Session]) -> Pace:
-    """Over the time of the usable charges. Those in a gap of the grid data took place too."""
+def frequency_of(sessions: Sequence[Session], usable: Sequence[Session]) -> Frequency:
+    """Counts every charge from the first usable one to the last, also those in a gap of the grid data."""
     first, last = usable[0].arrival, usable[-1].arrival
     arrivals = [s.arrival for s in sessions if first <= s.arrival <= last and s.energy_kwh >= LEAST_KWH]
-    # Seven daily charges begin within six days, and stand for seven.
+    # n arrivals span only n - 1 intervals, so the span is scaled by n / (n - 1).
     different = len(set(arrivals))
     days = hours_between(first, last) / 24 * different / max(different - 1, 1)
-    return Pace(len(arrivals), max(days, 1))
+    return Frequency(len(arrivals), max(days, 1))

@@ -139,7 +139,7 @@ PRICE = Role(
         {r"\b((spot|day ahead) price (eur|dkk)|delivery start|mtu|hour utc)\b": "EUR/MWh"},
     ),
 )
-# In a file that is given for its prices, less will do.
+# In a --prices file, vaguer headings such as `value` also count as the price.
 ONLY_PRICE = replace(
     PRICE,
     patterns=(
@@ -230,7 +230,7 @@ def candidates(
         return found
     if role is TIME and set(_TIME_PARTS[:4]) <= set(spelled):
         return [tuple(spelled.index(part) for part in _TIME_PARTS if part in spelled)]
-    # A column called `time` may be only half of it.
+    # A heading that is the role's name wins, except `time`, which may need a column of dates beside it.
     if role is not TIME and (found := _named(headings, role.name)):
         return found
     patterns = (published, *role.patterns)

@@ -41,7 +41,7 @@ def read_hours(table: Table, rows: Iterable[int]) -> Array:
     if plain:
         hours[plain] = read_numbers(table, DURATION, plain)[0][plain]
     if used:
-        table.tell(DURATION, " and ".join(used), "by its cells")
+        table.note_how_read(DURATION, " and ".join(used), "by its cells")
     return hours
 
 

@@ -102,7 +102,7 @@ def _read_series(
     used = [role for role in roles if with_sun or role not in (SOLAR, *_IRRADIANCE)]
     for path in paths:
         tables = _read_tables(path, roles, hints.for_file(path), notes)
-        # Each is let go as soon as it is read.
+        # Popping frees each table's memory before the next is converted.
         while tables:
             for name, found in _read_samples(tables.pop(0), used).items():
                 samples[name].append(found)
@@ -180,7 +180,7 @@ def _solar_per_kwp(dni: Array, dhi: Array, zenith: Array) -> Array:
 
 
 def _in_order(name: str, files: Sequence[_Samples], notes: Notes) -> Series:
-    """One period for each start. Where rows disagree, none of them is believed."""
+    """One period for each start. Where rows disagree, all of them are skipped."""
     joined = np.concatenate([samples.columns for samples in files], axis=1)
     order = np.argsort(joined[1], kind="stable")
     sources = np.repeat(np.arange(len(files)), [samples.columns.shape[1] for samples in files])[order]

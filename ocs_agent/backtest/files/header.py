@@ -27,7 +27,7 @@ _SAMPLE_CELLS = 100_000
 _MOST_COLUMNS = 2000
 _COMPARED_ROWS = 50
 _UNIT = re.compile(r"\b([kmg]?wh?|utc|gmt|[cew]es?t|eur|gbp|ct|h|min|s)\b")
-_CLOCK_ALONE = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?( - \d\d?:\d\d)?|\d\d\s-\s\d\d", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?( - \d\d?:\d\d)?|\d\d\s-\s\d\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ def _header_at(
 def _holds_values(row: Sequence[str]) -> bool:
     """Whether it has a time, or begins with a date. A title may have one too, but has no number beside it."""
     stamps = list(map(parse_stamp, row))
-    has_time = stamps[0] or any(stamp and stamp.has_clock for stamp in stamps)
+    has_time = stamps[0] or any(stamp and stamp.has_time_of_day for stamp in stamps)
     return bool(has_time) and sum(bool(re.match(r"[-+]?\d", cell)) for cell in row) >= min(2, len(row))
 
 
@@ -191,12 +191,12 @@ def _whole_moment(header: Header, role: Role, columns: tuple[int, ...]) -> tuple
     """A time of day with the file's one column of dates, or a series' dates with their time of day."""
     if len(columns) > 1:
         return columns
-    if _has_clocks(header, columns[0]):
+    if _has_times_of_day(header, columns[0]):
         dates = [at for at in range(len(header.headings)) if _has_dates(header, at)]
         return (*dates, *columns) if len(dates) == 1 else columns
     if role is TIME and _has_dates(header, columns[0]):
         named = header.find("start|anfang|von|from|heures?|hours?|time")
-        return (*columns, *[at for at in named if _has_clocks(header, at)][:1])
+        return (*columns, *[at for at in named if _has_times_of_day(header, at)][:1])
     return columns
 
 
@@ -218,18 +218,18 @@ def _first_stamps(header: Header, columns: Sequence[int]) -> list[Stamp | None]:
     return [parse_stamp(as_one_stamp(cell)) for cell in cells]
 
 
-def _has_clocks(header: Header, column: int) -> bool:
-    return bool(_CLOCK_ALONE.fullmatch(_first_cell(header, column)))
+def _has_times_of_day(header: Header, column: int) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(_first_cell(header, column)))
 
 
 def _has_dates(header: Header, column: int) -> bool:
     cell = _first_cell(header, column)
     # A spreadsheet's day number cannot be told from a meter's reading.
     stamp = None if re.fullmatch(r"\d{5}([.,]\d+)?", cell) else parse_stamp(cell)
-    if stamp is None or _has_clocks(header, column):
+    if stamp is None or _has_times_of_day(header, column):
         return False
     stamps = filter(None, map(parse_stamp, header.examples(column)))
-    return not stamp.has_clock or not any(each.seconds_after_midnight for each in stamps)
+    return not stamp.has_time_of_day or not any(each.seconds_after_midnight for each in stamps)
 
 
 def _first_cell(header: Header, column: int) -> str:

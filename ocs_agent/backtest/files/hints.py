@@ -10,7 +10,7 @@ from ocs_agent.errors import InputError
 
 @dataclass(frozen=True)
 class Hints:
-    # For times of which the file does not say the zone.
+    # From `--timezone ZONE`: for times whose zone the file does not state.
     zone: tzinfo | None = None
     date_order: str | None = None
     decimal: str | None = None
@@ -22,13 +22,13 @@ class Hints:
     only: Mapping[str, str] = field(default_factory=dict)
     # The zones, columns and units that were given for one file alone.
     by_file: Mapping[Path, "Hints"] = field(default_factory=dict)
-    # Such a zone wins over a heading.
+    # From `--timezone FILE=ZONE`, which wins over a zone in a heading.
     file_zone: tzinfo | None = None
     # Whether one file's times mark the "start" or the "end" of their periods.
     stamps: str | None = None
-    # Units that may be meant for another file, and so give way to a heading.
+    # From `--unit` with several grid files. It may be meant for another of them, so a heading wins.
     shared_units: Mapping[str, str] = field(default_factory=dict)
-    # The roles and headings whose chosen column has turned up. It need only be in one of the files.
+    # Which --column and --only options have found their column in any file so far.
     matched: set[str] = field(default_factory=set)
 
     def for_file(self, path: Path) -> "Hints":

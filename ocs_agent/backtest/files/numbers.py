@@ -30,7 +30,7 @@ _WELL_FORMED = {
     for mark, other in (".,", ",.")
 }
 _CURRENCY = re.compile(r"[€£$°]|[A-Z]{3}|kr|")
-# A kWh costs a few of these, where it costs a fraction of a euro, pound or dollar.
+# Currencies in which a kWh usually costs more than 1.
 _CROWNS = re.compile(r"\b(dkk|nok|sek|czk|pln|kr)\b")
 
 
@@ -64,7 +64,7 @@ def read_numbers(
     bare = np.isnan(factors) & ~np.isnan(numbers)
     if in_cells and not bare.any():
         unit = next(iter(in_cells))
-        table.tell(role, " and ".join(each.name for each in in_cells), "by its cells", unit.currency)
+        table.note_how_read(role, " and ".join(each.name for each in in_cells), "by its cells", unit.currency)
     else:
         unit, basis = _stated_unit(table, role, measure) or _assumed_unit(
             table, role, measure, numbers[bare], like
@@ -72,7 +72,7 @@ def read_numbers(
         if role.name == PRICE.name and not unit.currency:
             unit = replace(unit, currency=currency_code(_label_with_currency(table, role)))
         factors[bare], offsets[bare] = unit.factor, unit.offset
-        table.tell(role, unit.name, basis, unit.currency)
+        table.note_how_read(role, unit.name, basis, unit.currency)
     values, (lowest, highest) = numbers * factors + offsets, measure.possible
     for row in np.flatnonzero((values < lowest) | (values > highest)).tolist():
         table.skip(row, f"{role.name} is not between {lowest:g} and {highest:g}", cells[row], kind)

@@ -14,7 +14,7 @@ from ocs_agent.backtest.files.numbers import read_numbers
 from ocs_agent.backtest.files.table import Table, read_table, rows_with
 from ocs_agent.backtest.files.text import read_text
 from ocs_agent.backtest.files.times import read_times
-from ocs_agent.backtest.files.zones import clock_of
+from ocs_agent.backtest.files.zones import zone_of
 from ocs_agent.backtest.model import Session
 from ocs_agent.backtest.notes import Notes
 from ocs_agent.backtest.replay.charges import replayed_part
@@ -103,6 +103,6 @@ def _stays(table: Table) -> tuple[Array, Array, Array]:
 def _end_next_day(table: Table, departures: Array, rows: Collection[int]) -> None:
     """For a file that has one date for both times of day."""
     for row in rows:
-        same_day = datetime.fromtimestamp(departures[row], clock_of(table, DEPARTURE).zone or UTC)
+        same_day = datetime.fromtimestamp(departures[row], zone_of(table, DEPARTURE).zone or UTC)
         departures[row] = (same_day + timedelta(days=1)).timestamp()
         table.notes.remark(f"{table.header.name}: an end before its start was taken to be on the next day.")

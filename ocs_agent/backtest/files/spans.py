@@ -15,11 +15,11 @@ from ocs_agent.errors import InputError
 from ocs_agent.series import Array
 
 _HOUR_S = 3600
-# A logger's step wavers. One that is this much longer than its neighbours is still no gap.
-_WAVER = 1.1
+# A logger's interval varies. One up to this many times as long as its neighbours is no gap.
+_JITTER = 1.1
 # A sensor is unavailable for a moment at each restart.
 _RESTART_S = 300
-# A tariff may stand for months. Any other state that stands this long has stopped coming.
+# A price may stay the same for months. Any other sensor that is unchanged this long has stopped reporting.
 _LONGEST_STATE_S = 24 * _HOUR_S
 
 
@@ -39,7 +39,7 @@ def read_spans(table: Table) -> tuple[Array, Array]:
     marks, basis = _what_stamps_mark(table)
     if marks != "end" and (stated := _stated_ends(table, stamps, steps)) is not None:
         return stamps, stated
-    if len(steps) and steps.min() > _WAVER * _HOUR_S:
+    if len(steps) and steps.min() > _JITTER * _HOUR_S:
         raise table.error(
             f"rows are {np.median(steps) / _HOUR_S:g} hours apart; at least one an hour is needed"
         )
@@ -85,11 +85,11 @@ def _on_the_minute(stamps: Array) -> Array:
 
 
 def _lengths(steps: Array) -> Array:
-    """Of each moment's period. The step is taken from its neighbours, so it may change within a file."""
+    """The seconds that each row lasts: until the next, or as long as its neighbours if a gap follows."""
     padded = np.concatenate(([np.nan], steps, [np.nan, np.nan]))
     before, own, after = padded[:-2], padded[1:-1], padded[2:]
     usual = np.fmin(np.fmax(before, after), _HOUR_S)
-    return np.where(own <= _WAVER * usual, own, usual)
+    return np.where(own <= _JITTER * usual, own, usual)
 
 
 def _stated_ends(table: Table, stamps: Array, steps: Array) -> Array | None:

@@ -46,23 +46,23 @@ _PADDING = re.compile(rf"({_MIDNIGHT})? ({_DAY_ZERO})?(?=\d\d?[:.h]\d\d(?![./-]\
 @dataclass(frozen=True, slots=True)
 class Stamp:
     # Under each date order that gives a real date; under None where the order is not in question.
-    readings: dict[str | None, datetime]
+    by_order: dict[str | None, datetime]
     # Such as CEST, which says too little without a time zone.
     abbreviation: str | None = None
-    has_clock: bool = True
+    has_time_of_day: bool = True
     dotted: bool = False
 
     @property
     def has_offset(self) -> bool:
-        return any(moment.tzinfo for moment in self.readings.values())
+        return any(moment.tzinfo for moment in self.by_order.values())
 
     @property
     def wall_times(self) -> set[datetime]:
-        return {moment.replace(tzinfo=None) for moment in self.readings.values()}
+        return {moment.replace(tzinfo=None) for moment in self.by_order.values()}
 
     @property
     def seconds_after_midnight(self) -> int:
-        moment = next(iter(self.readings.values()))
+        moment = next(iter(self.by_order.values()))
         return 3600 * moment.hour + 60 * moment.minute + moment.second
 
 
@@ -79,7 +79,7 @@ def parse_stamp(cell: str) -> Stamp | None:
         stamp = _parse(cell)
     except (ValueError, OverflowError):
         return None
-    return stamp if stamp.readings and all(m.year in _YEARS for m in stamp.readings.values()) else None
+    return stamp if stamp.by_order and all(m.year in _YEARS for m in stamp.by_order.values()) else None
 
 
 def _parse(cell: str) -> Stamp:
@@ -96,7 +96,7 @@ def _parse(cell: str) -> Stamp:
     match = _STAMP.fullmatch(_WHOLE_HOURS.sub(r" \1:00", text))
     dotted = bool(re.match(r"\d\d?\. ?\d\d?\.", text))
     if not match:
-        return Stamp(_dates(text), has_clock=False, dotted=dotted)
+        return Stamp(_dates(text), has_time_of_day=False, dotted=dotted)
     hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
     if minute > 59 or second > 59 or not (1 <= hour <= 12 if match["half"] else (hour, minute) <= (24, 0)):
         raise ValueError(cell)
@@ -106,8 +106,8 @@ def _parse(cell: str) -> Stamp:
         offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
         zone, abbreviation = timezone(-offset if match["sign"] == "-" else offset), None
     clock = timedelta(hours=hour, minutes=minute, seconds=second)
-    readings = {order: (day + clock).replace(tzinfo=zone) for order, day in _dates(match["date"]).items()}
-    return Stamp(readings, abbreviation and abbreviation.upper(), dotted=dotted)
+    by_order = {order: (day + clock).replace(tzinfo=zone) for order, day in _dates(match["date"]).items()}
+    return Stamp(by_order, abbreviation and abbreviation.upper(), dotted=dotted)
 
 
 def _from_number(cell: str) -> Stamp:
@@ -118,9 +118,11 @@ def _from_number(cell: str) -> Stamp:
         # Spreadsheets keep a fraction of a day, which rarely comes to a whole second.
         seconds = round(number % 1 * 86400 / 60) * 60 if len(cell) < 11 else round(number % 1 * 86400)
         moment = _SPREADSHEET_EPOCH + timedelta(days=int(number), seconds=seconds)
-        return Stamp({None: moment}, has_clock=number % 1 != 0)
+        return Stamp({None: moment}, has_time_of_day=number % 1 != 0)
     if digits in (8, 12, 14) or (digits == 10 and cell.startswith("20")):
-        return Stamp({None: datetime.fromisoformat(f"{cell[:8]}T{cell[8:] or '00'}")}, has_clock=digits > 8)
+        return Stamp(
+            {None: datetime.fromisoformat(f"{cell[:8]}T{cell[8:] or '00'}")}, has_time_of_day=digits > 8
+        )
     return Stamp({None: datetime.fromtimestamp(number / 1000 if digits == 13 else number, UTC)})
 
 

@@ -12,7 +12,7 @@ from ocs_agent.backtest.files.columns import ROLES, Role
 from ocs_agent.backtest.files.header import NO_VALUE, Header
 from ocs_agent.backtest.files.text import Text, tidy
 from ocs_agent.backtest.files.words import same_words
-from ocs_agent.backtest.notes import Notes, Reading
+from ocs_agent.backtest.notes import HowRead, Notes
 from ocs_agent.errors import InputError
 from ocs_agent.series import Array
 
@@ -48,7 +48,7 @@ class Table:
 
     header: Header
     notes: Notes
-    # Both by role.
+    # By role: the numbers of its columns, and their cells joined by a space.
     columns: Mapping[str, tuple[int, ...]]
     cells: Mapping[str, Cells]
     # Each row's line in the file, and a hash of all its cells.
@@ -78,10 +78,10 @@ class Table:
         """The columns of numbers."""
         return [cells for name, cells in self.cells.items() if name in ROLES and ROLES[name].measure]
 
-    def tell(self, role: Role, how: str, basis: str, currency: str | None = None) -> None:
+    def note_how_read(self, role: Role, how: str, basis: str, currency: str | None = None) -> None:
         """Note the zone or unit in which a column was read, and on what grounds."""
         column = self.entity if self.entity and role.measure else self.heading(role)
-        self.notes.read(Reading(self.header.name, role.name, column, how, basis, currency))
+        self.notes.add_column(HowRead(self.header.name, role.name, column, how, basis, currency))
 
     def skip(self, row: int, reason: str, cell: str = "", kind: str = "row") -> None:
         self.notes.skip(self.header.name, kind, reason, _example(self.lines[row], cell))

@@ -52,7 +52,9 @@ _ABOUT_ZONE = re.compile(r"time ?zone|zeitzone|\btimes? (are |is )?in\b|\ball ti
 
 
 @dataclass(frozen=True)
-class Clock:
+class ColumnZone:
+    """A column's time zone, if one is known, and on what grounds."""
+
     zone: tzinfo | None
     basis: str
     # An abbreviation such as EST, which the zone must bear at each of the times.
@@ -63,26 +65,26 @@ class Clock:
         return _SHOWN_AS.get(str(self.zone), str(self.zone))
 
 
-def clock_of(table: Table, role: Role) -> Clock:
+def zone_of(table: Table, role: Role) -> ColumnZone:
     """An option for this file wins over what the file says, and that over an option for all files."""
     header, publisher = table.header, table.header.publisher
     if header.hints.file_zone:
-        return Clock(header.hints.file_zone, "by --timezone")
+        return ColumnZone(header.hints.file_zone, "by --timezone")
     heading = _ORDINARY_WORDS.sub("", table.label(role))
     if zone := zone_named(heading):
-        return Clock(zone, "by its heading")
+        return ColumnZone(zone, "by its heading")
     if bracketed := re.search(r"[(\[]([A-Z]{2,3}T)[)\]]|(?i:\b(a?est|[cmp]st)\b)", heading.replace("_", " ")):
         abbreviation = (bracketed[1] or bracketed[2]).upper()
-        return Clock(zone_using(abbreviation) or header.hints.zone, "by its heading", abbreviation)
+        return ColumnZone(zone_using(abbreviation) or header.hints.zone, "by its heading", abbreviation)
     if zone := _zone_in_column(table, role):
-        return Clock(zone, "by its column of zones")
+        return ColumnZone(zone, "by its column of zones")
     if zone := _zone_in_titles(header):
-        return Clock(zone, "by its title")
+        return ColumnZone(zone, "by its title")
     if zone := _zone_of_arrival(table, role):
-        return Clock(zone, "like the arrival")
+        return ColumnZone(zone, "like the arrival")
     if publisher.zone:
-        return Clock(ZoneInfo(publisher.zone), publisher.basis)
-    return Clock(header.hints.zone, f"assumed; --timezone {header.name}=ZONE changes it")
+        return ColumnZone(ZoneInfo(publisher.zone), publisher.basis)
+    return ColumnZone(header.hints.zone, f"assumed; --timezone {header.name}=ZONE changes it")
 
 
 def zone_named(text: str) -> tzinfo | None:

@@ -15,8 +15,9 @@ from ocs_agent.backtest.files.sessions import read_sessions
 from ocs_agent.backtest.notes import Notes, plural
 from ocs_agent.backtest.options import add_shared_arguments, hints_of, number
 from ocs_agent.backtest.paper.experiments import BETA, MAX_KW, OURS, Ratios, Trial, run_trial
-from ocs_agent.backtest.replay.charges import evenly_spaced, map_with_progress, usable_sessions
-from ocs_agent.backtest.terminal import columns, show
+from ocs_agent.backtest.replay.charges import evenly_spaced, usable_sessions
+from ocs_agent.backtest.replay.parallel import map_with_progress
+from ocs_agent.backtest.terminal import aligned, show
 from ocs_agent.errors import InputError
 
 _OWN_SAMPLE = 500
@@ -144,7 +145,7 @@ def _paragraphs(result: Mapping[str, Any]) -> list[list[str]]:
             [value, *(f"{figures[policy]['mean']:.3f} / {figures[policy]['p95']:.2f}" for policy in policies)]
             for value, figures in result[name].items()
         ]
-        paragraphs.append([title, *columns([[varied, *policies], *rows])])
+        paragraphs.append([title, *aligned([[varied, *policies], *rows])])
     rows = [["improvement", "paper's Table 1", "experiments 1 and 2", "experiment 1", "experiment 2"]]
     pools = result["improvement_percent"]
     for policy, against in pools["both"].items():
@@ -157,5 +158,5 @@ def _paragraphs(result: Mapping[str, Any]) -> list[list[str]]:
             rows.append([f"{policy} on {baseline}", *cells])
     return [
         *paragraphs,
-        ["Percent by which the mean and the 95th percentile of the ratio fall", *columns(rows)],
+        ["Percent by which the mean and the 95th percentile of the ratio fall", *aligned(rows)],
     ]

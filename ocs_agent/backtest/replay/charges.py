@@ -1,16 +1,11 @@
-"""Which charges can be replayed on a grid, and the loop over them."""
+"""Which charges can be replayed on a grid."""
 
-import multiprocessing
-import signal
-import sys
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from datetime import timedelta
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from tqdm import tqdm
 
 from ocs_agent.backtest.model import Grid, Session
 from ocs_agent.backtest.notes import Notes, plural
@@ -19,16 +14,13 @@ from ocs_agent.errors import InputError
 from ocs_agent.series import MINUTE, Array, hour_number, hour_start
 
 T = TypeVar("T")
-R = TypeVar("R")
 
 LEAST_KWH = 0.001
-# What a forecast needs to learn from.
+# The days of past intensity that the forecast needs to learn from.
 HISTORY_DAYS = 7
 
-# As far as the agent forecasts.
+# The agent forecasts no further ahead.
 _LONGEST_STAY = timedelta(days=8)
-# Set in each process of a pool, so that the grid is sent to it only once.
-_task: Callable[[Any], Any]
 
 
 def usable_sessions(
@@ -36,7 +28,7 @@ def usable_sessions(
 ) -> list[Session]:
     usable = []
     for session in sessions:
-        if reason := _obstacle(grid, session, need_prices):
+        if reason := _reason_to_skip(grid, session, need_prices):
             notes.skip(source, "charge", reason, f"id {session.id[:40]!r}")
         else:
             usable.append(session)
@@ -56,7 +48,10 @@ def usable_sessions(
 def replayed_part(
     plugged_in: Array, departure: Array, unplugged: Array, goal_kwh: Array, taken_kwh: Array
 ) -> tuple[Array, Array]:
-    """Of the agent's charges: the departure, or an earlier unplugging, and what the car took of its goal."""
+    """The end and the kWh with which to replay each of the agent's own charges.
+
+    A stay ends at the planned departure, or at unplugging if that came first. Energy beyond the goal is cut.
+    """
     is_on_time = (plugged_in < departure) & (departure < unplugged)
     return np.where(is_on_time, departure, unplugged), np.minimum(taken_kwh, goal_kwh)
 
@@ -76,19 +71,7 @@ def evenly_spaced(items: Sequence[T], count: int | None) -> list[T]:
     return [items[(2 * number + 1) * len(items) // (2 * count)] for number in range(count)]
 
 
-def map_with_progress(task: Callable[[T], R], charges: Sequence[T], jobs: int) -> Iterator[R]:
-    """Each charge's result, in order. The bar shows on a terminal only."""
-    with ExitStack() as stack:
-        results: Iterator[R] = map(task, charges)
-        if jobs > 1:
-            pool = multiprocessing.get_context("spawn").Pool(min(jobs, len(charges)), _adopt, [task])
-            results = stack.enter_context(pool).imap(_work, charges, chunksize=4)
-        yield from tqdm(
-            results, total=len(charges), unit=" charges", leave=False, disable=not sys.stderr.isatty()
-        )
-
-
-def _obstacle(grid: Grid, session: Session, need_prices: bool) -> str | None:
+def _reason_to_skip(grid: Grid, session: Session, need_prices: bool) -> str | None:
     first = hour_number(session.arrival)
     hours = hour_number(session.departure - timedelta.resolution) + 1 - first
 
@@ -106,14 +89,3 @@ def _obstacle(grid: Grid, session: Session, need_prices: bool) -> str | None:
     if need_prices and not is_priced(grid, session):
         return "no price for some of the stay"
     return None
-
-
-def _adopt(task: Callable[[Any], Any]) -> None:
-    global _task
-    _task = task
-    # Ctrl-C is the parent's to handle.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _work(charge: object) -> Any:
-    return _task(charge)

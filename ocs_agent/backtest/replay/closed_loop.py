@@ -24,11 +24,11 @@ from ocs_agent.errors import InputError
 from ocs_agent.series import HOUR, hour_number, hour_start, hours_between
 from ocs_agent.simulation.car import Car
 
-# The data is hourly, and the controller names each moment at which time alone changes its mind. So it decides
-# the same at this pace as at the live one.
+# The live agent cycles far more often. It would decide the same, since the data changes only on the hour and
+# a cycle also runs at each `wake_at` that the controller asks for.
 _LONGEST_STEP = timedelta(minutes=10)
 
-# As `outlook_at`: from the present hour and a number of hours.
+# A function like `outlook_at(grid, hour, hours, setup)`.
 Forecast = Callable[[Grid, int, int, Setup], Outlook]
 
 

@@ -19,12 +19,12 @@ FORECAST_HOURS = 48
 # Day-ahead prices are known for between about 11 and 35 hours.
 PRICE_HOURS = 24
 
-# From the horizon and the kWh still wanted, to the first slot's power.
+# Given the horizon and the kWh still wanted, it returns the first slot's power in kW.
 Rule = Callable[[Horizon, float], float]
 
 
 def goal_kwh(session: Session, setup: Setup) -> float:
-    """The demand, cut to what can fit."""
+    """The charge's energy, cut to what the charger can give during the stay."""
     return min(session.energy_kwh, setup.max_kw * hours_between(session.arrival, session.departure))
 
 
@@ -57,9 +57,9 @@ def outlook_at(grid: Grid, hour: int, hours: int, setup: Setup) -> Outlook:
 
 
 def hindsight(grid: Grid, session: Session, setup: Setup) -> Horizon:
-    """The charge's slots as they turned out. Gaps in the intensity are bridged; a gap in the sun is dark.
+    """The charge's slots as they turned out. Gaps in the intensity are bridged; one in the sun counts as 0.
 
-    An automatic beta is the one on arrival.
+    With beta set to auto, its value at the arrival holds for the whole stay.
     """
     hour, hours = hour_number(session.arrival), _hours_touched(session.arrival, session.departure)
     intensity = window(grid, grid.intensity, hour, hours)

@@ -60,16 +60,16 @@ def _agent(**changes: Any) -> Callable[[Grid, Session, Setup], Schedule]:
 
     def run(grid: Grid, session: Session, setup: Setup) -> Schedule:
         setup, goal = replace(setup, tuning=replace(setup.tuning, **changes)), goal_kwh(session, setup)
-        state, elapsed_h, promise, books = begin(goal), 0.0, None, Position(goal, goal)
+        state, elapsed_h, promise, position = begin(goal), 0.0, None, Position(goal, goal)
 
         def rule(horizon: Horizon, remaining_kwh: float) -> float:
-            nonlocal state, elapsed_h, promise, books
+            nonlocal state, elapsed_h, promise, position
             watch = guard.watch(
-                setup.tuning, promise, books, horizon, float(horizon.intensity[0]), guard.Terms()
+                setup.tuning, promise, position, horizon, float(horizon.intensity[0]), guard.Terms()
             )
             decision = decide(setup.tuning, state, horizon, remaining_kwh, elapsed_h, watch=watch)
             state, elapsed_h, promise = decision.state, float(horizon.hours[0]), watch.promise
-            books = books.after(watch.slot, decision.power_kw * elapsed_h)
+            position = position.after(watch.slot, decision.power_kw * elapsed_h)
             return decision.power_kw
 
         return run_hourly(grid, session, setup, rule)

@@ -57,5 +57,5 @@ def score(grid: Grid, session: Session, setup: Setup, schedule: Schedule) -> Sco
 
 def _least_co2_g(truth: Horizon, energy_kwh: float) -> float:
     sun_kwh = np.minimum(truth.solar_kw, truth.max_kw) * truth.hours
-    grid = zip(truth.intensity, truth.max_kw * truth.hours - sun_kwh, strict=True)
-    return float(cost_of(cheapest([(0.0, sun_kwh.sum()), *grid], energy_kwh)))
+    from_grid = zip(truth.intensity, truth.max_kw * truth.hours - sun_kwh, strict=True)
+    return float(cost_of(cheapest([(0.0, sun_kwh.sum()), *from_grid], energy_kwh)))

@@ -44,6 +44,7 @@ def run_selling(name: str, grid: Grid, session: Session, setup: Setup) -> Schedu
 
 def score_selling(grid: Grid, session: Session, setup: Setup, schedule: Schedule) -> Score:
     """Here `cost` is the profit: what is earned, less switching. CO2 and money are gains too."""
+    # `score` adds the cost of switching, so a negative beta subtracts it.
     tuning = replace(setup.tuning, beta=-hindsight(grid, session, setup).beta)
     return score(grid, session, replace(setup, tuning=tuning), schedule)
 

@@ -19,13 +19,13 @@ def slots_of(horizon: Horizon, goal_kwh: float) -> list[Slot]:
 
 
 def at_once(slots: Sequence[Slot]) -> list[float]:
-    return _flat_out_if(slots, lambda _: True)
+    return _full_power_if(slots, lambda _: True)
 
 
 def by_threshold(slots: Sequence[Slot], bounds: Bounds, sells: bool = False) -> list[float]:
-    """Flat out on the good side of the geometric mean of L and U."""
+    """Full power on the good side of the geometric mean of L and U."""
     mean = math.sqrt(max(bounds.lower, 0) * max(bounds.upper, 0))
-    return _flat_out_if(slots, lambda price: price >= mean if sells else price <= mean)
+    return _full_power_if(slots, lambda price: price >= mean if sells else price <= mean)
 
 
 def grid_price(slot: Slot) -> float:
@@ -33,7 +33,7 @@ def grid_price(slot: Slot) -> float:
     return slot.price
 
 
-def _flat_out_if(slots: Sequence[Slot], wanted: Callable[[float], bool]) -> list[float]:
+def _full_power_if(slots: Sequence[Slot], wanted: Callable[[float], bool]) -> list[float]:
     shares, left = [], 1.0
     for slot, later in zip(slots, room_after(slots), strict=True):
         shares.append(min(slot.limit, left) if wanted(grid_price(slot)) or later < left - TINY else 0.0)
