@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from ocs_agent.algorithms import Bounds, Slot, optimum_min, ro_advice_min
-from ocs_agent.backtest.closed_loop import run_closed_loop
 from ocs_agent.backtest.model import Grid, Session, Setup
+from ocs_agent.backtest.replay.closed_loop import run_closed_loop
 from ocs_agent.control.model.output import Cause
 from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.control.plan.horizon import build_horizon

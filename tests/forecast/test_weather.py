@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ocs_agent.backtest.hourly import outlook_at
 from ocs_agent.backtest.model import Grid, Setup
+from ocs_agent.backtest.replay.hourly import outlook_at
 from ocs_agent.forecast import carbon_model
 from tests.support.windy import FIRST_HOUR, windy_grid
 

@@ -2,8 +2,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from ocs_agent.backtest.hourly import outlook_at
 from ocs_agent.backtest.model import Setup
+from ocs_agent.backtest.replay.hourly import outlook_at
 from ocs_agent.control.model.tuning import Tuning
 from ocs_agent.series import HOUR, MINUTE, Period, hour_number, hour_start
 from ocs_agent.service.process.clock import StepDetector

@@ -64,7 +64,8 @@ class TimedHome(Home):
 
     def kill(self):
         self._queue.clear()
-        super().kill()
+        if self.agent:
+            super().kill()
 
     def stop(self):
         self._arrive(self.now + MINUTE, at_once=True)

@@ -66,9 +66,10 @@ def _read(
     trust, voltage = watch.trust, chargers[0].config.voltage
     grid_a = fuse.grid_a(meters, voltage, limit_a, trust.flaw is not None)
     draws = draws_a(chargers, meters.grid_a is not None, trust.chargers_late, now)
-    if trust.flaw == "blind":
-        draws = [Draw()] * 3
     fed_a = fuse.fed_a(meters, voltage)
+    if trust.flaw == "blind":
+        # Its reading holds no car, whereas the sun and the battery may be feeding one.
+        draws, fed_a = [Draw()] * 3, 0.0
     reported_a = tuple(draw.reported - fed_a for draw in draws)
     age = max(now - (meters.grid_at or now), timedelta())
     others_a = recent(house.others_a, reported_a, now, trust.patience + age)
