@@ -9,6 +9,8 @@ COPY requirements.txt ./
 RUN /opt/ocs-agent/bin/pip install --no-cache-dir --only-binary :all: -r requirements.txt
 COPY pyproject.toml README.md ./
 COPY ocs_agent ocs_agent
+# The package has links to these.
+COPY deploy/homeassistant/blueprints deploy/homeassistant/blueprints
 RUN /opt/ocs-agent/bin/pip install --no-cache-dir --no-deps . && /opt/ocs-agent/bin/pip check
 
 FROM python:3.11-slim-bookworm AS agent

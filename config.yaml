@@ -7,6 +7,8 @@ version: "0.3.0"
 arch: [aarch64, amd64]
 homeassistant: 2025.4.0
 homeassistant_api: true
+# With the default role, which can only read: the host's address is what an OCPP wallbox must be given.
+hassio_api: true
 services: ["mqtt:want"]
 ingress: true
 panel_icon: mdi:ev-station
@@ -18,22 +20,16 @@ backup_exclude: ["recording-*.jsonl.gz"]
 # Closed until the owner gives it a number.
 ports:
   9000/tcp: null
-ports_description:
-  9000/tcp: Only for an OCPP wallbox. Enter 9000.
 
-# Each option but dry_run is the OCS_ setting of the same name. Any other goes into more_settings as
-# OCS_NAME=value. match(.*) is text that may look like a number, which str refuses.
+# None is needed: the add-on's page asks for the settings. An option that is set wins over the page, so none
+# has a default. Each but dry_run is the OCS_ setting of the same name, and any other goes into more_settings
+# as OCS_NAME=value. match(.*) is text that may look like a number, which str refuses.
+# The help texts are in translations/en.yaml.
 options:
-  charger: null
-  carbon_provider: null
-  max_current: 16
-  phases: 1
-  departure: "07:00"
-  energy_kwh: 20
   dry_run: false
   more_settings: []
 schema:
-  charger: list(generic|openevse|go-e|warp|smartevse|openwb|evcc|homeassistant|switch|ocpp)
+  charger: list(generic|openevse|go-e|warp|smartevse|openwb|evcc|homeassistant|switch|ocpp)?
   charger_topic: str?
   charger_current_entity: str?
   charger_switch_entity: str?
@@ -42,12 +38,13 @@ schema:
   ocpp_id: match(.*)?
   ocpp_password: password?
   ocpp_remote_start: bool?
-  max_current: float
-  phases: int
+  ocpp_start_tag: password?
+  max_current: float?
+  phases: int?
   phase_switching: bool?
-  departure: str
-  energy_kwh: float
-  carbon_provider: list(electricitymaps|watttime|neso|energy-charts|homeassistant|mqtt)
+  departure: str?
+  energy_kwh: float?
+  carbon_provider: list(electricitymaps|watttime|neso|energy-charts|homeassistant|mqtt)?
   carbon_zone: match(.*)?
   carbon_username: str?
   carbon_token: password?
@@ -67,6 +64,10 @@ schema:
   battery_discharge: str?
   battery_invert: bool?
   circuit_limit: float?
+  peak_limit_kw: float?
+  peak_minutes: int?
+  limit_topic: str?
+  limit_entity: str?
   soc_entity: str?
   battery_kwh: float?
   price_windows: match(.*)?
@@ -74,6 +75,7 @@ schema:
   price_zone: str?
   price_entity: str?
   feed_in_price: float?
+  cheap_price: float?
   currency: str?
   carbon_value: match(.*)?
   mqtt_host: str?

@@ -12,9 +12,10 @@ from ocs_agent.errors import InputError
 # Each module has `add_arguments(parser)` and `run(arguments) -> int`. Only the chosen one is imported,
 # which keeps the service small and quick to start.
 _COMMANDS = {
-    "run": ("ocs_agent.service.process.command", "charge the car"),
+    "run": ("ocs_agent.onboarding.run", "charge the car"),
     "check": ("ocs_agent.onboarding.check", "test the settings, devices and services without charging"),
     "init": ("ocs_agent.onboarding.init", "find your devices and write an env file"),
+    "setup": ("ocs_agent.onboarding.setup", "do the same in a browser, and change settings there"),
     "demo": ("ocs_agent.demo.command", "watch a simulated charge"),
     "backtest": ("ocs_agent.backtest.command", "replay past charges under each policy"),
     "paper": ("ocs_agent.backtest.paper", "repeat the paper's three experiments"),

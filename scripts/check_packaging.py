@@ -44,7 +44,7 @@ def check_demo(venv: Path, origin: str) -> None:
 def check_wheel_is_whole(source: Path, venv: Path) -> None:
     (site,) = venv.glob("lib/python*/site-packages")
     names = run("git", "ls-files", "ocs_agent", cwd=source).splitlines()
-    if absent := [name for name in names if not (site / name).exists()]:
+    if absent := [name for name in names if not (site / name).is_file()]:
         sys.exit(f"The wheel lacks {', '.join(absent)}")
 
 

@@ -33,6 +33,10 @@ class ChargerWatch(Watch):
         topics = [*remote.subscriptions, proof.topic] if proof else []
         super().__init__(charger.name, broker, topics, remote.entities, wait_s)
 
+    def is_its_own(self, topic: str) -> bool:
+        """Chargers of one make may announce themselves on a topic that they share."""
+        return self._is_mapped or topic.startswith(self._charger.base_topic.rsplit("/", 2)[0])
+
     def power_kw(self, now: datetime) -> float | None:
         """Only what was measured."""
         reading = self._remote.reading(now)
@@ -71,12 +75,9 @@ class ChargerWatch(Watch):
             return self._finding(
                 "FAIL", text, f"Check that OCS_CHARGER and its mapping fit the device. {hint}"
             )
-        if self._said_offline or (topic in self.heard and not self._proven):
-            sign = (
-                "is offline"
-                if self._said_offline
-                else f"left stored values, but sent nothing in {waited_s:g} s"
-            )
+        is_offline = self._said_offline or (self._proven and not self._remote.reading(now).online)
+        if is_offline or (topic in self.heard and not self._proven):
+            sign = "is offline" if is_offline else f"left stored values, but sent nothing in {waited_s:g} s"
             return self._finding(
                 "FAIL", f"{device} {sign}", "Check its power, its network and its own login."
             )

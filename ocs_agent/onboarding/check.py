@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from pathlib import Path
 
+from ocs_agent.onboarding.blueprints import hand_back_findings
 from ocs_agent.onboarding.findings import Finding, say, show
 from ocs_agent.onboarding.lately import troubles_lately
 from ocs_agent.onboarding.listening import listen
@@ -19,13 +20,17 @@ from ocs_agent.onboarding.providers import ask_providers
 from ocs_agent.onboarding.survey import seconds
 from ocs_agent.service.report.notices import ignored_prices
 from ocs_agent.service.storage.store import FeedStore
+from ocs_agent.settings.envfile import file_to_read
 from ocs_agent.settings.load import load_settings
 from ocs_agent.settings.site import Settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--env-file", type=Path, metavar="FILE", help="settings; the environment wins over it"
+        "--env-file",
+        type=Path,
+        metavar="FILE",
+        help="settings; the environment wins over it (default: ocs-agent.env, if that has none)",
     )
     parser.add_argument(
         "--wait",
@@ -36,9 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = load_settings(arguments.env_file)
+    settings = load_settings(file_to_read(arguments.env_file, os.environ))
     problems = 0
-    for finding in _findings(settings, arguments.wait):
+    for finding in findings(settings, arguments.wait):
         show(finding)
         problems += finding.verdict == "FAIL"
     lately = list(troubles_lately(settings, datetime.now(UTC)))
@@ -57,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if problems else 0
 
 
-def _findings(settings: Settings, wait_s: float | None) -> Iterator[Finding]:
+def findings(settings: Settings, wait_s: float | None) -> Iterator[Finding]:
     now = datetime.now(UTC)
     yield from _describe_settings(settings, now)
     yield _check_data_folder(settings.data_dir)
@@ -68,6 +73,7 @@ def _findings(settings: Settings, wait_s: float | None) -> Iterator[Finding]:
         yield from listen(settings, wait_s)
         if settings.ocpp_chargers:
             yield from check_ocpp(settings, wait_s)
+        yield from hand_back_findings(settings)
         yield from answers.result()
     if ignored := ignored_prices(settings):
         yield Finding("note", "prices", ignored)

@@ -1,4 +1,4 @@
-"""The devices that `init` finds on the broker, and what each says while the questions are answered."""
+"""The devices that are found on the broker, and what each says while the questions are answered."""
 
 import re
 import threading
@@ -15,8 +15,12 @@ from ocs_agent.chargers.remote import Remote
 from ocs_agent.errors import PayloadError
 from ocs_agent.meters.meter import Meter
 from ocs_agent.meters.recognise import FoundMeter, recognise_meters
-from ocs_agent.onboarding.findings import say
-from ocs_agent.onboarding.interview.questions import Answers, check_setting
+from ocs_agent.onboarding.interview.front_end import Answers
+from ocs_agent.onboarding.interview.questions import (
+    check_setting,
+    tell,
+    wait,
+)
 from ocs_agent.onboarding.sensor_watches import flow
 from ocs_agent.onboarding.survey import Survey
 from ocs_agent.service.links.mqtt import Broker
@@ -31,6 +35,8 @@ _AFTERGLOW_S = 2
 _MAX_KEPT_BYTES = 20_000_000
 _MAX_METERS = 100
 _TESLAMATE_LEVEL = re.compile(r"teslamate/(.+/)?cars/\d+/battery_level")
+_LIMIT_TOPIC = re.compile("limit|dimm|14a|ripple", re.IGNORECASE)
+_LIMIT = re.compile(rb"on|off|[0-9.]{1,6}", re.IGNORECASE)
 
 
 class Devices:
@@ -46,22 +52,24 @@ class Devices:
         self.link = self._survey.link
 
     def search(self, wait_s: float) -> None:
-        say(f"Connected. Listening for devices for up to {wait_s:g} s; Ctrl-C moves on.")
         shown: list[str] = []
-        deadline_s = time.monotonic() + wait_s
-        with suppress(KeyboardInterrupt):
-            while time.monotonic() < deadline_s:
-                time.sleep(0.1)
-                chargers = [f"{MODELS[found.charger].title} at {found.topic}" for found in self.chargers]
-                meters = [f"{found.title} at {found.topic}" for found, _ in self._sorted_meters()]
-                for device in chargers + meters:
-                    if device not in shown:
-                        shown.append(device)
-                        say(f"found {device}", "  ")
-                if chargers and meters:
-                    deadline_s = min(deadline_s, time.monotonic() + _AFTERGLOW_S)
+        enough_s = float("inf")
+
+        def has_enough() -> bool | None:
+            nonlocal enough_s
+            chargers = [f"{MODELS[found.charger].title} at {found.topic}" for found in self.chargers]
+            meters = [f"{found.title} at {found.topic}" for found, _ in self._sorted_meters()]
+            for device in chargers + meters:
+                if device not in shown:
+                    shown.append(device)
+                    tell(f"found {device}", "  ")
+            if chargers and meters:
+                enough_s = min(enough_s, time.monotonic() + _AFTERGLOW_S)
+            return time.monotonic() >= enough_s or None
+
+        wait(f"Connected. Listening for devices for up to {wait_s:g} s", has_enough, wait_s)
         if not shown:
-            say("found no known device", "  ")
+            tell("found no known device", "  ")
 
     @property
     def chargers(self) -> list[Sighting]:
@@ -91,14 +99,38 @@ class Devices:
                     options.append((f"{topic}: {reading}", {"soc_topic": topic}))
         return options
 
+    def charger_options(self) -> list[tuple[str, Answers]]:
+        """Each charger with its present reading, and its settings."""
+        options = []
+        for found in self.chargers:
+            answers, now = {"charger": found.charger, "charger_topic": found.topic}, datetime.now(UTC)
+            with suppress(ValidationError):
+                reading = self._remote(answers, now).reading(now)
+                plug = {True: "car plugged in", False: "no car", None: "no reading yet"}[reading.connected]
+                power = f", drawing {reading.power_kw:.1f} kW" if reading.power_kw else ""
+                options.append((f"{MODELS[found.charger].title} at {found.topic}: {plug}{power}", answers))
+        return options
+
+    def limits(self) -> list[tuple[str, Answers]]:
+        """Topics whose name and value could be those of a limit from outside."""
+        return [
+            (f"{topic}: {message.payload.decode()}", {"limit_topic": topic})
+            for topic, message in sorted(self._latest.copy().items())
+            if _LIMIT_TOPIC.search(topic) and _LIMIT.fullmatch(message.payload) and _is_topic(topic)
+        ]
+
     def can_switch_phases(self, charger: Answers) -> bool | None:
         """What the charger has said of that. None if only its owner can tell."""
-        remote, now = Remote(ChargerSettings.model_validate(charger)), datetime.now(UTC)
+        return self._remote(charger, datetime.now(UTC)).switchable
+
+    def _remote(self, charger: Answers, now: datetime) -> Remote:
+        """The charger's driver, which has read all that the charger last said."""
+        remote = Remote(ChargerSettings.model_validate(charger))
         for topic, message in self._latest.copy().items():
             if any(topic_matches_sub(pattern, topic) for pattern in remote.subscriptions):
                 with suppress(PayloadError):
                     remote.receive(message, now)
-        return remote.switchable
+        return remote
 
     def _sorted_meters(self) -> list[tuple[FoundMeter, list[tuple[Answers, Meter]]]]:
         return sorted(self._meters.copy().items(), key=lambda item: (item[0].topic, item[0].name))

@@ -59,6 +59,11 @@ _KINDS = {
     "charger_phases_entity": _Kind(
         "select|input_select|switch|input_boolean|number|input_number", "", "phase"
     ),
+    "limit_entity": _Kind(
+        "binary_sensor|input_boolean|switch|sensor|number|input_number",
+        "^(W|kW|)$",
+        "limit|dimm|14a|ripple|rundsteuer|steuerbox|operator",
+    ),
     "carbon_entity": _Kind("sensor|input_number", r"(?i)^(k?g|lb).*/ ?[km]wh", "carbon|co2|intensity"),
     "price_entity": _Kind(
         "sensor|event",

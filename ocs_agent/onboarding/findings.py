@@ -17,6 +17,8 @@ class Finding:
     subject: str
     text: str
     fix: str | None = None
+    # Since the subject was last heard. Only a running agent knows.
+    age_s: float | None = None
 
 
 def show(finding: Finding) -> None:

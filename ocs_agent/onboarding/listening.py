@@ -11,7 +11,7 @@ from paho.mqtt.client import topic_matches_sub
 from ocs_agent.onboarding.charger_watch import ChargerWatch
 from ocs_agent.onboarding.contradictions import contradictions
 from ocs_agent.onboarding.findings import Finding
-from ocs_agent.onboarding.sensor_watches import CarbonWatch, LevelWatch, MeterWatch
+from ocs_agent.onboarding.sensor_watches import CarbonWatch, LevelWatch, LimitWatch, MeterWatch
 from ocs_agent.onboarding.survey import CONNECT_TIMEOUT_S, Survey, client_id, no_answer
 from ocs_agent.onboarding.watch import Watch
 from ocs_agent.service.homeassistant.link import HomeAssistantLink
@@ -123,11 +123,13 @@ class _Connection:
             yield watch.result(now) or Finding("skip", watch.subject, "not checked, because of that")
 
 
-def _watches(settings: Settings) -> list[Watch]:
+def watches_for(settings: Settings) -> list[Watch]:
     watches: list[Watch] = [ChargerWatch(settings, c) for c in settings.chargers if c.charger != "ocpp"]
     watches += [LevelWatch(settings, charger) for charger in settings.chargers if charger.has_level]
     watches += [LevelWatch(settings, car) for car in settings.cars if car.has_level]
     watches += [MeterWatch(settings, source) for source in settings.meter_sources]
+    if settings.limit_topic or settings.limit_entity:
+        watches.append(LimitWatch(settings))
     if settings.carbon_provider == "mqtt" and settings.carbon_topic:
         watches.append(CarbonWatch(settings, settings.carbon_topic))
     return watches
@@ -136,7 +138,7 @@ def _watches(settings: Settings) -> list[Watch]:
 def listen(settings: Settings, wait_s: float | None) -> Iterator[Finding]:
     """Findings as they come. `wait_s` replaces each device's own time to be heard."""
     routes: dict[Broker | None, list[Watch]] = {Broker.main(settings): []}
-    watches = _watches(settings)
+    watches = watches_for(settings)
     for watch in watches:
         routes.setdefault(watch.broker, []).append(watch)
     connections = [_Connection(settings, broker, there, wait_s) for broker, there in routes.items()]
@@ -148,7 +150,10 @@ def listen(settings: Settings, wait_s: float | None) -> Iterator[Finding]:
             time.sleep(_TICK_S)
             for connection in connections:
                 yield from connection.step()
-    now = datetime.now(UTC)
+    yield from compare_meters(settings, watches, datetime.now(UTC))
+
+
+def compare_meters(settings: Settings, watches: list[Watch], now: datetime) -> Iterator[Finding]:
     power_kw = {watch.role: watch.power_kw(now) for watch in watches if isinstance(watch, MeterWatch)}
     cars_kw = sum(watch.power_kw(now) or 0 for watch in watches if isinstance(watch, ChargerWatch))
     yield from contradictions(settings, power_kw, cars_kw)

@@ -1,6 +1,5 @@
-"""How `init` ends: what is left off, and commands that can be pasted as they stand."""
+"""How `init` and `setup` end: what is left off, and commands that can be pasted as they stand."""
 
-import itertools
 import os
 import shlex
 import sys
@@ -9,8 +8,9 @@ from pathlib import Path
 
 from ocs_agent.onboarding.findings import say
 from ocs_agent.onboarding.interview.connections import ADDRESSES, LOCAL_NAME
-from ocs_agent.onboarding.interview.questions import Answers
+from ocs_agent.onboarding.interview.front_end import Answers
 from ocs_agent.onboarding.network import lan_address
+from ocs_agent.onboarding.settings_file import backup_name
 from ocs_agent.service.report.notices import ignored_prices
 from ocs_agent.settings.catalog import is_secret, variable
 from ocs_agent.settings.envfile import survives_compose
@@ -18,12 +18,6 @@ from ocs_agent.settings.site import Settings
 
 _COMPOSE_FILE = Path("deploy/compose.yaml")
 _COMPOSE_ENV_FILE = Path("config/ocs-agent.env")
-
-
-def backup_name(path: Path) -> Path:
-    # The name still ends as it did, so a .gitignore that hides the file's secrets hides the copy's too.
-    names = (path.with_name(f"{path.stem}.old{number}{path.suffix}") for number in itertools.count(1))
-    return next(name for name in names if not os.path.lexists(name))
 
 
 def show_next_steps(path: Path, settings: Settings, sections: Sequence[Answers]) -> None:

@@ -2,8 +2,8 @@
 
 import errno
 import time
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from ipaddress import ip_address
 from queue import Empty, SimpleQueue
@@ -31,21 +31,21 @@ _USUAL_WAIT_S = 120
 _BURST_S = 0.5
 
 
-def address(server: OcppServerSettings, ocpp_id: str = "") -> str:
+def address(server: OcppServerSettings, ocpp_id: str = "", dialled: str | None = None) -> str:
+    """`dialled` is the host and port by which the server is reached, if those are not its own."""
     host = lan_address() if ip_address(server.ocpp_host).is_unspecified else server.ocpp_host
-    scheme = "wss" if server.ocpp_cert_file else "ws"
-    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{server.ocpp_port}/{quote(ocpp_id, safe='')}"
+    place = dialled or f"{f'[{host}]' if ':' in host else host}:{server.ocpp_port}"
+    return f"{'wss' if server.ocpp_cert_file else 'ws'}://{place}/{quote(ocpp_id, safe='')}"
 
 
-def wait_for_id(server: OcppServerSettings, wait_s: float) -> str | None:
-    """The id of the first charger that dials, which is not let in; empty if it gives none."""
+@contextmanager
+def callers(server: OcppServerSettings) -> Iterator[Callable[[], str | None]]:
+    """Gives the id of each charger that has dialled, and is not let in; empty if it gave none."""
     refusals: SimpleQueue[Refusal] = SimpleQueue()
     link = OcppLink(server, {}, lambda _message: None, _now, refusals.put)
     link.start()
     try:
-        return refusals.get(timeout=wait_s).ocpp_id
-    except Empty:
-        return None
+        yield lambda: None if refusals.empty() else refusals.get().ocpp_id
     finally:
         link.stop()
 

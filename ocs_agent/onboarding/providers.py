@@ -10,7 +10,7 @@ from ocs_agent.settings.site import Settings
 from ocs_agent.signals.feed import FeedMemory, Update
 from ocs_agent.signals.sources import build_feeds
 
-_SUBJECTS = {"carbon": "carbon", "solar": "solar forecast", "price": "prices", "weather": "weather"}
+SUBJECTS = {"carbon": "carbon", "solar": "solar forecast", "price": "prices", "weather": "weather"}
 
 
 class _CheckMemory:
@@ -33,13 +33,13 @@ def ask_providers(settings: Settings, store: FeedMemory, now: datetime) -> Itera
     memory = _CheckMemory(store)
     # The agent's feeds are never polled here. They tell whether a provider has asked it to wait.
     for feed, agents in zip(build_feeds(settings, memory), build_feeds(settings, store), strict=True):
-        subject, key = _SUBJECTS[feed.kind], f"answer:{feed.key}"
+        subject, key = SUBJECTS[feed.kind], f"answer:{feed.key}"
         update = feed.probe(now) if agents.next_due(now) <= now else None
         if update:
-            text = update.problem or f"{feed.name}: {_describe(update, settings, now)}"
+            finding = describe_update(feed.name, update, settings, now)
+            text = update.problem or finding.text
             memory.save(key, {"ok": not update.problem, "text": text, "at": _clock(now, settings)})
-            cause, _, fix = text.rpartition(". ") if update.problem and ". " in text else (text, "", None)
-            yield Finding("FAIL" if update.problem else "ok", subject, cause, fix)
+            yield finding
             continue
         limited = f"{feed.name} was not asked, to keep to its rate limit"
         later = f"Check again after {_clock(max(feed.next_due(now), agents.next_due(now)), settings)}."
@@ -52,9 +52,19 @@ def ask_providers(settings: Settings, store: FeedMemory, now: datetime) -> Itera
         )
 
 
+def describe_update(name: str, update: Update, settings: Settings, now: datetime) -> Finding:
+    subject = SUBJECTS[update.kind]
+    if not update.problem:
+        return Finding("ok", subject, f"{name}: {_describe(update, settings, now)}")
+    cause, _, fix = update.problem.rpartition(". ") if ". " in update.problem else (update.problem, "", None)
+    return Finding("FAIL", subject, cause, fix)
+
+
 def _describe(update: Update, settings: Settings, now: datetime) -> str:
     if update.kind == "weather":
-        wind_m_s = next(period.value for period in update.wind_m_s if period.end > now)
+        wind_m_s = next((period.value for period in update.wind_m_s if period.end > now), None)
+        if wind_m_s is None:
+            return "past weather only"
         until = _clock(update.wind_m_s[-1].end, settings)
         return f"wind of {wind_m_s:.1f} m/s in the region now, forecast until {until}"
     known = (*update.actual, *update.forecast)

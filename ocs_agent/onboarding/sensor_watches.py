@@ -1,10 +1,11 @@
-"""Whether meters, charge levels and a carbon topic are there and understood."""
+"""Whether meters, charge levels, a limit from outside and a carbon topic are there and understood."""
 
 from datetime import datetime
 from typing import Literal
 
 from ocs_agent.meters.level import LevelSource
 from ocs_agent.meters.meter import Meter
+from ocs_agent.meters.outside_limit import OutsideLimit
 from ocs_agent.meters.site import BACKWARDS_SOLAR_KW
 from ocs_agent.onboarding.contradictions import inverted
 from ocs_agent.onboarding.findings import Finding
@@ -109,6 +110,30 @@ class LevelWatch(Watch):
 
     def _read(self, message: Message, now: datetime) -> None:
         self._level.receive(message, now)
+
+
+class LimitWatch(Watch):
+    def __init__(self, settings: Settings) -> None:
+        self._limit = limit = OutsideLimit(settings)
+        super().__init__(
+            "outside limit", Broker.main(settings), limit.subscriptions, limit.entities, USUAL_WAIT_S
+        )
+
+    def result(self, now: datetime) -> Finding | None:
+        if self._limit.reading is None or self.refusals:
+            return None
+        limit_kw = self._limit.limit_kw
+        return self._finding(
+            "ok", f"{'none now' if limit_kw is None else f'{limit_kw:g} kW'}, from {self.addresses[0]}"
+        )
+
+    def give_up(self, now: datetime, waited_s: float, survey: Survey | None) -> Finding:
+        source = "OCS_LIMIT_TOPIC, and have its sender retain it" if self.broker else "OCS_LIMIT_ENTITY"
+        fix = f"Check {source}. It must be on, off, or a number of kW."
+        return self._finding("FAIL", self._lack(self.addresses[0], waited_s, survey), fix)
+
+    def _read(self, message: Message, now: datetime) -> None:
+        self._limit.receive(message, now)
 
 
 class CarbonWatch(Watch):

@@ -11,6 +11,8 @@ from ocs_agent.onboarding.survey import Survey
 from ocs_agent.service.links.mqtt import Broker
 from ocs_agent.wire import Message, Publish
 
+NEARBY, MEANT = "; seen nearby: ", "If you mean"
+
 
 class Watch(ABC):
     def __init__(
@@ -33,6 +35,9 @@ class Watch(ABC):
         else:
             self.refusals.pop(message.topic, None)
         self.heard.add(message.topic)
+
+    def is_its_own(self, topic: str) -> bool:
+        return True
 
     def requests(self, now: datetime) -> list[Publish]:
         """What makes a quiet meter report. Nothing is ever sent to a charger."""
@@ -64,9 +69,9 @@ class Watch(ABC):
     ) -> Finding:
         """Nothing came, but a known device is on the broker: name the settings that differ for it."""
         changes = " and ".join(f"{name}={value}" for name, value in meant.items() if value not in given)
-        fix = f"If you mean {nearby[0]}, set {changes}"
+        fix = f"{MEANT} {nearby[0]}, set {changes}"
         return self._finding("FAIL", self._lack(address, waited_s) + _seen(nearby), fix)
 
 
 def _seen(nearby: Sequence[str]) -> str:
-    return f"; seen nearby: {', '.join(list(dict.fromkeys(nearby))[:3])}" if nearby else ""
+    return f"{NEARBY}{', '.join(list(dict.fromkeys(nearby))[:3])}" if nearby else ""

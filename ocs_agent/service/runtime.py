@@ -13,6 +13,7 @@ from queue import Empty, SimpleQueue
 from ocs_agent.errors import InputError
 from ocs_agent.service.agent import PREPARE_HAND_BACK_S, Agent
 from ocs_agent.service.charger import MAIN
+from ocs_agent.service.companion import Companion
 from ocs_agent.service.events import WillMayHaveFired
 from ocs_agent.service.homeassistant.discovery import discovery_messages
 from ocs_agent.service.links.connections import OFFLINE, ONLINE, STATUS_TOPIC, Connections
@@ -31,6 +32,7 @@ from ocs_agent.service.storage.store import Store
 from ocs_agent.service.story.entry import Entry
 from ocs_agent.service.web.server import StatusServer
 from ocs_agent.settings.site import Settings
+from ocs_agent.signals.feed import Update
 from ocs_agent.signals.sources import build_feeds
 from ocs_agent.wire import Message, Publish
 
@@ -52,8 +54,14 @@ _WILLS_CHECK_S = 1.0
 
 
 class Service:
-    def __init__(self, settings: Settings, clock: Clock | None = None, dry_run: bool = False) -> None:
-        self._settings, self._clock, self._dry_run = settings, clock or Clock(), dry_run
+    def __init__(
+        self,
+        settings: Settings,
+        clock: Clock | None = None,
+        dry_run: bool = False,
+        companion: Callable[["Service"], Companion] | None = None,
+    ) -> None:
+        self.settings, self._clock, self._dry_run = settings, clock or Clock(), dry_run
         self._events: SimpleQueue[Task] = SimpleQueue()
         self._claims = Claims([charger.name for charger in settings.chargers])
         # What the process reads for itself, and the agent never sees.
@@ -65,10 +73,15 @@ class Service:
         self._beat_s = time.monotonic()
         self._take_charge_s = float("inf")
         self._wills_due_s = 0.0
+        self._exit_code = 0
+        self._companion = companion(self) if companion else None
 
-    def stop(self) -> None:
+    def now(self) -> datetime:
+        return self._clock.now()
+
+    def stop(self, exit_code: int = 0) -> None:
         """Safe from any thread, and from a signal handler."""
-        self._stopping = True
+        self._stopping, self._exit_code = True, exit_code
         self._events.put(lambda _: None)
 
     def snapshot(self) -> Snapshot | None:
@@ -100,7 +113,7 @@ class Service:
         if self._recorder:
             self._recorder.flush()
         now = self._clock.now()
-        return diagnostics_zip(self._settings, self.timeline(now - TIMELINE_SPAN), now)
+        return diagnostics_zip(self.settings, self.timeline(now - TIMELINE_SPAN), now)
 
     def last_beat_s(self) -> float:
         """Changes with each turn of the loop."""
@@ -110,8 +123,8 @@ class Service:
         return time.monotonic() - self._beat_s < _STALLED_S
 
     def run(self) -> int:
-        """Until stopped, which gives 0, or until a thread dies, which gives 1."""
-        settings = self._settings
+        """Until stopped, which gives the code of that call, or until a thread dies, which gives 1."""
+        settings = self.settings
         with ExitStack() as stack:
             stack.enter_context(sole_use_of(settings.data_dir))
             store = Store(settings.data_dir)
@@ -126,7 +139,9 @@ class Service:
                 stack.callback(self._recorder.stop)
             else:
                 discard_recording(settings.data_dir)
-            self._reporter = Reporter(self._agent)
+            self._reporter = Reporter(self._agent, lambda: self._companion.nearby if self._companion else {})
+            if self._companion:
+                self._companion.start()
             self._page = self._open_page(store)
             if self._page:
                 stack.callback(self._page.stop)
@@ -136,7 +151,7 @@ class Service:
                 self._clock,
                 self._agent.feeds,
                 lambda: self._events.put(self._agent.on_the_hour),
-                lambda update: self._events.put(partial(self._agent.update, update)),
+                lambda update: self._events.put(partial(self._on_update, update)),
             )
             self._jobs.start()
             stack.callback(self._jobs.stop)
@@ -144,11 +159,11 @@ class Service:
             return self._loop()
 
     def _open_page(self, store: Store) -> StatusServer | None:
-        if not self._settings.http_port:
+        if not self.settings.http_port:
             return None
         key = _login_key(store, self._clock.now())
         page = StatusServer(
-            self._settings,
+            self.settings,
             self.snapshot,
             self.healthy,
             store.charges,
@@ -157,11 +172,12 @@ class Service:
             timeline=store.timeline,
             diagnostics=self.diagnostics,
             send_api_command=partial(self.command, source="the HTTP API"),
+            companion=self._companion,
         )
         try:
             page.start()
         except InputError as error:
-            if {"http_port", "http_host"} & self._settings.model_fields_set:
+            if {"http_port", "http_host"} & self.settings.model_fields_set:
                 raise
             # Another program on a port that the user never chose is no reason to leave the car uncharged.
             log.warning("There is no status page. %s", error)
@@ -173,8 +189,8 @@ class Service:
         routes.add(MAIN, [STATUS_TOPIC], self._on_status)
         # Claims are read outside the routes, which would swallow the error that ends a second agent.
         routes.add(MAIN, self._claims.topics, lambda *_: None)
-        if self._settings.ha_discovery:
-            routes.add(MAIN, [f"{self._settings.ha_discovery_prefix}/status"], self._on_home_assistant)
+        if self.settings.ha_discovery:
+            routes.add(MAIN, [f"{self.settings.ha_discovery_prefix}/status"], self._on_home_assistant)
         self._connections = Connections(
             self._agent,
             routes,
@@ -203,7 +219,7 @@ class Service:
                         "Stopping, so as to be restarted: the thread for %s has died", ", ".join(dead)
                     )
                     return 1
-        return 0
+        return self._exit_code
 
     def _handle_events(self, wait_s: float) -> datetime:
         events = []
@@ -259,9 +275,18 @@ class Service:
         else:
             self._agent.routes.deliver(link, message, now)
             self._routes.deliver(link, message, now)
+            if self._companion:
+                self._companion.heard(link, message, now)
+
+    def _on_update(self, update: Update, now: datetime) -> None:
+        self._agent.update(update, now)
+        if self._companion:
+            self._companion.updated(update, now)
 
     def _on_link(self, link: str, problem: str | None, now: datetime) -> None:
         self._agent.link_changed(link, problem, now)
+        if self._companion:
+            self._companion.link_changed(link, problem)
         if link != MAIN:
             return
         # Without the main broker, a charger on another connection must still be served.
@@ -284,7 +309,7 @@ class Service:
 
     def _announce(self) -> None:
         if self._claims.in_charge:
-            self._publish([*discovery_messages(self._settings), ONLINE])
+            self._publish([*discovery_messages(self.settings), ONLINE])
             self._reporter.republish()
 
     def _publish(self, publishes: list[Publish]) -> None:

@@ -6,12 +6,16 @@ Docker Compose's \\' between single quotes: no other form carries both a ' and a
 
 import codecs
 import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from ocs_agent.errors import InputError
 
 MAX_FILE_BYTES = 1024 * 1024
+USUAL_FILE = Path("ocs-agent.env")
+# The test suite's variables, and those that Kubernetes sets for a service named ocs-agent.
+_RESERVED = ("OCS_TEST_", "OCS_AGENT_")
 
 # UTF-32 comes first, because its mark starts with UTF-16's.
 _MARKS = (
@@ -35,10 +39,34 @@ class Assignment:
     line: int | None = None
 
 
+def file_to_read(named: Path | None, environ: Mapping[str, str]) -> Path | None:
+    """With no settings at all, it is the file that `init` and `setup` write in this folder."""
+    # The image names its own data folder.
+    unasked = {"OCS_DATA_DIR"} if environ.get("OCS_AGENT_IN_IMAGE") else set()
+    given = {name.upper() for name, text in environ.items() if text.strip()} - unasked
+    if named or any(name.startswith("OCS_") and not name.startswith(_RESERVED) for name in given):
+        return named
+    return USUAL_FILE if USUAL_FILE.exists() else None
+
+
+def edited(text: str, changes: Mapping[str, str | None], dropped_lines: Collection[int] = ()) -> str:
+    """Each named variable gets its new text in place, or goes if that is None. All other lines stay."""
+    lines, left = [], dict(changes)
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", text.rstrip(_BLANKS)), start=1):
+        match = _ASSIGNMENT.fullmatch(line.strip(_BLANKS))
+        if match and (name := match[1].upper()) in changes:
+            if (value := left.pop(name, None)) is not None:
+                lines.append(f"{name}={value}")
+        elif number not in dropped_lines:
+            lines.append(line)
+    lines += [f"{name}={value}" for name, value in left.items() if value is not None]
+    return "".join(f"{line}\n" for line in lines)
+
+
 def read_assignments(path: Path) -> tuple[list[Assignment], list[str]]:
     """The file's NAME=value lines, and a complaint about each line that is something else."""
     assignments, problems = [], []
-    for number, raw in enumerate(re.split(r"\r\n|\r|\n", _read_text(path)), start=1):
+    for number, raw in enumerate(re.split(r"\r\n|\r|\n", read_text(path)), start=1):
         line = raw.strip(_BLANKS)
         if match := _ASSIGNMENT.fullmatch(line):
             assignments.append(Assignment(match[1], match[2], number))
@@ -95,7 +123,7 @@ def _reads_as(text: str, value: str, secret: bool) -> bool:
         return False
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)

@@ -4,11 +4,11 @@ import socket
 
 import pytest
 
-from ocs_agent.onboarding.ocpp import address, check_ocpp, wait_for_id
+from ocs_agent.onboarding.ocpp import address, callers, check_ocpp
 from ocs_agent.settings.load import load_settings
 from ocs_agent.settings.ocpp import OcppServerSettings
 from ocs_agent.simulation.mosquitto import free_port
-from tests.support.mqtt import PATIENCE_S
+from tests.support.mqtt import PATIENCE_S, wait_until
 from tests.support.ocpp import OCPP, DialledBox
 
 
@@ -33,9 +33,10 @@ def test_the_address_to_type(host, expected):
 
 def test_the_id_of_a_dialling_charger_is_learnt_without_letting_it_in():
     server = OcppServerSettings(ocpp_host="127.0.0.1", ocpp_port=free_port())
-    assert wait_for_id(server, 0.05) is None
-    with DialledBox(server.ocpp_port, "SN 42") as box:
-        assert wait_for_id(server, PATIENCE_S) == "SN 42"
+    with callers(server) as caller:
+        assert caller() is None
+        with DialledBox(server.ocpp_port, "SN 42") as box:
+            assert wait_until(caller) == "SN 42"
     assert box.connections == 0
 
 

@@ -2,18 +2,20 @@
 
 from importlib.resources import files
 
-from ocs_agent.onboarding.findings import say
 from ocs_agent.onboarding.interview.connections import HomeAssistant
+from ocs_agent.onboarding.interview.front_end import Answers
 from ocs_agent.onboarding.interview.questions import (
-    Answers,
-    AnswersEndedError,
     ask,
     ask_setting,
+    ask_together,
     ask_until_sound,
     check_setting,
     choose,
     confirm,
+    setting,
+    tell,
 )
+from ocs_agent.onboarding.interview.terminal import AnswersEndedError
 from ocs_agent.settings.catalog import allowed
 from ocs_agent.settings.policy import PolicySettings
 from ocs_agent.settings.signals import SignalSettings
@@ -29,6 +31,19 @@ _CARBON_QUESTIONS = {
     },
     "mqtt": {"carbon_topic": "The topic with the intensity in g/kWh"},
 }
+_SOURCES = {
+    "electricitymaps": "Electricity Maps: the whole world, with a key",
+    "watttime": "WattTime: with an account",
+    "neso": "NESO: a part of Britain, by postcode",
+    "energy-charts": "Energy-Charts: a European country",
+    "homeassistant": "Another entity in Home Assistant",
+    "mqtt": "An MQTT topic",
+}
+_MOST_PROPOSED = 2
+WEATHER_TERMS = (
+    "The region's wind and sun improve the carbon forecast. Open-Meteo gives them without a key, for "
+    "non-commercial use. It is sent your position, rounded to whole degrees (about 100 km)."
+)
 # A currency, the countries that use it, and about how much of it a euro buys.
 _CURRENCIES = {
     "EUR": ("AT BE BG CY DE EE ES FI FR GR HR IE IT LT LU LV MT NL PT SI SK", 1),
@@ -60,39 +75,71 @@ def country_of(zone: str) -> str | None:
 def ask_carbon(zone: str, home_assistant: HomeAssistant) -> Answers:
     """The time zone suggests the country, and with it a source that needs no key."""
     country = country_of(zone)
-    usual = (
-        "neso" if country == "GB" else "energy-charts" if zone.startswith("Europe/") else "electricitymaps"
-    )
 
     def interview() -> Answers:
-        say(f"Carbon intensity comes from {allowed('carbon_provider')}.")
-        say("neso (Britain) and energy-charts (most of Europe) need no key.")
-        answers = ask_setting("carbon_provider", "Source", usual)
-        provider = answers["carbon_provider"]
-        if provider == "homeassistant":
-            return answers | home_assistant.ask_entity("carbon_entity", "shows the intensity", required=True)
-        for name, question in _CARBON_QUESTIONS[provider].items():
-            answers |= ask_setting(name, question, {"neso": "", "energy-charts": country}.get(provider))
-        return answers
+        tell(f"Carbon intensity comes from {allowed('carbon_provider')}.")
+        tell("neso (Britain) and energy-charts (most of Europe) need no key.")
+        answers = ask_setting("carbon_provider", "Source", _usual_source(zone, country))
+        return answers | _ask_source(answers["carbon_provider"], country, home_assistant)
 
     return ask_until_sound(SignalSettings, interview)
 
 
+def propose_carbon(zone: str, country: str | None, home_assistant: HomeAssistant) -> Answers:
+    """As `ask_carbon`, from a list that starts with what needs no further answer."""
+    country = country or country_of(zone)
+    whole: list[tuple[str, Answers]] = []
+    if (usual := _usual_source(zone, country)) == "neso":
+        whole = [("NESO, for all of Britain", {"carbon_provider": usual})]
+    elif usual == "energy-charts" and country:
+        whole = [(f"Energy-Charts, for {country}", {"carbon_provider": usual, "carbon_zone": country})]
+
+    def options() -> list[tuple[str, Answers | str]]:
+        entities = [
+            (label, {"carbon_provider": "homeassistant"} | entity)
+            for label, entity in home_assistant.options("carbon_entity")
+        ]
+        return [*whole, *entities[:_MOST_PROPOSED], *((label, name) for name, label in _SOURCES.items())]
+
+    def interview() -> Answers:
+        chosen = choose("Where should the grid's carbon intensity come from?", options, 1, none=None) or usual
+        if isinstance(chosen, str):
+            return {"carbon_provider": chosen} | _ask_source(chosen, country, home_assistant)
+        return chosen
+
+    return ask_until_sound(SignalSettings, interview)
+
+
+def _usual_source(zone: str, country: str | None) -> str:
+    return "neso" if country == "GB" else "energy-charts" if zone.startswith("Europe/") else "electricitymaps"
+
+
+def _ask_source(provider: str, country: str | None, home_assistant: HomeAssistant) -> Answers:
+    if provider == "homeassistant":
+        return home_assistant.ask_entity("carbon_entity", "shows the intensity")
+    usual = {"neso": "", "energy-charts": country}.get(provider)
+    questions = (setting(name, question, usual) for name, question in _CARBON_QUESTIONS[provider].items())
+    return ask_together("The carbon source", *questions)
+
+
 def ask_weather() -> Answers:
-    """The last question, and optional: piped answers that end before it mean no."""
-    say(
-        "The region's wind and sun improve the carbon forecast. Open-Meteo gives them without a key, for "
-        "non-commercial use. It is sent your position, rounded to whole degrees (about 100 km)."
-    )
+    """It is optional: piped answers that end before it mean no."""
+    tell(WEATHER_TERMS)
     try:
         if not confirm("Use the weather?", default=False):
             return {}
-        latitude = ask_setting("latitude", "Latitude, such as 52.5 (south is negative)")
-        longitude = ask_setting("longitude", "Longitude, such as 13.4 (west is negative)")
+        return {"weather": "open-meteo"} | ask_position()
     except AnswersEndedError:
-        say("The answers have ended, so the weather is left out.")
+        tell("The answers have ended, so the weather is left out.")
         return {}
-    return {"weather": "open-meteo"} | latitude | longitude
+
+
+def ask_position() -> Answers:
+    return ask_together(
+        "Where is your home?",
+        setting("latitude", "Latitude, such as 52.5 (south is negative)"),
+        setting("longitude", "Longitude, such as 13.4 (west is negative)"),
+    )
 
 
 def ask_prices(zone: str, carbon: Answers, may_export: bool, home_assistant: HomeAssistant) -> Answers:
@@ -103,7 +150,7 @@ def ask_prices(zone: str, carbon: Answers, may_export: bool, home_assistant: Hom
     elif zone.startswith("Europe/"):
         kinds.append(("The day-ahead market, in euros", "energy-charts"))
     kinds.append(("Prices from a sensor in Home Assistant", "homeassistant"))
-    kind = choose("What is your tariff?", kinds, default=0, none="leave prices out")
+    kind = choose("What is your tariff?", lambda: kinds, default=0, none="leave prices out")
     if kind is None:
         return {}
     answers = _ask_currency(kind, country)
@@ -114,9 +161,9 @@ def ask_prices(zone: str, carbon: Answers, may_export: bool, home_assistant: Hom
         answers |= ask_until_sound(
             SignalSettings, lambda: carbon | _ask_provider(kind, country, home_assistant)
         )
-    if may_export and (earned := _ask_price("What an exported kWh earns", currency, "0")) != "0":
+    if may_export and (earned := ask_price("What an exported kWh earns", currency, "0")) != "0":
         answers["feed_in_price"] = earned
-    return answers if kind == "flat" else answers | _ask_what_matters(currency)
+    return answers if kind == "flat" else answers | ask_what_matters(currency)
 
 
 def _ask_currency(kind: str, country: str | None) -> Answers:
@@ -127,7 +174,7 @@ def _ask_currency(kind: str, country: str | None) -> Answers:
 
 
 def _ask_rates(kind: str, currency: str) -> Answers:
-    usual = _ask_price("The usual price of a kWh", currency)
+    usual = ask_price("The usual price of a kWh", currency)
     if kind == "flat":
         return {"price_windows": usual}
 
@@ -139,11 +186,11 @@ def _ask_rates(kind: str, currency: str) -> Answers:
         return hours
 
     hours = ask("The cheap hours, as 00:30-05:30 or 23:00-07:00; weekend", "", read_hours)
-    cheap = _ask_price("The price then", currency)
+    cheap = ask_price("The price then", currency)
     return {"price_windows": "; ".join([usual, *(f"{part} {cheap}" for part in hours)])}
 
 
-def _ask_price(question: str, currency: str, default: str = "") -> str:
+def ask_price(question: str, currency: str, default: str = "") -> str:
     def read(answer: str) -> str:
         text = answer.strip().strip("€£$ ")
         try:
@@ -166,20 +213,21 @@ def _ask_provider(kind: str, country: str | None, home_assistant: HomeAssistant)
             "price_zone", "Bidding zone, such as NL, DE-LU or SE3", "DE-LU" if country == "DE" else None
         )
     else:
-        answers |= home_assistant.ask_entity("price_entity", "has the prices", required=True)
+        answers |= home_assistant.ask_entity("price_entity", "has the prices")
         if confirm("Do its prices include fees and VAT?", default=True):
             return answers
     answers |= ask_setting("price_fee", "Fees and taxes on a kWh before VAT, such as 0.16", "0")
     return answers | ask_setting("price_vat", "VAT in percent", "0")
 
 
-def _ask_what_matters(currency: str) -> Answers:
+def ask_what_matters(currency: str, carbon_value: str = "both") -> Answers:
     options = [
         ("Both: cheap hours, and the cleanest among those of much the same price", "both"),
         ("Money: the cheapest hours", "price-only"),
     ]
     carbon = "Carbon: the cleanest hours, whatever they cost"
-    choice = choose("What matters more, carbon or money?", options, default=1, none=carbon)
+    default = {"carbon-only": 0, "price-only": 2}.get(carbon_value, 1)
+    choice = choose("What matters more, carbon or money?", lambda: options, default, none=carbon)
     if choice != "both":
         return {"carbon_value": choice or "carbon-only"}
     if currency in _CURRENCIES:

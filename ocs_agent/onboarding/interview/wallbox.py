@@ -1,42 +1,69 @@
 """An OCPP wallbox, which has to dial the agent."""
 
 import os
-from contextlib import suppress
 
 from ocs_agent.errors import InputError
-from ocs_agent.onboarding.findings import say
-from ocs_agent.onboarding.interview.questions import Answers, ask_setting, check_setting, confirm
-from ocs_agent.onboarding.ocpp import address, wait_for_id
+from ocs_agent.onboarding.interview.front_end import Answers
+from ocs_agent.onboarding.interview.questions import (
+    ask_setting,
+    ask_together,
+    check_setting,
+    confirm,
+    setting,
+    tell,
+    wait,
+)
+from ocs_agent.onboarding.ocpp import address, callers
 from ocs_agent.settings.catalog import variable
 from ocs_agent.settings.ocpp import OcppServerSettings
 
 _USUAL_ID = "wallbox"
+PASSWORD = setting(
+    "ocpp_password", "A password for it to give, if its app has such a field (Enter for none)", ""
+)
+START_TAG = setting("ocpp_start_tag", "The tag of a start, if it takes only its own (Enter for any)", "")
+# Time to find the page in a wallbox's app, and for the wallbox to restart.
+OCPP_WAIT_S = 600.0
 
 
 def ask_ocpp(wait_s: float) -> Answers:
-    answers = ask_setting(
-        "ocpp_password", "A password for it to give, if its app has such a field (Enter to learn them)", ""
+    return (
+        ask_together("", PASSWORD) | find_wallbox(_server_from_environment(), wait_s) | ask_who_may_charge()
     )
-    server = _server_from_environment()
+
+
+def find_wallbox(server: Answers, wait_s: float, dialled: str | None = None) -> Answers:
+    """`dialled` is the host and port to give the wallbox, where those are not this machine's own."""
     while True:
         try:
-            ocpp_id = _await(OcppServerSettings.model_validate(server), wait_s)
-            break
+            ocpp_id = _await(OcppServerSettings.model_validate(server), wait_s, dialled)
         except InputError as error:
-            say(str(error), "  ")
-            server |= ask_setting("ocpp_port", "Another port")
-    answers |= (
-        {"ocpp_id": ocpp_id}
-        if ocpp_id
-        else ask_setting("ocpp_id", "Its id, the end of that address", _USUAL_ID)
-    )
-    if confirm("May any car that is plugged in charge, without a card or the app?", default=False):
-        answers["ocpp_remote_start"] = "true"
-    else:
-        answers |= ask_setting(
-            "ocpp_cards", "The numbers of your cards, with commas (Enter to learn them)", ""
-        )
-    return server | answers
+            tell(str(error), "  ")
+            if dialled:
+                return server | ask_id()
+            server = server | ask_setting("ocpp_port", "Another port")
+        else:
+            return server | ({"ocpp_id": ocpp_id} if ocpp_id else ask_id())
+
+
+def ask_id() -> Answers:
+    return ask_setting("ocpp_id", "Its id, the end of that address", _USUAL_ID)
+
+
+def ask_remote_start(default: bool = False) -> Answers:
+    question = "May any car that is plugged in charge, without a card or the app?"
+    return {"ocpp_remote_start": "true"} if confirm(question, default) else {}
+
+
+def ask_who_may_charge(any_car: bool = False) -> Answers:
+    question = "The numbers of your cards, with commas (Enter to learn them)"
+    return ask_remote_start(any_car) or ask_setting("ocpp_cards", question, "")
+
+
+def tell_address(server: OcppServerSettings, dialled: str | None) -> None:
+    tell("In the wallbox's app, switch on OCPP 1.6 and enter this as the server's address:")
+    tell(address(server, _USUAL_ID, dialled), "  ")
+    tell(f"If the app has a field for the id, put {_USUAL_ID} there instead of at the end.")
 
 
 def _server_from_environment() -> Answers:
@@ -49,22 +76,18 @@ def _server_from_environment() -> Answers:
     return server
 
 
-def _await(server: OcppServerSettings, wait_s: float) -> str | None:
+def _await(server: OcppServerSettings, wait_s: float, dialled: str | None) -> str | None:
     """The id with which the wallbox dials. Many add their serial number to the address."""
-    say("In the wallbox's app, switch on OCPP 1.6 and enter this as the server's address:")
-    say(address(server, _USUAL_ID), "  ")
-    say(f"If the app has a field for the id, put {_USUAL_ID} there instead of at the end.")
-    say(f"Waiting up to {wait_s:g} s for it to connect; Ctrl-C moves on.")
-    ocpp_id = None
-    with suppress(KeyboardInterrupt):
-        ocpp_id = wait_for_id(server, wait_s)
+    tell_address(server, dialled)
+    with callers(server) as caller:
+        ocpp_id = wait(f"Waiting up to {wait_s:g} s for it to connect", caller, wait_s)
     if ocpp_id is None:
-        say("no wallbox has connected; `check` will wait for it again", "  ")
+        tell("no wallbox has connected; `check` will wait for it again", "  ")
         return None
     try:
         check_setting("ocpp_id", ocpp_id)
     except ValueError:
-        say(f"a wallbox has connected, but without a usable id: end its address with /{_USUAL_ID}", "  ")
+        tell(f"a wallbox has connected, but without a usable id: end its address with /{_USUAL_ID}", "  ")
         return None
-    say(f"found a wallbox with the id {ocpp_id}", "  ")
+    tell(f"found a wallbox with the id {ocpp_id}", "  ")
     return ocpp_id

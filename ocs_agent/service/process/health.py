@@ -9,7 +9,7 @@ from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
 from ocs_agent.errors import InputError
-from ocs_agent.settings.envfile import Assignment, clean_value, read_assignments
+from ocs_agent.settings.envfile import Assignment, clean_value, file_to_read, read_assignments
 
 # The defaults of ServiceSettings; a test holds them together.
 DEFAULT_HOST = "127.0.0.1"
@@ -25,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     assignments = [Assignment(name, text) for name, text in os.environ.items()]
-    if arguments.env_file:
-        assignments += read_assignments(arguments.env_file)[0]
+    if env_file := file_to_read(arguments.env_file, os.environ):
+        assignments += read_assignments(env_file)[0]
     host = (_setting("OCS_HTTP_HOST", assignments) or DEFAULT_HOST).strip("[]")
     port = _setting("OCS_HTTP_PORT", assignments) or str(DEFAULT_PORT)
     if not (port.isdecimal() and int(port) <= 65535):

@@ -1,5 +1,6 @@
 """What is wrong, in sentences for the driver. Each names its cure."""
 
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 
 from ocs_agent.control.model.need import LEAST_SHORTFALL_KWH
@@ -68,6 +69,20 @@ def charger_problems(agent: Agent, charger: Charger, now: datetime) -> list[str]
     ):
         problems.append("The charger reports no power, so nothing is counted: run `ocs-agent check`.")
     return [problem for problem in problems if problem]
+
+
+def with_charger_nearby(problems: list[str], nearby: str | None) -> list[str]:
+    """A topic that is probably misspelt says more than that the charger is silent."""
+    others = [problem for problem in problems if problem not in (_OFFLINE, _UNHEARD)]
+    state = "is offline" if _OFFLINE in problems else "cannot be read"
+    return [*others, f"The charger {state}. {nearby}"] if nearby else problems
+
+
+def with_meters_nearby(problems: list[str], nearby: Mapping[str, str]) -> list[str]:
+    def sentences(problem: str) -> list[str]:
+        return [text for subject, text in nearby.items() if problem.startswith(f"The {subject} ")]
+
+    return [" ".join([problem, *sentences(problem)]) for problem in problems]
 
 
 def driver_problem(agent: Agent, served: ServedCharger, now: datetime) -> str | None:

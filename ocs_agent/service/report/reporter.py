@@ -1,6 +1,7 @@
 """After each cycle: saves, logs and publishes what has changed, at a pace that spares disk and broker."""
 
 import logging
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
@@ -12,7 +13,12 @@ from ocs_agent.service.agent import Agent
 from ocs_agent.service.report.battery_hold import HoldPublisher
 from ocs_agent.service.report.narration import NARRATE_EVERY, narrate
 from ocs_agent.service.report.payloads import to_json
-from ocs_agent.service.report.problems import charger_problems, site_problems
+from ocs_agent.service.report.problems import (
+    charger_problems,
+    site_problems,
+    with_charger_nearby,
+    with_meters_nearby,
+)
 from ocs_agent.service.report.savings import Savings
 from ocs_agent.service.report.snapshot import ChargerView, Snapshot
 from ocs_agent.service.report.status import charger_view, live_power, site_snapshot
@@ -35,8 +41,9 @@ class _Shown:
 
 
 class Reporter:
-    def __init__(self, agent: Agent) -> None:
-        self._agent = agent
+    def __init__(self, agent: Agent, nearby: Callable[[], Mapping[str, str]] = dict) -> None:
+        """`nearby` gives what was seen on the broker near each silent device."""
+        self._agent, self._nearby = agent, nearby
         self._hold = HoldPublisher()
         self._shown: dict[str, _Shown] = {}
         self._payloads: dict[str, str] = {}
@@ -72,11 +79,12 @@ class Reporter:
             self._charges = (*step.finished, *self._charges)[:_SHOWN_CHARGES]
             for finished in step.finished:
                 self._savings.add(finished)
-        common, publishes, changed = site_problems(agent, now), self._hold.report(step.site), False
+        nearby, publishes, changed = self._nearby(), self._hold.report(step.site), False
+        common = with_meters_nearby(site_problems(agent, now), nearby)
         all_problems = set(common)
         for charger in step.site.chargers:
             served = agent.by_name[charger.name]
-            own = charger_problems(agent, charger, now)
+            own = with_charger_nearby(charger_problems(agent, charger, now), nearby.get(charger.name))
             all_problems.update(f"{charger.name}: {problem}" for problem in own)
             problems, shown = (*own, *common), self._shown.get(charger.name)
             essence = (

@@ -9,6 +9,7 @@ import bottle
 from ocs_agent import __version__
 from ocs_agent.control.model.need import LEAST_SHORTFALL_KWH
 from ocs_agent.control.model.record import FinishedCharge
+from ocs_agent.service.companion import Companion
 from ocs_agent.service.report.savings import Totals, was_unplugged_early
 from ocs_agent.service.report.snapshot import LivePower, Snapshot
 from ocs_agent.service.report.track_record import track_record
@@ -38,6 +39,7 @@ def render_page(
     entries: Sequence[Entry] = (),
     has_diagnostics: bool = False,
     view_only: bool = False,
+    companion: Companion | None = None,
 ) -> str:
     """`hint` says why there are no controls. The outages among `entries` are marked on the chart."""
     if snapshot is None:
@@ -52,6 +54,7 @@ def render_page(
         has_controls=has_controls,
         has_diagnostics=has_diagnostics,
         hint=hint,
+        companion=companion,
         title=", ".join(card.word for card in cards[:3]),
         power=_power_line(snapshot.power),
         cards=cards,

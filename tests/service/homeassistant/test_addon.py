@@ -11,6 +11,7 @@ import yaml
 from ocs_agent import __version__
 from ocs_agent.errors import InputError
 from ocs_agent.service.homeassistant import addon
+from ocs_agent.service.homeassistant.supervisor import START_AGAIN, AddOn
 from ocs_agent.settings.catalog import FIELDS, choices, is_secret
 from ocs_agent.settings.load import load_settings
 from ocs_agent.simulation.mosquitto import free_port
@@ -75,7 +76,7 @@ def test_the_supervisors_secrets_go_to_no_other_server(supervisor):
         ({"more_settings": ["OCS_BETA=1", "hunter2"]}, "entry 2 of more_settings must have the form"),
         ({"more_settings": ["PYTHONPATH=hunter2"]}, "entry 1 of more_settings must have the form"),
         ({"more_settings": ["OCS_HTTP_ALLOW_FROM=hunter2"]}, "OCS_HTTP_ALLOW_FROM .* the add-on itself"),
-        ({"more_settings": ["OCS_MAX_CURRENT=hunter2"]}, "OCS_MAX_CURRENT .* an option"),
+        ({"max_current": 16, "more_settings": ["OCS_MAX_CURRENT=hunter2"]}, "OCS_MAX_CURRENT .* an option"),
         ({"carbon_token": "hunter2\nmore"}, "OCS_CARBON_TOKEN has characters"),
     ],
 )
@@ -117,28 +118,53 @@ def test_a_switch_that_is_off_leaves_an_entry_in_more_settings_alone(supervisor)
 
 @pytest.fixture
 def launch(monkeypatch, tmp_path):
-    """Runs `main` up to the point where it would start the agent, and returns its steps."""
+    """Runs `main` with commands that end at once with these codes. Returns their words and variables."""
 
-    def run(supervisor_url, **options):
-        steps = []
-        (tmp_path / "options.json").write_text(json.dumps(REQUIRED | options))
+    def run(supervisor_url, codes=(0,), **options):
+        steps, codes = [], list(codes)
+        (tmp_path / "options.json").write_text(json.dumps(MANIFEST["options"] | options))
         monkeypatch.setenv("SUPERVISOR_TOKEN", "token")
         monkeypatch.setattr(addon, "SUPERVISOR_URL", supervisor_url)
         monkeypatch.setattr(addon, "OPTIONS_FILE", tmp_path / "options.json")
-        monkeypatch.setattr(addon, "become", lambda user, _: steps.append(user))
-        monkeypatch.setattr(
-            addon, "keep_running", lambda words, env: steps.append((words[3:], env["OCS_MQTT_HOST"]))
-        )
-        with pytest.raises(SystemExit) as end:
+        monkeypatch.setattr(addon, "ENV_FILE", tmp_path / "ocs-agent.env")
+        users = []
+        monkeypatch.setattr(addon, "become", lambda user, _: users.append(user))
+
+        def keep_running(words, environment):
+            assert users == ["ocs"]
+            steps.append((words[3:], environment))
+            return codes.pop(0)
+
+        monkeypatch.setattr(addon, "keep_running", keep_running)
+        with pytest.raises(SystemExit, match="0"):
             addon.main()
-        return end.value.code or steps
+        return steps
 
     return run
 
 
 @pytest.mark.parametrize(("dry_run", "words"), [(False, ["run"]), (True, ["run", "--dry-run"])])
 def test_the_launcher_gives_up_root_and_then_runs_the_agent(launch, supervisor, dry_run, words):
-    assert launch(supervisor.url, dry_run=dry_run) == ["ocs", (words, "core-mosquitto")]
+    [(given, environment)] = launch(supervisor.url, **REQUIRED, dry_run=dry_run)
+    assert (given, environment["OCS_MQTT_HOST"]) == (words, "core-mosquitto")
+
+
+def test_wrong_settings_lead_to_the_page_and_a_change_back_to_the_agent(launch, supervisor):
+    steps = launch(supervisor.url, [2, START_AGAIN, START_AGAIN, 0], **REQUIRED)
+    assert [words[0] for words, _ in steps] == ["run", "setup", "run", "run"]
+
+
+def test_a_wrong_option_is_told_on_the_page(launch, supervisor):
+    [(words, environment)] = launch(supervisor.url, **REQUIRED, more_settings=["hunter2"])
+    assert words[0] == "setup"
+    assert "entry 1 of more_settings" in AddOn.around_us(environment).problem
+
+
+def test_a_broker_in_the_pages_file_gets_none_of_the_supervisors_secrets(launch, supervisor, tmp_path):
+    (tmp_path / "ocs-agent.env").write_text("OCS_CHARGER=generic\nocs_mqtt_host=mine\n")
+    [(words, environment)] = launch(supervisor.url)
+    assert words == ["run", f"--env-file={tmp_path / 'ocs-agent.env'}"]
+    assert [name for name in environment if name.startswith("OCS_MQTT")] == []
 
 
 @pytest.mark.parametrize(
@@ -178,8 +204,10 @@ def test_a_stop_reaches_the_agent_and_waits_for_its_hand_back(tmp_path):
     assert (tmp_path / "starts").read_text() == "\n"
 
 
-def test_a_silent_supervisor_exits_2(launch, capsys):
-    assert launch(f"http://127.0.0.1:{free_port()}") == 2
+def test_a_silent_supervisor_is_told_on_the_page_and_the_options_stay_locked(launch, capsys):
+    [(words, environment)] = launch(f"http://127.0.0.1:{free_port()}", **REQUIRED)
+    assert (words[0], environment["OCS_CHARGER"]) == ("setup", "generic")
+    assert AddOn.around_us(environment).problem == "the Supervisor refused the connection"
     assert "the Supervisor refused the connection" in capsys.readouterr().err
 
 
@@ -202,13 +230,20 @@ def test_the_new_user_owns_restored_data(tmp_path):
 def test_each_option_agrees_with_its_setting(name):
     kind, field = MANIFEST["schema"][name], FIELDS[name]
     assert kind.startswith("password") == is_secret(name)
-    assert kind.endswith("?") == (name not in MANIFEST["options"])
+    # A default would lock the setting on the page.
+    assert kind.endswith("?")
+    assert name not in MANIFEST["options"]
     if kind.startswith("list") or field.is_required():
         assert sorted(kind.removeprefix("list(").rstrip(")?").split("|")) == sorted(choices(name))
     elif kind.startswith("bool"):
         assert field.default is False
-    elif name in MANIFEST["options"]:
-        assert str(MANIFEST["options"][name]) == str(field.default)
+
+
+def test_each_option_and_port_has_its_help():
+    texts = yaml.safe_load((ROOT / "translations/en.yaml").read_text())
+    assert texts["configuration"].keys() == MANIFEST["schema"].keys()
+    assert all(each["name"] and each["description"] for each in texts["configuration"].values())
+    assert texts["network"].keys() == MANIFEST["ports"].keys()
 
 
 def test_the_supervisor_finds_one_add_on_of_this_version():

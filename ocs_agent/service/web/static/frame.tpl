@@ -14,6 +14,10 @@
 <link rel="stylesheet" href="static/controls.css">
 <link rel="stylesheet" href="static/charts.css">
 <link rel="stylesheet" href="static/timeline.css">
+% if get("extra"):
+<link rel="stylesheet" href="static/{{extra}}.css">
+<script src="static/{{extra}}.js" defer></script>
+% end
 % if is_live:
 <script src="static/page.js" defer></script>
 <noscript><meta http-equiv="refresh" content="60"></noscript>

@@ -8,6 +8,9 @@
   % if not healthy:
   <p id="stalled" class="notice problem" role="alert"><strong>The agent has stalled.</strong> It has decided nothing since {{wording.when(snapshot.now)}}. Check its log and restart it.</p>
   % end
+  % for notice in companion.notices if companion else ():
+  <p class="notice">{{notice}} <a href="check">See the fix</a></p>
+  % end
   % if power:
   <dl id="power" role="group" aria-label="Power at this moment">
     % for style, fact, flows in power:
@@ -50,6 +53,14 @@
     % include("facts", facts=cards[0].supply_facts(with_share=False))
     % include("chart", data=chart.data)
   </section>
+  % end
+  % if companion:
+  <nav id="more" aria-label="More pages">
+    <a class="button" href="check">Check the devices</a>
+    % if companion.has_settings_page:
+    <a class="button" href="setup">Settings</a>
+    % end
+  </nav>
   % end
   % if snapshot.ignored_prices:
   <p id="prices" class="notice">{{snapshot.ignored_prices}}</p>

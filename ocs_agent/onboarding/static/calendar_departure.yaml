@@ -1,0 +1,1 @@
+../../../deploy/homeassistant/blueprints/calendar_departure.yaml

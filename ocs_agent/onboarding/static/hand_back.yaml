@@ -1,0 +1,1 @@
+../../../deploy/homeassistant/blueprints/hand_back.yaml

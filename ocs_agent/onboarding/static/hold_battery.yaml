@@ -1,0 +1,1 @@
+../../../deploy/homeassistant/blueprints/hold_battery.yaml

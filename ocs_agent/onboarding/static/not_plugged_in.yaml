@@ -1,0 +1,1 @@
+../../../deploy/homeassistant/blueprints/not_plugged_in.yaml

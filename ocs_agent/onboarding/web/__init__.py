@@ -1,0 +1,1 @@
+"""The interview, the settings and the check as pages."""
