@@ -40,7 +40,7 @@ _COMPARE_EVERY_S = 6
 _DIAL_S = 120
 _HAND_BACK_EVERY_S = 3600
 # While the page is open.
-_HAND_BACK_SOONEST_S = 10
+_HAND_BACK_SOONEST_S = 30
 
 
 class Lookout:

@@ -84,7 +84,9 @@ class Home(ExitStack):
 
     def with_connections(self, answers: Answers) -> Answers:
         """The token opens all of Home Assistant, so it is kept only if an entity needs it."""
-        if "home_assistant" in vars(self) and "ha_token" not in self.house:
+        if {"ha_url", "ha_token"} <= self.house.keys():
+            return self.broker_answers | answers
+        if "home_assistant" in vars(self):
             self.home_assistant_answers = self.home_assistant.answers
         needs_token = any(name.endswith("_entity") for name in answers)
         return self.broker_answers | (self.home_assistant_answers if needs_token else {}) | answers

@@ -13,7 +13,7 @@
   <div id="{{key}}-problems" aria-live="polite">
     % for problem in state.problems:
       % if problem not in shared_problems:
-    <p class="notice problem"><strong>Problem:</strong> {{problem}}</p>
+      % include("problem", problem=problem)
       % end
     % end
   </div>

@@ -39,7 +39,7 @@
   </nav>
   <div id="problems" aria-live="polite">
     % for problem in shared_problems:
-    <p class="notice problem"><strong>Problem:</strong> {{problem}}</p>
+      % include("problem", problem=problem)
     % end
   </div>
   % end
