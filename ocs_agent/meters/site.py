@@ -46,7 +46,8 @@ class SiteMeters:
         self.has_solar = self._solar is not None
         self._mismatch_since: datetime | None = None
         self._backwards_since: datetime | None = None
-        self._total_watch, self._phases_watch = (
+        # Of the total and of the phases. They are stored, so that a restart does not revive a frozen meter.
+        self.freeze_watches = (
             FreezeWatch(_JITTER_KW),
             FreezeWatch(_JITTER_KW * 1000 / voltage),
         )
@@ -75,8 +76,8 @@ class SiteMeters:
         total = None if reading.grid_kw is None else (reading.grid_kw,)
         # A home battery may hold the grid at exactly nothing.
         is_held = self._battery is not None and reading.grid_kw == 0
-        phases_are_frozen = self._phases_watch.is_frozen(reading.grid_a, reading.grid_at)
-        if self._total_watch.is_frozen(total, reading.grid_at) and not is_held:
+        phases_are_frozen = self.freeze_watches[1].is_frozen(reading.grid_a, reading.grid_at)
+        if self.freeze_watches[0].is_frozen(total, reading.grid_at) and not is_held:
             problems = (*reading.problems, _FROZEN.format("power"))
             return replace(reading, grid_kw=None, grid_a=None, grid_at=None, problems=problems)
         if phases_are_frozen:

@@ -22,6 +22,7 @@ from ocs_agent.control.observe.resume import after_clock_step
 from ocs_agent.control.plan.deadline import latest_start
 from ocs_agent.control.regulate.circuit import fallback_shares
 from ocs_agent.errors import PayloadError
+from ocs_agent.meters.frozen import FreezeWatch
 from ocs_agent.meters.level import LevelSource
 from ocs_agent.meters.outside_limit import LimitReading, OutsideLimit
 from ocs_agent.meters.site import SiteMeters
@@ -95,6 +96,8 @@ class Agent:
         self._trust_key = grid_meter_key(settings)
         if trust := read_note(store, self._trust_key, Trust, now):
             self.state = replace(self.state, meter=MeterWatch(trust))
+        if watches := read_note(store, f"{self._trust_key}/frozen", tuple[FreezeWatch, FreezeWatch], now):
+            self._meters.freeze_watches = watches
         if self.site.peak and (windows := read_note(store, _PEAK_NOTE, Peak, now)):
             self.state = replace(self.state, peak=peak.after_restart(windows))
         self._restored = {state.charge.plugged_in for state in self.state.chargers.values() if state.charge}
@@ -438,6 +441,7 @@ class Agent:
         self.narrator.remember()
         if self._meters.has_grid:
             write_note(self.store, self._trust_key, self.state.meter.trust)
+            write_note(self.store, f"{self._trust_key}/frozen", self._meters.freeze_watches)
         if self.site.peak:
             write_note(self.store, _PEAK_NOTE, self.state.peak)
         if self.outside_limit.reading:

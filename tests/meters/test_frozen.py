@@ -87,10 +87,17 @@ def test_a_change_on_any_phase_is_a_sign_of_life():
     assert not meter.is_frozen((7, JITTER[-1], 8), 3600)
 
 
-def test_a_meter_that_thaws_counts_at_once_and_its_next_freeze_is_noticed_as_soon():
+def test_it_takes_two_new_readings_to_thaw_and_the_next_freeze_is_noticed_as_soon():
     meter = Meter(JITTER)
     assert meter.freezes()
-    assert meter.freezes(501, after_s=60)
+    verdicts = [meter.is_frozen(value, 1) for value in (900, 900, 500, 500, 501, 502)]
+    assert verdicts == [True, True, True, True, True, False]
+    assert [meter.is_frozen(502, seconds) for seconds in (59, 1)] == [False, True]
+
+
+@pytest.mark.parametrize(("seconds", "is_frozen"), [(479, False), (480, True)])
+def test_an_outage_counts_as_a_gap_of_two_minutes(seconds, is_frozen):
+    assert Meter(JITTER).freezes(after_s=seconds, gap_s=3600) is is_frozen
 
 
 def test_a_missing_reading_is_not_a_frozen_one_and_changes_nothing():

@@ -112,7 +112,7 @@ def test_a_bad_payload_is_logged_and_ignored(tmp_path, broker, watcher, plugged_
         watcher.publish("wallbox/power", b"1" * 10_000_000)
         watcher.publish("ocs/charger/set/energy_kwh", "7,5")
         assert watcher.wait_for_state(lambda state: state["goal_kwh"] == 7.5)["mode"] == "smart"
-        assert "'turbo' is no mode: the modes are smart, now, solar, off" in agent.log
+        assert "The mode cannot be 'turbo': the modes are smart, now, solar, off" in agent.log
         assert "over the limit of 65536 bytes" in agent.log
 
 

@@ -27,7 +27,7 @@ def test_both_list_every_setting_once_and_each_has_a_description():
 def test_the_example_loads_and_its_commented_values_are_the_defaults(tmp_path):
     uncommented = tmp_path / "all.env"
     uncommented.write_text(EXAMPLE_TEXT.replace("\n#OCS_", "\nOCS_"), encoding="utf-8")
-    assert load_settings(uncommented, {}) == load_settings(EXAMPLE, {})
+    assert dict(load_settings(uncommented, {})) == dict(load_settings(EXAMPLE, {}))
 
 
 def test_docker_compose_and_systemd_would_read_the_example_as_we_do():

@@ -122,6 +122,12 @@ def meter_freezes(night):
         night.loads.append(lambda at: (_reserve_a(home) - 2) * (at >= oven_at))
         home.look_at(oven_at)
         _lose_the_meter(night, moment, noticed_after)
+        home.observers.append(look_after_an_outage)
+
+    def look_after_an_outage():
+        """A meter that freezes while the agent is away has yet to be seen to repeat itself."""
+        if night.out_of_control > night.house_jumps and home.now > moment - MINUTE:
+            night.limits.blind_until = home.now + 9 * MINUTE
 
     house_load_jitters(night)
     _distort_meter(night, frozen)

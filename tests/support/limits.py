@@ -35,6 +35,8 @@ class LimitJudge:
         self.extra_lag = timedelta()
         # The most load that the agent can know of, where the meter says nothing of the house.
         self.known_load_a = math.inf
+        # Until then, it can know of none.
+        self.blind_until = self._home.now
 
     @property
     def is_rebooting(self):
@@ -108,7 +110,7 @@ class LimitJudge:
         # A total hides as much of the house as a roof without a meter feeds into the other two phases.
         is_hidden = not (home.settings.grid_l1 or home.settings.solar_topic)
         hidden_a = is_hidden * home.sun_kw(home.now) / 0.23 * 2 / 3
+        known_a = 0.0 if home.now < self.blind_until else self.known_load_a
         return cars_a, [
-            min(grid - cars - hidden_a, self.known_load_a)
-            for grid, cars in zip(home.grid_a(), cars_a, strict=True)
+            min(grid - cars - hidden_a, known_a) for grid, cars in zip(home.grid_a(), cars_a, strict=True)
         ]
