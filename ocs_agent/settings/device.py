@@ -64,8 +64,8 @@ class DeviceSettings(OcppChargerSettings, PhaseSettings):
         1,
         ge=1,
         le=3,
-        description="The phases wired to the charger. Give 1 for a one-phase car on an OpenEVSE, or on a charger "
-        "without a meter.",
+        description="The phases wired to the charger. Give 1 for a one-phase car on an OpenEVSE, "
+        "or on a charger without a meter.",
     )
 
     charger_connected_topic: Topic | None = Field(
