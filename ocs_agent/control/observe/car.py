@@ -17,7 +17,7 @@ from ocs_agent.control.observe import response
 from ocs_agent.control.observe.socket import HELD_BACK_SHARE, Seen, is_one_phase
 
 # Every car takes at least this current on one phase, and this share of an offer, unless seen not to.
-_COMMON_A = 16
+_COMMON_A, _LEAST_A = 16, 6
 _LEAST_SHARE = 0.9
 _IN_USE_A = 1.0
 _REMEMBERED_PEAKS = 5
@@ -185,7 +185,7 @@ def _assured_kw(uptake: Uptake, config: ChargerConfig, past_peaks_kw: tuple[floa
     if uptake.ceiling_kw is not None:
         return _shown_kw(uptake, config)
     slowest_a = min(past_peaks_kw, default=math.inf) * 1000 / (config.voltage * (uptake.phases or 1))
-    current_a = min(max(min(slowest_a, _COMMON_A), uptake.followed_a, config.min_a), config.max_a)
+    current_a = min(max(min(slowest_a, _COMMON_A), uptake.followed_a, _LEAST_A), config.max_a)
     if uptake.scaled_kw is None:
         return current_a * _LEAST_SHARE * config.voltage / 1000
     # The best rate seen may be from a moment at which the charger offered more than it was told to.
