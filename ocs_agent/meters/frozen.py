@@ -9,7 +9,7 @@ from itertools import pairwise
 _CHANGES, _LEAST_JITTERS, _LEAST_VALUES = 10, 3, 4
 # It is frozen once it has repeated itself for this many times the longest of their gaps, and for a minute.
 _GAPS, _LEAST_TIME = 4, timedelta(minutes=1)
-# A longer gap is an outage, and says nothing of the meter's pace.
+# A reading that stands this long is no jitter, and a longer gap is an outage, not the meter's pace.
 _LONGEST_GAP = timedelta(minutes=2)
 
 _Values = tuple[float, ...]
@@ -25,30 +25,28 @@ class FreezeWatch:
     earlier: tuple[tuple[timedelta, _Values], ...] = ()
     values: _Values = ()
     since: datetime | None = None
-    # While it is frozen: that reading, and the last other one. It takes two new readings to end that.
-    stuck_on: tuple[_Values, ...] = ()
+    # The reading on which it was last frozen. One odd reading in between does not clear that.
+    stuck_on: _Values | None = None
 
     def is_frozen(self, values: _Values | None, read_at: datetime | None) -> bool:
         if values is None or read_at is None:
             return False
-        if self.stuck_on:
-            is_stuck = values in self.stuck_on or len(self.stuck_on) == 1
-            self.stuck_on = tuple(dict.fromkeys((self.stuck_on[0], values))) if is_stuck else ()
-            self.values, self.since = values, read_at
-            return is_stuck
         if self.since is None or read_at < self.since:
             self.values, self.since = values, read_at
         stood = read_at - self.since
         if values != self.values:
-            self.earlier = (*self.earlier[-_CHANGES:], (min(stood, _LONGEST_GAP), self.values))
+            if self.stuck_on not in (values, self.values):
+                self.stuck_on = None
+            if self.values != self.stuck_on:
+                self.earlier = (*self.earlier[-_CHANGES:], (min(stood, _LONGEST_GAP), self.values))
             self.values, self.since = values, read_at
         elif (
             stood >= _LEAST_TIME
             and self._is_lively()
             and stood >= _GAPS * max(gap for gap, _ in self.earlier)
         ):
-            self.stuck_on = (values,)
-        return bool(self.stuck_on)
+            self.stuck_on = values
+        return values == self.stuck_on
 
     def _is_lively(self) -> bool:
         readings = [values for _, values in self.earlier]
@@ -56,7 +54,7 @@ class FreezeWatch:
             max((new - old for old, new in zip(*pair, strict=True)), key=abs) for pair in pairwise(readings)
         ]
         jitters = sum(
-            first * second < 0 and max(abs(first), abs(second)) <= self.jitter
-            for first, second in pairwise(moves)
+            first * second < 0 and max(abs(first), abs(second)) <= self.jitter and stood < _LONGEST_GAP
+            for (first, second), (stood, _) in zip(pairwise(moves), self.earlier[1:], strict=False)
         )
         return jitters >= _LEAST_JITTERS and len(set(readings)) >= _LEAST_VALUES

@@ -87,12 +87,32 @@ def test_a_change_on_any_phase_is_a_sign_of_life():
     assert not meter.is_frozen((7, JITTER[-1], 8), 3600)
 
 
-def test_it_takes_two_new_readings_to_thaw_and_the_next_freeze_is_noticed_as_soon():
+def test_a_meter_that_thaws_counts_at_once_and_its_next_freeze_is_noticed_as_soon():
     meter = Meter(JITTER)
     assert meter.freezes()
-    verdicts = [meter.is_frozen(value, 1) for value in (900, 900, 500, 500, 501, 502)]
-    assert verdicts == [True, True, True, True, True, False]
-    assert [meter.is_frozen(502, seconds) for seconds in (59, 1)] == [False, True]
+    assert meter.freezes(501, after_s=60)
+
+
+def test_after_one_odd_reading_it_is_frozen_again_at_once_but_not_after_two():
+    meter = Meter(JITTER)
+    assert meter.freezes()
+    assert [meter.is_frozen(value, 1) for value in (900, 500, 901, 902, 500)] == [
+        False,
+        True,
+        False,
+        False,
+        False,
+    ]
+
+
+@pytest.mark.parametrize(("gap_s", "is_frozen"), [(119, True), (120, False)])
+def test_steps_that_each_stand_for_minutes_are_no_jitter(gap_s, is_frozen):
+    assert Meter(JITTER, gap_s).freezes() is is_frozen
+
+
+def test_it_is_the_turning_reading_that_must_be_brief():
+    meter = Meter(JITTER[:1]).sends(JITTER[1:2], gap_s=3600).sends(JITTER[2:])
+    assert meter.freezes(gap_s=3600)
 
 
 @pytest.mark.parametrize(("seconds", "is_frozen"), [(479, False), (480, True)])

@@ -1,5 +1,6 @@
 """The faults of the house and its meters that the random mixes draw from."""
 
+import math
 import random
 
 from ocs_agent.series import HOUR, MINUTE
@@ -113,6 +114,9 @@ def meter_freezes(night):
     def prepare():
         # It must have been seen to jitter, and a slow meter takes longer to show that it has stopped.
         nonlocal moment
+        if night.limits.known_load_a < math.inf:
+            # This meter tells nothing of the house anyway.
+            return
         period = night.limits.extra_lag + METER_PERIOD
         watched = 14 * period + home.meter_lag
         moment, noticed_after = max(moment, night.start + watched), max(FROZEN_AFTER, 10 * period)
@@ -120,7 +124,7 @@ def meter_freezes(night):
         home.look_closely(moment - 14 * period, 14 * period, period)
         oven_at = moment + noticed_after + 5 * MINUTE
         night.loads.append(lambda at: (_reserve_a(home) - 2) * (at >= oven_at))
-        home.look_at(oven_at)
+        home.look_at(oven_at, *(moment + count * noticed_after for count in (1, 2, 3)))
         _lose_the_meter(night, moment, noticed_after)
         home.observers.append(look_after_an_outage)
 
@@ -140,6 +144,15 @@ def one_false_reading(night):
         night, lambda topic, value: 60_000 if (topic, night.home.now) == ("grid", moment) else value
     )
     night.home.look_closely(moment, SECOND)
+    # It looks like a sign of life in a meter that is about to be found frozen.
+    night.at(
+        moment,
+        lambda: (
+            setattr(night.limits, "blind_until", moment + 9 * MINUTE)
+            if night.limits.known_load_a < math.inf
+            else None
+        ),
+    )
     # It stops the car as a true one would.
     night.at(moment + MIN_PAUSE, lambda: "circuit" in night.has and night.count_outage(0))
 
@@ -172,7 +185,7 @@ def meter_is_a_fridges(night):
         return (90 if topic == "grid" else 0.13) * (night.home.now.minute < 20)
 
     _distort_meter(night, fridge)
-    night.preparations.append(lambda: setattr(night.limits, "known_load_a", _reserve_a(night.home)))
+    night.limits.known_load_a = _reserve_a(night.home)
     night.preparations.append(night.leave_the_reserve)
 
 

@@ -48,8 +48,9 @@ def kettles_under_a_peak_limit(night):
         most_kw = max(step.site.peak_target_kw, home.settings.peak_limit_kw) if is_judged else math.inf
         allowed_kw[window] = max(allowed_kw.get(window, 0.0), most_kw)
         for earlier in [start for start in allowed_kw if start < window]:
-            if meter.means_kw.get(earlier, 0.0) > allowed_kw.pop(earlier) + _ROUNDING_KW and is_judged:
-                night.broken.append(f"peak limit at {earlier:%d %H:%M}")
+            mean_kw, promised_kw = meter.means_kw.get(earlier, 0.0), allowed_kw.pop(earlier)
+            if mean_kw > promised_kw + _ROUNDING_KW and is_judged:
+                night.broken.append(f"{mean_kw:.2f} kW for {promised_kw:.2f} at {earlier:%d %H:%M}")
 
     home.observers.append(look)
 

@@ -21,6 +21,7 @@ from ocs_agent.control.observe.socket import Seen
 WINDOW = timedelta(seconds=30)
 # The last load that a meter has shown counts for this long. After that, the house's reserve does.
 LAST_READING_COUNTS = timedelta(minutes=30)
+_FALSE_SHARE = 3
 _LATELY_SPAN = timedelta(minutes=10)
 _USUAL_SPAN = timedelta(minutes=30)
 _HIGH_SPAN = timedelta(hours=12)
@@ -74,7 +75,11 @@ def _read(
     age = max(now - (meters.grid_at or now), timedelta())
     others_a = recent(house.others_a, reported_a, now, trust.patience + age)
     if grid_a is None:
-        latest_a = NO_LOAD if lasted(house.read_at, now, LAST_READING_COUNTS) else house.latest_a
+        # No fuse carries such a load for long, so a reading of it was false.
+        has_lapsed = (
+            lasted(house.read_at, now, LAST_READING_COUNTS) or max(house.latest_a) > _FALSE_SHARE * limit_a
+        )
+        latest_a = NO_LOAD if has_lapsed else house.latest_a
         return replace(house, metered=False, latest_a=latest_a, others_a=others_a)
     possible_a = (*(amps for _, amps in others_a), tuple(draw.expected - fed_a for draw in draws))
     latest_a = tuple(
