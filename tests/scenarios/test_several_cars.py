@@ -171,3 +171,11 @@ def test_wrong_settings_are_named(settings, cause):
     with pytest.raises(InputError) as refusal:
         Home(**CARS | settings)
     assert cause in str(refusal.value)
+
+
+def test_a_car_stays_recognised_when_the_other_starts_beside_it():
+    home = family(50, 30, ("zoe", "van"), mode="now", more=[{"mode": "now"}])
+    home.plug().run(30 * MINUTE).plug(1)
+    seen = set()
+    home.watchers.append(lambda: seen.add(home.state()["car"]))
+    assert (home.run(HOUR).state("charger2")["car"], seen) == ("van", {"Zoë"})

@@ -167,6 +167,9 @@ def _among_cars(
         car for car in moving if level.keeps_up(charge.tracks[car.name], charge, _point_kwh(car, config), now)
     ]
     moving = keeping_up or moving
+    if any(car.name == charge.car for car in moving):
+        # A level that another charger's energy explains casts no doubt on the car that was recognised here.
+        moving = [car for car in moving if car.name == charge.car or car.name not in others.claimed]
     is_sure = len(moving) == 1 and (moving[0].name == charge.car or moving[0].name not in others.claimed)
     shown_kwh = level.shown_kwh(charge.tracks[inputs.cars[0].name], charge, now) - charge.watched_from_kwh
     fits_none = not moving and shown_kwh > _GUEST_PERCENT * max(
