@@ -45,12 +45,14 @@ def test_it_is_held_only_for_grid_energy_that_we_ask_for(settings, sun_kw, expec
     assert home.device.power_w > 0
 
 
-def test_a_run_on_the_sun_never_holds_it_even_in_a_cloud():
+def test_a_run_on_the_sun_holds_it_only_through_a_cloud():
     home, holds = battery_home(mode="solar"), []
     home.sun_kw = lambda moment: 7.0 * (moment.minute < 4)
     home.watchers.append(lambda: holds.append(held(home)))
-    assert home.plug().run(20 * MINUTE).car.charged_kwh > 0.5
+    assert home.plug().run(3 * MINUTE).device.offer_a
     assert not any(holds)
+    assert held(home.run(3 * MINUTE))
+    assert not held(home.run(14 * MINUTE))
 
 
 def test_a_car_that_takes_nothing_does_not_hold_it():

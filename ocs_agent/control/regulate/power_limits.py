@@ -15,7 +15,7 @@ from ocs_agent.control.regulate.want import Proposal, Want
 
 # A current is kept while the room is this little short of it: the rest of the window makes up for that.
 _SHORT_A = 0.25
-_RAISE_EVERY = timedelta(minutes=1)
+_RAISE_EVERY, _MAKES_UP = timedelta(minutes=1), timedelta(minutes=4)
 # A car goes back to three phases once the room is this many times their least power.
 _BACK_TO_THREE = 1.15
 
@@ -77,10 +77,19 @@ def _under_peak_limit(proposals: Sequence[Proposal], room_kw: float, site: Site)
             holds = output.limited and not lasted(output.changed_at, site.now, _RAISE_EVERY)
             if present_a and present_a - _SHORT_A <= room_a and (room_a < present_a or holds):
                 room_a = present_a
+            if _must_be_measured(proposal.charger, site):
+                room_a = max(room_a, proposal.charger.config.min_a)
             proposal = _lowered(proposal, room_a, "peak")
             room_kw -= _drawn_kw(proposal)
         shared.append(proposal)
     return shared
+
+
+def _must_be_measured(charger: Charger, site: Site) -> bool:
+    """A car in a hurry may be slower than it is taken for. The rest of the window makes up for its minute."""
+    limit, start = site.config.peak, site.peak.start
+    has_time = limit is not None and start is not None and start + limit.window - site.now > _MAKES_UP
+    return has_time and charger.need.urgent and not (charger.car.rate_shown or charger.car.idle)
 
 
 def _kw_per_a(proposal: Proposal) -> float:
