@@ -179,3 +179,19 @@ def test_a_car_stays_recognised_when_the_other_starts_beside_it():
     seen = set()
     home.watchers.append(lambda: seen.add(home.state()["car"]))
     assert (home.run(HOUR).state("charger2")["car"], seen) == ("van", {"Zoë"})
+
+
+def test_a_level_that_another_charger_explains_rules_out_no_needier_car():
+    home = family(
+        20, 60, ("zoe", "van"), mode="now", more=[{"mode": "now", "max_current": 32}], max_current=6
+    )
+    assert home.plug().plug(1).run(12 * MINUTE).state()["goal_kwh"] == pytest.approx(60, abs=1)
+
+
+def test_a_level_that_only_begins_to_rise_late_in_a_guests_charge_is_not_the_guests():
+    home = Home(mode="now", **CARS).start()
+    home.step = 3 * MINUTE
+    home.publish("van/soc", 70)
+    report_level(home, lambda: 80 + 3 * (home.now > EVENING + 100 * MINUTE), "zoe/soc")
+    state = home.run(MINUTE).plug().run(3 * HOUR).state()
+    assert (state["car"], home.car.charged_kwh) == ("guest", pytest.approx(20, abs=0.1))

@@ -129,6 +129,15 @@ def risen_percent(track: Track, charge: Charge, point_kwh: float) -> float:
     return percent - first.percent if 0 < (percent - first.percent) * _FITS_SHARE <= gain else 0.0
 
 
+def is_left_behind(track: Track, charge: Charge, point_kwh: float, now: datetime) -> bool:
+    """Whether the level has risen too little for all the energy that its reports must show by now."""
+    first, percent = track.reports.first, track.believed_percent
+    if first is None or percent is None:
+        return False
+    energy = _Energy(charge, track.reports.trail, point_kwh, now)
+    return percent - first.percent + 1 < energy.least_percent(energy.shown_kwh - first.delivered_kwh)
+
+
 def keeps_up(track: Track, charge: Charge, point_kwh: float, now: datetime) -> bool:
     """Whether the reports have gone on rising with the energy."""
     energy = _Energy(charge, track.reports.trail, point_kwh, now)

@@ -162,6 +162,13 @@ def _among_cars(
         for car in inputs.cars
         if car.name not in others.taken and not charge.tracks[car.name].reports.foreign
     ]
+    # A recognised car stays so if its service falls silent. Any other must have moved from the start.
+    possible = [
+        car
+        for car in possible
+        if car.name == charge.car
+        or not level.is_left_behind(charge.tracks[car.name], charge, _point_kwh(car, config), now)
+    ]
     moving = [car for car in possible if _risen(car, charge, config) >= _MOVED_PERCENT]
     keeping_up = [
         car for car in moving if level.keeps_up(charge.tracks[car.name], charge, _point_kwh(car, config), now)
@@ -186,7 +193,7 @@ def _among_cars(
         guest = replace(guest, goal_kwh=charge.watched_from_kwh + goal.energy_kwh, problems=_unheard(inputs))
     if charge.car == GUEST:
         return guest
-    aims = [_as_home_car(charge, car, config, goal, now) for car in moving or possible]
+    aims = [_as_home_car(charge, car, config, goal, now) for car in possible]
     neediest = max(aims, key=lambda each: each.level_kwh, default=guest)
     goal_kwh = max(neediest.goal_kwh, guest.goal_kwh)
     return replace(neediest, goal_kwh=goal_kwh, doubted_percent=None, problems=guest.problems)
