@@ -473,3 +473,17 @@ def test_a_raise_that_is_yet_to_be_reported_is_kept_but_not_added_to(changed_s, 
 @pytest.mark.parametrize(("total_a", "told_a"), [(0, 8), (None, 8), (12, 8)])
 def test_such_a_raise_is_cut_by_what_the_meter_shows_of_the_grid(total_a, told_a):
     assert dimmed(4.5, total(24), charger(10, total_a=total_a, changed_s=-5)) == [told_a]
+
+
+@pytest.mark.parametrize("total_a", [0, None])
+def test_a_raise_takes_the_limit_and_the_export(total_a):
+    assert dimmed(4.5, total(-12), charger(0, 16, total_a=total_a)) == [10]
+    assert dimmed(4.5, total(-12), charger(6, 16, total_a=total_a)) == [10]
+
+
+def test_each_charger_uses_up_its_own_share():
+    assert dimmed(7.5, NO_METER, charger(6, wired=1), charger(16, wired=1), charger(16, wired=1)) == [
+        6,
+        16,
+        8,
+    ]

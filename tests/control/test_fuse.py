@@ -208,3 +208,30 @@ def test_any_car_that_draws_relieves_a_total():
 )
 def test_a_charger_that_stays_over_a_tenth_above_its_offer_relieves_nothing(reports, phases):
     assert charger(10, **reports).relieves(per_phase=False, should_have_followed=True) == phases
+
+
+@pytest.mark.parametrize(
+    ("meters", "either_sign", "sun_kw"),
+    [
+        pytest.param(MeterReading(), False, 0, id="no meter"),
+        pytest.param(MeterReading(grid_kw=1.5), False, 2.5, id="the grid gives a part"),
+        pytest.param(MeterReading(grid_kw=6), False, 0, id="the house takes more"),
+        pytest.param(MeterReading(grid_kw=-1), False, 5, id="export"),
+        pytest.param(MeterReading(grid_kw=-1), True, 3, id="export that may be import"),
+        pytest.param(MeterReading(grid_kw=1.5), True, 2.5, id="import whose sign is in doubt"),
+        pytest.param(MeterReading(grid_kw=1.5, battery_kw=-2), False, 0.5, id="a battery gives a part"),
+        pytest.param(MeterReading(grid_kw=1.5, battery_kw=2), False, 2.5, id="a battery charges"),
+        pytest.param(MeterReading(grid_kw=1.5, solar_kw=2), False, 2, id="the roof gives less"),
+        pytest.param(MeterReading(grid_kw=1.5, solar_kw=7), False, 2.5, id="the roof gives more"),
+        pytest.param(MeterReading(solar_kw=7), False, 7, id="a solar meter alone"),
+    ],
+)
+def test_the_spare_sun_for_chargers_that_draw_4_kw(meters, either_sign, sun_kw):
+    assert fuse.spare_sun_kw(meters, 4, either_sign) == sun_kw
+
+
+@pytest.mark.parametrize(
+    ("wired", "phase_count", "kw_per_a"), [(3, None, 0.75), (3, 2, 0.5), (1, None, 0.25)]
+)
+def test_an_amp_counts_on_every_phase_that_the_car_may_use(wired, phase_count, kw_per_a):
+    assert replace(charger(wired=wired), phase_count=phase_count).kw_per_a == kw_per_a
