@@ -22,6 +22,7 @@ from ocs_agent.service.report.problems import (
 from ocs_agent.service.report.savings import Savings
 from ocs_agent.service.report.snapshot import ChargerView, Snapshot
 from ocs_agent.service.report.status import charger_view, live_power, site_snapshot
+from ocs_agent.service.story.writer import printable
 from ocs_agent.wire import Publish
 
 log = logging.getLogger(__name__)
@@ -153,9 +154,9 @@ class Reporter:
 
     def _log_problems(self, problems: set[str]) -> None:
         for problem in sorted(problems - self._problems):
-            log.warning("%s", problem)
+            log.warning("%s", printable(problem))
         for problem in sorted(self._problems - problems):
-            log.info("No longer so: %s", problem)
+            log.info("No longer so: %s", printable(problem))
         self._problems = problems
 
 
